@@ -33,7 +33,7 @@ def ours(values: np.ndarray) -> float:
 
 
 def peer(values: np.ndarray) -> float:
-    """RSOME's own recipe for a Wasserstein newsvendor, with a transport variable a region.
+    """RSOME's own planner for a Wasserstein newsvendor, with a transport variable a region.
 
     That makes its affine recourse exact. Its default solver is HiGHS, through SciPy.
     """

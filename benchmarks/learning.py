@@ -6,7 +6,7 @@ python -m benchmarks.learning [SECONDS]
 import sys
 
 import apportion
-from apportion.sites.interval import interval
+from apportion.core.intervals import interval
 from benchmarks.harness import once, ratio
 
 EPISODES, SEED = 10_000, 2026

@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 from skfolio.optimization import DistributionallyRobustCVaR
 
-from apportion.api.portfolios import backtest_portfolio
 from apportion.core.scenarios import Scenarios
-from apportion.io.returns import read_returns
+from apportion.portfolio.api import backtest_portfolio
+from apportion.portfolio.demo import synthetic_returns
+from apportion.portfolio.model import solve_portfolio
+from apportion.portfolio.read import read_returns
 from apportion.robust.newsvendor.problem import Problem, Terms
-from apportion.robust.portfolio import solve_portfolio
 from apportion.robust.risk import allocate_risk_averse
-from apportion.studies.portfolio_trials import synthetic_returns
 from benchmarks.harness import DATA, measure, ratio
 
 RADIUS, RISK_AVERSION, TAIL = 0.001, 10.0, 0.2

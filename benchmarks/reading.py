@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from apportion.io.forecasts import read_panel
+from apportion.forecasts.read.panel import read_panel
 from benchmarks.harness import DATA, measure, ratio
 
 

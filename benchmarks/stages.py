@@ -10,13 +10,13 @@ import warnings
 import numpy as np
 import polars as pl
 
-from apportion.api.stages import plan_stages
 from apportion.core.errors import ApportionWarning
 from apportion.core.highs import LinearProgram
+from apportion.stages.api import plan_stages
 from apportion.stages.deadline import Deadline
+from apportion.stages.demo import example_tasks
 from apportion.stages.guarantee import Guarantee
 from apportion.stages.scenario import solve_scenarios
-from apportion.studies.stages_data import example_tasks
 from benchmarks.harness import measure, once, ratio
 from tests.stages.reference import whole_program
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from apportion.cli.main import main
+from apportion.cli import main
 
 
 @dataclass
@@ -43,4 +43,4 @@ def real_data():
 @pytest.fixture(scope="session")
 def stored_policy():
     """The path of a policy of either kind, as the first release's ``train`` wrote it."""
-    return lambda kind: Path(__file__).parent / "io" / "fixtures" / f"{kind}-v1.policy"
+    return lambda kind: Path(__file__).parent / "fixtures" / f"{kind}-v1.policy"

@@ -5,15 +5,15 @@ import apportion
 
 LAYERS = [
     ["cli", "__main__"],
-    ["studies", "examples"],
-    ["api"],
-    ["report"],
-    ["io"],
-    ["learning"],
-    ["sites"],
-    ["planning", "stages", "market"],
+    ["studies"],
+    ["stock", "portfolio", "stages", "sites"],
+    ["market"],
+    ["planning"],
     ["forecasts"],
     ["robust"],
+    ["console"],
+    ["pages"],
+    ["tables"],
     ["core"],
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

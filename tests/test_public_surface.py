@@ -19,7 +19,7 @@ import pytest
 from typer.main import get_command
 
 import apportion
-from apportion.cli.main import build
+from apportion.cli import build
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 
@@ -56,8 +56,8 @@ def class_lines(name, value):
 
 # Results that have no public name, but that public results and functions hand out.
 REACHED = (
-    *("io.curves:CurveTable", "market.bounds:GapBounds", "market.bidders:PriceTrace"),
-    *("sites.interval:Interval", "sites.rolling:History", "stages.plan:Assessment"),
+    *("market.read:CurveTable", "market.bounds:GapBounds", "market.bidders:PriceTrace"),
+    *("core.intervals:Interval", "sites.respond.rolling:History", "stages.plan:Assessment"),
     *("stages.check:ViolationCheck", "stages.interaction:Convergence"),
 )
 OPAQUE = {"LearnedPolicy", "StagePolicy"}
@@ -88,8 +88,29 @@ def surface():
         yield " ".join([name, *(flag for p in shown for flag in p.opts + p.secondary_opts)])
 
 
+def in_pinned_order(lines):
+    """Flags, keywords and keys have no order, so each keeps its place and new ones go last."""
+    pinned = dict(filter(None, map(split_list, PINNED.read_text("utf-8").splitlines())))
+    for line in lines:
+        if (found := split_list(line)) and found[0] in pinned:
+            head, items = found
+            items = [x for x in pinned[head] if x in items] + [
+                x for x in items if x not in pinned[head]
+            ]
+            line = head + (" " if head.startswith("apportion") else ", ").join(items)
+        yield line
+
+
+def split_list(line):
+    if found := re.fullmatch(r"(\w+Options has )(.*)", line):
+        return found[1], found[2].split(", ")
+    if found := re.fullmatch(r"(apportion \w+ (?:epidemic |wildfire )?)(.*)", line):
+        return found[1], found[2].split()
+    return None
+
+
 def test_the_surface_is_the_pinned_one():
-    assert list(surface()) == PINNED.read_text("utf-8").splitlines()
+    assert list(in_pinned_order(surface())) == PINNED.read_text("utf-8").splitlines()
 
 
 def test_every_name_is_in_the_manual_and_has_a_docstring():
@@ -111,4 +132,4 @@ def test_every_name_imports_without_the_extras():
 
 
 if __name__ == "__main__":
-    PINNED.write_text("".join(f"{line}\n" for line in surface()), "utf-8")
+    PINNED.write_text("".join(f"{line}\n" for line in in_pinned_order(surface())), "utf-8")

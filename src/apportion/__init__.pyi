@@ -1,9 +1,3 @@
-from .api.options import PlanOptions
-from .api.plans import backtest, plan, review_trust, sweep_backtests
-from .api.policies import register_envs, train_policy
-from .api.portfolios import PortfolioOptions, backtest_portfolio, plan_portfolio
-from .api.reports import write_report
-from .api.stages import next_moves, plan_stages
 from .core.curve import Curve
 from .core.errors import (
     ApportionError,
@@ -15,25 +9,23 @@ from .core.errors import (
     TimeLimitError,
     UnboundedError,
 )
-from .forecasts.rules import Exponential, Gradient, MinMax, VariableShare
-from .forecasts.settling import Settling, settle
-from .forecasts.tracker import TrustTracker
-from .io.curves import read_curves
-from .io.epidemic import read_epidemic
-from .io.policy_file import load_policy, save_policy
-from .io.scenario import read_incident
-from .io.stages_policy import load_stage_policy, save_stage_policy
-from .io.wildfire import read_terrain, read_wildfire_state
-from .io.write import write_table
-from .learning.policy import LearnedPolicy
-from .learning.result import Training
+from .forecasts.trust.rules import Exponential, Gradient, MinMax, VariableShare
+from .forecasts.trust.settling import Settling, settle
+from .forecasts.trust.tracker import TrustTracker
 from .market.clearing import Clearing, clear_market
 from .market.fit import fit_concave
+from .market.read import read_curves
+from .pages.report import write_report
+from .planning.api import backtest, plan, review_trust, sweep_backtests
 from .planning.backtest import Backtest
+from .planning.options import PlanOptions
 from .planning.plan import Plan
-from .planning.portfolio import PortfolioPlan
-from .planning.portfolio_backtest import PortfolioBacktest
 from .planning.review import TrustReview
+from .portfolio.api import backtest_portfolio, plan_portfolio
+from .portfolio.backtest import PortfolioBacktest
+from .portfolio.model import Portfolio, solve_portfolio
+from .portfolio.options import PortfolioOptions
+from .portfolio.plan import PortfolioPlan
 from .robust.allocation import Allocation, allocate
 from .robust.general.convex import solve_robust_convex
 from .robust.general.losses import LossBlock, LossPiece
@@ -41,23 +33,32 @@ from .robust.general.polytope import Polytope
 from .robust.general.solve import RobustSolution, solve_robust
 from .robust.general.worst_case import WorstCase, worst_case
 from .robust.newsvendor.problem import Constraint
-from .robust.portfolio import Portfolio, solve_portfolio
 from .sites.epidemic.generate import epidemic_location, generate_epidemic
 from .sites.epidemic.model import Epidemic
+from .sites.epidemic.read import read_epidemic
 from .sites.epidemic.state import EpidemicState, GroupRates, Health
 from .sites.estimate import estimate_curve
-from .sites.incident import Decision, Incident, decide_shares
-from .sites.rolling import Response, respond
-from .sites.simulation import Simulation, simulate_site
+from .sites.learning.api import register_envs, train_policy
+from .sites.learning.policy import LearnedPolicy
+from .sites.learning.result import Training
+from .sites.learning.store import load_policy, save_policy
+from .sites.respond.incident import Decision, Incident, decide_shares
+from .sites.respond.read import read_incident
+from .sites.respond.rolling import Response, respond
+from .sites.simulate.model import Simulation, simulate_site
 from .sites.site import Site
 from .sites.wildfire.generate import generate_terrain, wildfire_location
 from .sites.wildfire.model import Wildfire
+from .sites.wildfire.read import read_terrain, read_wildfire_state
 from .sites.wildfire.state import Cell, WildfireState
 from .sites.wildfire.terrain import Terrain
+from .stages.api import next_moves, plan_stages
 from .stages.guarantee import Guarantee
 from .stages.moves import StageMoves
 from .stages.plan import StagePlan
 from .stages.policy import StagePolicy
+from .stages.store import load_stage_policy, save_stage_policy
+from .tables.write import write_table
 
 __version__: str
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from apportion.cli.main import main
+from apportion.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 import apportion
-from tests.api.test_plans import ACTUALS, COSTS, FORECASTS
+from tests.planning.test_api import ACTUALS, COSTS, FORECASTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::apportion.ApportionWarning")
 

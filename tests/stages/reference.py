@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy import optimize, sparse
 
-from apportion.io.stages_tasks import Terms, build_tasks, read_routes, read_task_table
+from apportion.stages.read import Terms, build_tasks, read_routes, read_task_table
 
 
 def whole_program(problem, rates, history=False, margins=0.0):

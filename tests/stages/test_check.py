@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from apportion.api.stages import plan_stages
+from apportion.stages.api import plan_stages
 from apportion.stages.check import ViolationCheck, count_failures
 from tests.stages.reference import chain
 

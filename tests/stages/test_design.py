@@ -3,10 +3,10 @@ import polars as pl
 import pytest
 from scipy.stats import binom
 
-from apportion.api.stages import plan_stages
 from apportion.core.errors import ApportionWarning, InputError
+from apportion.stages.api import plan_stages
+from apportion.stages.demo import example_tasks
 from apportion.stages.guarantee import Guarantee
-from apportion.studies.stages_data import example_tasks
 from tests.stages.reference import chain
 
 quiet = pytest.mark.filterwarnings("ignore::apportion.core.errors.ApportionWarning")

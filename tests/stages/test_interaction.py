@@ -3,10 +3,10 @@ import polars as pl
 import pytest
 from scipy.optimize import brentq
 
-from apportion.api.stages import plan_stages
 from apportion.core.errors import ApportionWarning, InfeasibleError, InputError
-from apportion.report.stages import stages_summary
+from apportion.stages.api import plan_stages
 from apportion.stages.guarantee import Guarantee
+from apportion.stages.page import stages_summary
 from tests.stages.reference import chain
 
 TEAMWORK = chain([[0.2], [0.2]], survival_best=0.8, half_units=4)

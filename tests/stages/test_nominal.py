@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from apportion.api.stages import plan_stages
 from apportion.core.errors import InfeasibleError
-from apportion.studies.stages_data import MOVE_COSTS, example_tasks
+from apportion.stages.api import plan_stages
+from apportion.stages.demo import MOVE_COSTS, example_tasks
 from tests.stages.reference import chain, laid_out, optimum, random_routes, random_table
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from apportion.api.stages import next_moves, plan_stages
 from apportion.core.errors import ApportionWarning, InputError
+from apportion.stages.api import next_moves, plan_stages
+from apportion.stages.demo import example_tasks
 from apportion.stages.guarantee import Guarantee
-from apportion.studies.stages_data import example_tasks
 from tests.stages.reference import chain
 
 

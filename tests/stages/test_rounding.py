@@ -5,11 +5,11 @@ import polars as pl
 import pytest
 from scipy.optimize import linprog
 
-from apportion.api.stages import plan_stages
 from apportion.core.errors import ApportionWarning, InfeasibleError
+from apportion.stages.api import plan_stages
+from apportion.stages.demo import example_tasks
 from apportion.stages.guarantee import Guarantee
 from apportion.stages.rounding import margins, round_teams
-from apportion.studies.stages_data import example_tasks
 from tests.stages.reference import chain, laid_out, random_table
 
 

@@ -5,10 +5,10 @@ import pytest
 
 from apportion.core.errors import TimeLimitError
 from apportion.stages.deadline import Deadline
+from apportion.stages.demo import example_tasks
 from apportion.stages.rounding import margins
 from apportion.stages.scenario import solve_scenarios
 from apportion.stages.survival import World
-from apportion.studies.stages_data import example_tasks
 from tests.stages.reference import laid_out, optimum, random_routes, random_table
 
 

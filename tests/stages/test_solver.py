@@ -3,10 +3,10 @@ import re
 import polars as pl
 import pytest
 
-from apportion.api.stages import plan_stages
 from apportion.core.errors import InfeasibleError
+from apportion.stages.api import plan_stages
+from apportion.stages.demo import example_tasks
 from apportion.stages.guarantee import Guarantee
-from apportion.studies.stages_data import example_tasks
 from tests.stages.reference import chain
 
 pytestmark = pytest.mark.filterwarnings("ignore::apportion.core.errors.ApportionWarning")

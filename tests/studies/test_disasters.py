@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from apportion.report.content import Table
-from apportion.report.html import render_page
+from apportion.pages.content import Table
+from apportion.pages.html import render_page
 from apportion.studies import epidemic, wildfire
 from apportion.studies.options import StudyOptions
 

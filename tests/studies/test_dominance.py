@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from apportion.report.content import Chart, Table
-from apportion.report.svg import draw
+from apportion.pages.content import Chart, Table
+from apportion.pages.svg import draw
 from apportion.studies import dominance
 from apportion.studies.contenders import DEFAULT, ERROR_RULES
 from apportion.studies.options import StudyOptions

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from apportion.report.content import Table
-from apportion.report.html import render_page
+from apportion.pages.content import Table
+from apportion.pages.html import render_page
 from apportion.studies import parametric, parametric_talk
 from apportion.studies.contenders import DEFAULT, best_of, mean_losses
 from apportion.studies.options import StudyOptions

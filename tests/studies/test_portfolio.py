@@ -2,7 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from apportion.studies.portfolio_trials import run_trial, simulate_sources, synthetic_returns
+from apportion.portfolio.demo import simulate_sources, synthetic_returns
+from apportion.studies.portfolio_trials import run_trial
 
 
 def test_no_source_forecasts_a_loss_of_more_than_everything():

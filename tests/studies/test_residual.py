@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from apportion.report.content import Chart, Table
-from apportion.report.svg import draw
+from apportion.pages.content import Chart, Table
+from apportion.pages.svg import draw
 from apportion.studies import residual
 from apportion.studies.contenders import DEFAULT, ERROR_RULES, frozen, play
 from apportion.studies.options import StudyOptions

@@ -1,7 +1,7 @@
 import pytest
 
-from apportion.report.content import Table
-from apportion.report.html import render_page
+from apportion.pages.content import Table
+from apportion.pages.html import render_page
 from apportion.studies.options import StudyOptions
 from apportion.studies.stages import run
 

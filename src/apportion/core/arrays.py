@@ -85,3 +85,9 @@ def per_region(
         rule = "cannot be negative" if spread[first] < 0 else "must be a finite number"
         raise InputError(f"{name}{where} is {found}; it {rule}")
     return spread
+
+
+def divide(top: NDArray[Any], bottom: NDArray[Any], otherwise: float = 0.0) -> Floats:
+    """``top / bottom`` where the bottom is positive."""
+    result = np.full(np.broadcast(top, bottom).shape, otherwise)
+    return np.divide(top, bottom, out=result, where=bottom > 0)

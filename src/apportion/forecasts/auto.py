@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats
+from apportion.core.arrays import Bools, Floats, divide
 from apportion.core.scenarios import Scenarios
 from apportion.forecasts.corrected import CorrectedViews, Correction
-from apportion.forecasts.fusion import Reading, from_quantile_functions
+from apportion.forecasts.fusion import PreparedEvent, from_quantile_functions
 from apportion.forecasts.levels import MEDIAN, SCORES
-from apportion.forecasts.round import Round, among, divide, median, pinball, softmax
+from apportion.forecasts.round import Round, among, median, pinball, softmax
 from apportion.forecasts.scale import ErrorPool, Scale
 
 _DISCOUNT = 0.98  # How slowly the views' records fade.
@@ -100,7 +100,7 @@ class AutoFusion:
         self._compete, self._corrected = compete, CorrectedViews(shape, self._scale)
         self._contest = Contest(2 + self._corrected.count, shape[0])
 
-    def read(self, event: int, forecasts: Round) -> Reading:
+    def read(self, event: int, forecasts: Round) -> PreparedEvent:
         """Wild forecasts get no weight as given, though trust still judges them."""
         plausible, sizes = self._screen(forecasts)
         views = _Views(
@@ -118,7 +118,7 @@ class AutoFusion:
                 np.vstack([covered, covered & bool(self._pool), corrected]).T
             )
         fuse, learn = partial(views.fuse, shares), partial(self._learn, views)
-        return Reading(views.spread, fuse, learn, forecasts.awake & ~plausible)
+        return PreparedEvent(views.spread, fuse, learn, forecasts.awake & ~plausible)
 
     def _screen(self, forecasts: Round) -> tuple[Bools, Floats]:
         """Which forecasts are plausible, and the size of error to expect in each region."""

@@ -8,10 +8,9 @@ from collections import deque
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats, Ints
+from apportion.core.arrays import Bools, Floats, Ints, divide
 from apportion.core.scenarios import Scenarios
-from apportion.forecasts.round import divide
-from apportion.robust.newsvendor.ladder import Ladder
+from apportion.robust.newsvendor.cdf import EmpiricalCDF
 
 _EVENTS = 260  # The latest events that are kept.
 _ROWS = 200  # Each event is repeated to give about this many scenarios.
@@ -40,7 +39,7 @@ class Copula:
         ranks = errors.argsort(axis=0, kind="stable").argsort(axis=0)
         repeats = max(round(_ROWS / len(errors)), 1)
         levels = (ranks.T[..., None] + (np.arange(repeats) + 0.5) / repeats) / len(errors)
-        ladder = Ladder.of(scenarios)
-        chosen = ladder.rank(levels.reshape(len(regions), -1)) - 1
-        values = np.take_along_axis(ladder.values, chosen, axis=1).T
+        cdf = EmpiricalCDF.of(scenarios)
+        chosen = cdf.rank(levels.reshape(len(regions), -1)) - 1
+        values = np.take_along_axis(cdf.values, chosen, axis=1).T
         return Scenarios(values, np.full(len(values), 1 / len(values)))

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats
-from apportion.forecasts.round import Round, among, divide
+from apportion.core.arrays import Bools, Floats, divide
+from apportion.forecasts.round import Round, among
 from apportion.forecasts.scale import ErrorPool, Scale
 
 _DISCOUNTS = (0.99, 0.8)

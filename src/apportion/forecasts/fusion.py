@@ -12,11 +12,11 @@ from typing import Protocol
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats
+from apportion.core.arrays import Bools, Floats, divide
 from apportion.core.errors import InputError
 from apportion.core.scenarios import Scenarios
 from apportion.forecasts.levels import LEVELS, MEDIAN, SCORES, interpolation
-from apportion.forecasts.round import Round, divide
+from apportion.forecasts.round import Round
 from apportion.forecasts.scale import ErrorPool, Scale
 
 # A quantile function becomes 200 scenarios, in slices that narrow towards the tails so that
@@ -34,7 +34,7 @@ def from_quantile_functions(quantiles: Floats) -> Scenarios:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class PreparedEvent:
     """One event, ready to be fused.
 
     Attributes:
@@ -54,7 +54,7 @@ class Reading:
 class Fusion(Protocol):
     """Reads events in time order."""
 
-    def read(self, event: int, forecasts: Round) -> Reading:
+    def read(self, event: int, forecasts: Round) -> PreparedEvent:
         """Read one event, with the actuals learned so far."""
         ...
 
@@ -67,7 +67,7 @@ class NormalFusion:
         self._keys = [zlib.crc32(region.encode()) for region in regions]
         self._samples, self._seed = samples, seed
 
-    def read(self, event: int, forecasts: Round) -> Reading:
+    def read(self, event: int, forecasts: Round) -> PreparedEvent:
         """A source's σ is the slope of its quantiles against the normal's."""
         sds = (
             (forecasts.quantiles - forecasts.quantiles[..., MEDIAN, None])
@@ -82,7 +82,7 @@ class NormalFusion:
             mean = np.vecdot(trust, forecasts.quantiles[..., MEDIAN])
             return Scenarios(mean + np.linalg.norm(trust * sds, axis=1) * draws, weights), trust
 
-        return Reading(forecasts, fuse)
+        return PreparedEvent(forecasts, fuse)
 
 
 class ResidualFusion:
@@ -98,7 +98,7 @@ class ResidualFusion:
         self._relative, self._joint = relative, joint
         self._errors: deque[Floats] = deque(maxlen=window)
 
-    def read(self, event: int, forecasts: Round) -> Reading:
+    def read(self, event: int, forecasts: Round) -> PreparedEvent:
         """The scenarios are built only if they are asked for."""
         past, centres = list(self._errors), forecasts.centres
 
@@ -108,7 +108,9 @@ class ResidualFusion:
             if not np.isnan(errors).all():
                 self._errors.append(errors)
 
-        return Reading(forecasts, lambda trust: (self._fuse(past, forecasts, trust), trust), learn)
+        return PreparedEvent(
+            forecasts, lambda trust: (self._fuse(past, forecasts, trust), trust), learn
+        )
 
     def _fuse(self, past: list[Floats], forecasts: Round, trust: Floats) -> Scenarios:
         centres = forecasts.centres
@@ -133,7 +135,7 @@ class QuantileFusion:
     def __init__(self, regions: int, signed: bool) -> None:
         self._scale, self._pool = Scale(regions, signed), ErrorPool()
 
-    def read(self, event: int, forecasts: Round) -> Reading:
+    def read(self, event: int, forecasts: Round) -> PreparedEvent:
         """Trust is judged on the forecasts with their spread added."""
         sizes = self._scale.of_errors(forecasts.level)
         spread = self._pool.spread_points(forecasts, sizes)
@@ -143,4 +145,6 @@ class QuantileFusion:
             errors = actuals - np.vecdot(trust, forecasts.quantiles[..., MEDIAN])
             self._pool.learn(errors, sizes)
 
-        return Reading(spread, lambda t: (from_quantile_functions(spread.barycentre(t)), t), learn)
+        return PreparedEvent(
+            spread, lambda t: (from_quantile_functions(spread.barycentre(t)), t), learn
+        )

@@ -6,44 +6,35 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import whole_number
 from apportion.core.errors import InputError
+from apportion.core.options import defaults
 from apportion.core.text import choose
+from apportion.forecasts.options import FusionOptions
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.rules import RULES, Pooled, Rule, find_rule
+from apportion.forecasts.trust.rules import RULES, Pooled, TrustRule, find_rule
 
+_DEFAULT = defaults(FusionOptions)
 FUSIONS = ("auto", "quantile", "residual", "normal")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Method:
-    """How forecasts become scenarios.
+    """How forecasts become scenarios. ``FusionOptions`` says what the fields mean.
 
-    Attributes:
-        fusion: "auto", "quantile", "residual" or "normal".
-        trust: "auto", a rule's name, a rule object or a function; see ``TrustTracker``. With a
-            named fusion, "auto" is pooled trust.
-        lag: An actual can be used this many events after its own. Default: what the dates of a
-            hub imply, or else 1.
-        start: (n_sources,) or (n_regions, n_sources) starting trust; with "equal", fixed trust.
-        shared: Keep one trust for all regions.
-        norm: How a shared trust adds up errors over regions: 1, 2 or infinity.
-        settled: "mean" or "max": use that value of the interval in which trust has settled.
-        relative: Residual fusion takes errors as ratios, not differences.
-        window: Residual fusion uses only this many of the latest events' errors.
-        samples: How many scenarios normal fusion draws.
-        seed: The seed of those draws.
+    With a named fusion, the trust "auto" is pooled trust. ``start`` is (n_sources,) or
+    (n_regions, n_sources) starting trust, which stays fixed under the rule "equal".
     """
 
-    fusion: str = "auto"
-    trust: str | Rule = "auto"
+    fusion: str = _DEFAULT["fusion"]
+    trust: str | TrustRule = _DEFAULT["trust"]
     lag: int | None = None
     start: ArrayLike | None = None
     shared: bool = False
-    norm: float = 1
+    norm: float = _DEFAULT["norm"]
     settled: str | None = None
     relative: bool = False
     window: int | None = None
-    samples: int = 200
-    seed: int = 0
+    samples: int = _DEFAULT["samples"]
+    seed: int = _DEFAULT["seed"]
 
     def __post_init__(self) -> None:
         named: list[tuple[str, tuple[str, ...], str]] = [("fusion", FUSIONS, "fusion")]
@@ -63,7 +54,7 @@ class Method:
         self.rule  # noqa: B018 - refuses a bad rule now, not part-way through a replay.
 
     @property
-    def rule(self) -> Rule:
+    def rule(self) -> TrustRule:
         """The rule that weighs the sources' forecasts as they were given."""
         return (
             Pooled()

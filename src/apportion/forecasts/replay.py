@@ -13,15 +13,21 @@ from apportion.core.errors import InputError, warn
 from apportion.core.scenarios import Scenarios
 from apportion.forecasts.auto import AutoFusion
 from apportion.forecasts.copula import Copula
-from apportion.forecasts.fusion import Fusion, NormalFusion, QuantileFusion, Reading, ResidualFusion
+from apportion.forecasts.fusion import (
+    Fusion,
+    NormalFusion,
+    PreparedEvent,
+    QuantileFusion,
+    ResidualFusion,
+)
 from apportion.forecasts.method import Method
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.round import Round, among
-from apportion.forecasts.settling import settle
-from apportion.forecasts.tracker import Ledger
+from apportion.forecasts.trust.settling import settle
+from apportion.forecasts.trust.tracker import TrustState
 from apportion.robust.allocation import optimise
 from apportion.robust.newsvendor.adversary import multiplier_range
-from apportion.robust.newsvendor.ladder import Ladder
+from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.problem import Terms
 
 
@@ -108,7 +114,7 @@ class _Replay:
         self.sources, self.usable = fused_sources(panel), usable_from(panel, method.lag)
         self.fusion = _fusion(method, panel, signed, joint)
         self.copula = Copula(shape[0]) if joint and method.fusion != "residual" else None
-        self.ledger = Ledger(
+        self.state = TrustState(
             method.rule,
             shape,
             start=method.start,
@@ -116,7 +122,7 @@ class _Replay:
             norm=method.norm,
             signed=signed,
         )
-        self.waiting: deque[tuple[int, Reading, Floats]] = deque()
+        self.waiting: deque[tuple[int, PreparedEvent, Floats]] = deque()
         self.path: list[Floats] = []
         self.history = 0
 
@@ -128,11 +134,11 @@ class _Replay:
         if not forecasts.covered.any():
             return None
         reading = self.fusion.read(event, forecasts)
-        trust = self.ledger.weights(forecasts.awake)
+        trust = self.state.weights(forecasts.awake)
         if not np.isnan(self.panel.known[event]).all():
             self.waiting.append((event, reading, trust))
         if self.method.settled:
-            self.path.append(self.ledger.standing())
+            self.path.append(self.state.standing())
         if not wanted:
             return None
         scenarios, weights = self._fuse(reading, self._settled(trust, forecasts.awake))
@@ -141,17 +147,17 @@ class _Replay:
             scenarios = self.copula.join(scenarios, regions)
         return Fused(event, regions, scenarios, weights, self.history, reading.wild)
 
-    def _learn(self, event: int, reading: Reading, trust: Floats) -> None:
+    def _learn(self, event: int, reading: PreparedEvent, trust: Floats) -> None:
         actuals = self.panel.known[event]
         if self.copula:
             regions = np.flatnonzero(reading.forecasts.covered)
             self.copula.learn(self._fuse(reading, trust)[0], regions, actuals)
         replan = partial(self._replan, reading, actuals) if self.terms else None
-        self.ledger.learn(reading.forecasts, actuals, replan)
+        self.state.learn(reading.forecasts, actuals, replan)
         reading.learn(actuals, trust)
         self.history += 1
 
-    def _fuse(self, reading: Reading, trust: Floats) -> tuple[Scenarios, Floats]:
+    def _fuse(self, reading: PreparedEvent, trust: Floats) -> tuple[Scenarios, Floats]:
         scenarios, weights = reading.fuse(trust)
         values, mass, covered = scenarios.values, scenarios.weights, reading.forecasts.covered
         values = np.minimum(np.maximum(values, self.lower), self.upper)
@@ -159,11 +165,15 @@ class _Replay:
             values, mass = values[:, covered], mass if mass.ndim == 1 else mass[:, covered]
         return Scenarios(values, mass), weights
 
-    def _replan(self, reading: Reading, actuals: Floats, trust: Floats) -> tuple[Floats, bool]:
+    def _replan(
+        self, reading: PreparedEvent, actuals: Floats, trust: Floats
+    ) -> tuple[Floats, bool]:
         assert self.terms is not None
         forecasts = reading.forecasts
         terms = self.terms.part(forecasts.covered)
-        best = optimise(Ladder.of(self._fuse(reading, among(trust, forecasts.awake))[0]), terms)
+        best = optimise(
+            EmpiricalCDF.of(self._fuse(reading, among(trust, forecasts.awake))[0]), terms
+        )
         losses = np.zeros(len(actuals))
         losses[forecasts.covered] = np.nan_to_num(
             terms.loss(best.amounts, actuals[forecasts.covered])

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from apportion.core.arrays import Bools, Floats
+from apportion.core.arrays import Bools, Floats, divide
 from apportion.forecasts.levels import LEVELS, MEDIAN
 from apportion.forecasts.panel import Panel
 
@@ -68,12 +67,6 @@ def median(values: Floats) -> Floats:
     count, rows = (ordered == ordered).sum(axis=1), np.arange(len(ordered))
     middle = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
     return middle.reshape(values.shape[:-1])
-
-
-def divide(top: NDArray[Any], bottom: NDArray[Any], otherwise: float = 0.0) -> Floats:
-    """``top / bottom`` where the bottom is positive."""
-    result = np.full(np.broadcast(top, bottom).shape, otherwise)
-    return np.divide(top, bottom, out=result, where=bottom > 0)
 
 
 def among(weights: Floats | Bools, awake: Bools) -> Floats:

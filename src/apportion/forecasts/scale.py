@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats
+from apportion.core.arrays import Bools, Floats, divide
 from apportion.forecasts.levels import LEVELS, SCORES
-from apportion.forecasts.round import Round, divide
+from apportion.forecasts.round import Round
 
 POWER = 0.85
 """Errors grow as this power of demand: between counts (0.5) and proportions (1)."""

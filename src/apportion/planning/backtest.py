@@ -1,5 +1,6 @@
 """Replay history, and compare the plans' losses with those of simpler planners."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -8,24 +9,25 @@ import numpy as np
 import polars as pl
 
 from apportion.core.arrays import Floats
-from apportion.core.errors import InputError, warn
+from apportion.core.errors import ApportionWarning, InfeasibleError, InputError, warn
+from apportion.core.intervals import ratio_interval
 from apportion.core.progress import track
 from apportion.core.text import counted, listed
-from apportion.forecasts.fusion import QuantileFusion, Reading
+from apportion.forecasts.fusion import PreparedEvent, QuantileFusion
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import fused_sources, usable_from
 from apportion.forecasts.round import Round, among
-from apportion.planning.bootstrap import ratio_interval
-from apportion.planning.plan import warn_about_radius
-from apportion.planning.planner import Recipe, Step, plan_events
-from apportion.planning.rivals import Arena
-from apportion.planning.tables import (
+from apportion.planning.plan import (
+    Plan,
     describe,
     mean_trust,
     plan_columns,
     plan_table,
     trust_over_time,
+    warn_about_radius,
 )
+from apportion.planning.planner import EventPlan, Planner, plan_events
+from apportion.planning.rivals import Rivals
 from apportion.robust.allocation import Allocation
 
 _KINDS = ("foresight", "baseline", "equal", "source")
@@ -60,45 +62,45 @@ class Backtest:
     region_names: Mapping[str, str]
 
 
-def run_backtest(panel: Panel, recipe: Recipe, region_names: Mapping[str, str]) -> Backtest:
+def run_backtest(panel: Panel, planner: Planner, region_names: Mapping[str, str]) -> Backtest:
     """Plan every event. The panel's held-out sources are the baselines."""
-    plain = replace(recipe.method, trust="equal", start=None, settled=None, shared=False, norm=1)
+    plain = replace(planner.method, trust="equal", start=None, settled=None, shared=False, norm=1)
     pairs = zip(
-        plan_events(panel, recipe), plan_events(panel, replace(recipe, method=plain)), strict=True
+        plan_events(panel, planner), plan_events(panel, replace(planner, method=plain)), strict=True
     )
-    stated = _stated_forecasts(panel, recipe)
+    stated = _stated_forecasts(panel, planner)
     columns, trust, rows = [], {}, list[_LossRow]()
     for step, equal in track(pairs, "Replaying events", len(panel.events)):
         event, regions = step.fused.event, step.fused.regions
-        arena = Arena(step.terms, step.allocation.amounts, panel.actuals[event, regions])
-        losses = step.terms.loss(arena.amounts, arena.actuals)
-        columns.append(plan_columns(step) | {"actual": arena.actuals, "loss": losses})
+        rivals = Rivals(step.terms, step.allocation.amounts, panel.actuals[event, regions])
+        losses = step.terms.loss(rivals.amounts, rivals.actuals)
+        columns.append(plan_columns(step) | {"actual": rivals.actuals, "loss": losses})
         trust[event] = mean_trust(step.fused)
         forecasts = next(forecasts for at, forecasts in stated if at == event)
         if len(regions) < len(panel.regions):
             forecasts = Round(forecasts.quantiles[regions], forecasts.awake[regions])
-        rows += _score(panel, arena, equal, forecasts, losses)
+        rows += _score(panel, rivals, equal, forecasts, losses)
     if not rows:
         raise InputError("a backtest needs actuals for the events and regions that were forecast")
-    warn_about_radius(recipe, step.allocation)
+    warn_about_radius(planner, step.allocation)
     _warn_about_gaps(panel)
     by_event = pl.DataFrame(rows, _LOSS_COLUMNS, orient="row", infer_schema_length=None)
     return Backtest(
-        plan_table(panel, columns, recipe.terms.whole),
-        _compare(rows, recipe.method.seed),
+        plan_table(panel, columns, planner.terms.whole),
+        _compare(rows, planner.method.seed),
         by_event,
         step.allocation,
         trust_over_time(panel, trust),
-        describe(panel, recipe),
+        describe(panel, planner),
         region_names,
     )
 
 
-def _stated_forecasts(panel: Panel, recipe: Recipe) -> Iterator[tuple[int, Round]]:
+def _stated_forecasts(panel: Panel, planner: Planner) -> Iterator[tuple[int, Round]]:
     """Every source's forecasts. A point gets a spread, or it would be too easy a rival."""
-    fusion = QuantileFusion(len(panel.regions), bool((recipe.terms.lower < 0).any()))
-    usable = usable_from(panel, recipe.method.lag)
-    waiting: dict[int, list[tuple[int, Reading, Floats]]] = defaultdict(list)
+    fusion = QuantileFusion(len(panel.regions), bool((planner.terms.lower < 0).any()))
+    usable = usable_from(panel, planner.method.lag)
+    waiting: dict[int, list[tuple[int, PreparedEvent, Floats]]] = defaultdict(list)
     for event in range(len(panel.events)):
         for past, reading, weights in waiting.pop(event, ()):
             reading.learn(panel.known[past], weights)
@@ -116,26 +118,26 @@ def _median_weights(forecasts: Round) -> Floats:
 
 
 def _score(
-    panel: Panel, arena: Arena, equal: Step, forecasts: Round, losses: Floats
+    panel: Panel, rivals: Rivals, equal: EventPlan, forecasts: Round, losses: Floats
 ) -> list[_LossRow]:
-    known = ~np.isnan(arena.actuals)
+    known = ~np.isnan(rivals.actuals)
     if not known.any():
         return []
     event, count = panel.events[equal.fused.event], int(known.sum())
-    ours, best = float(losses[known].sum()), arena.foresight(known)
-    plain = float(arena.terms.loss(equal.allocation.amounts, arena.actuals)[known].sum())
+    ours, best = float(losses[known].sum()), rivals.foresight(known)
+    plain = float(rivals.terms.loss(equal.allocation.amounts, rivals.actuals)[known].sum())
     rows: list[_LossRow] = [
         (event, "perfect foresight", "foresight", count, best, ours, best),
         (event, "equal trust", "equal", count, plain, ours, best),
     ]
     cells = forecasts.awake & known[:, None]
-    figures = cells.sum(axis=0), arena.sources(forecasts), np.where(known, losses, 0.0) @ cells
+    figures = cells.sum(axis=0), rivals.sources(forecasts), np.where(known, losses, 0.0) @ cells
     for source, (name, *row) in enumerate(
         zip(panel.sources, *(f.tolist() for f in figures), strict=True)
     ):
         covered, theirs, against = row
         if covered and name in panel.held_out:
-            floor = best if covered == count else arena.foresight(cells[:, source])
+            floor = best if covered == count else rivals.foresight(cells[:, source])
             rows.append((event, name, "baseline", covered, theirs, against, floor))
         elif covered:
             rows.append((event, name, "source", covered, theirs, against, None))
@@ -185,3 +187,39 @@ def _warn_about_gaps(panel: Panel) -> None:
             f"no forecast, and so no allocation or score, for {counted(len(gaps), 'cell')}: "
             f"{listed(cells, 4)}"
         )
+
+
+def track_record(plan: Plan) -> Backtest | None:
+    """Backtest the events whose actuals were known to the plan.
+
+    There is none without history, where each event would need a linear program of its own, or
+    where an earlier event cannot be planned under this plan's terms.
+    """
+    panel, planner = plan._panel, plan._recipe
+    if not plan.history or planner.risk_aversion or planner.solver == "lp":
+        return None
+    event = panel.events.index(plan.event)
+    known = (usable_from(panel, planner.method.lag) <= event)[:, None]
+    past = _before(replace(panel, actuals=np.where(known, panel.actuals, np.nan)), event)
+    with warnings.catch_warnings():
+        # They would be about earlier plans, not this one.
+        warnings.simplefilter("ignore", ApportionWarning)
+        try:
+            return run_backtest(past, planner, plan.region_names)
+        except (InputError, InfeasibleError):
+            return None
+
+
+def _before(panel: Panel, event: int) -> Panel:
+    rows = slice(panel.rows(event).start)
+    return replace(
+        panel,
+        events=panel.events[:event],
+        event_index=panel.event_index[rows],
+        region_index=panel.region_index[rows],
+        source_index=panel.source_index[rows],
+        quantiles=panel.quantiles[rows],
+        actuals=panel.actuals[:event],
+        reported=None if panel.reported is None else panel.reported[:event],
+        usable_from=None if panel.usable_from is None else panel.usable_from[:event],
+    )

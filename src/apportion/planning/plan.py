@@ -1,25 +1,20 @@
 """The plan for one event."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
+from apportion.core.arrays import Floats
 from apportion.core.errors import InputError, warn
+from apportion.core.options import changed_settings
 from apportion.core.text import counted, listed
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.replay import fused_sources
-from apportion.planning.planner import Recipe, Step, plan_events
-from apportion.planning.tables import (
-    describe,
-    labels,
-    mean_trust,
-    plan_columns,
-    plan_table,
-    trust_over_time,
-)
+from apportion.forecasts.replay import Fused, fused_sources
+from apportion.planning.options import PlanOptions
+from apportion.planning.planner import EventPlan, Planner, plan_events
 from apportion.robust.allocation import Allocation, radius_matters
 
 
@@ -48,7 +43,7 @@ class Plan:
     settings: Mapping[str, object]
     region_names: Mapping[str, str]
     _panel: Panel = field(repr=False)
-    _recipe: Recipe = field(repr=False)
+    _recipe: Planner = field(repr=False)
 
     @cached_property
     def trust_history(self) -> pl.DataFrame:
@@ -59,15 +54,15 @@ class Plan:
 
 
 def make_plan(
-    panel: Panel, recipe: Recipe, event: int | None, region_names: Mapping[str, str]
+    panel: Panel, planner: Planner, event: int | None, region_names: Mapping[str, str]
 ) -> Plan:
     """Plan one event; by default the latest."""
     usable = fused_sources(panel)[panel.source_index]
     if event is None:
         event = int(panel.event_index[usable][-1])
     _require_coverage(panel, usable, event)
-    step = next(plan_events(panel, recipe, event))
-    _say_what_was_assumed(panel, recipe, step)
+    step = next(plan_events(panel, planner, event))
+    _say_what_was_assumed(panel, planner, step)
     regions, sources = np.nonzero(step.fused.trust)
     trust = {
         "region": labels(panel.regions, regions),
@@ -76,23 +71,23 @@ def make_plan(
     }
     return Plan(
         panel.events[event],
-        plan_table(panel, [plan_columns(step)], recipe.terms.whole),
+        plan_table(panel, [plan_columns(step)], planner.terms.whole),
         step.allocation,
         step.terms.radius,
         pl.DataFrame(trust),
         step.fused.history,
-        describe(panel, recipe),
+        describe(panel, planner),
         region_names,
         panel,
-        recipe,
+        planner,
     )
 
 
-def warn_about_radius(recipe: Recipe, allocation: Allocation) -> None:
+def warn_about_radius(planner: Planner, allocation: Allocation) -> None:
     """Pass on the solver's notes, and say if there is no radius worth choosing."""
     for note in allocation.notes:
         warn(note)
-    if recipe.auto_radius and not radius_matters(recipe.terms):
+    if planner.auto_radius and not radius_matters(planner.terms):
         warn("no radius of order 1 can affect this plan, as demand has no upper bound; 0 is used")
 
 
@@ -107,8 +102,8 @@ def _require_coverage(panel: Panel, usable: np.ndarray, event: int) -> None:
         )
 
 
-def _say_what_was_assumed(panel: Panel, recipe: Recipe, step: Step) -> None:
-    method, fused = recipe.method, step.fused
+def _say_what_was_assumed(panel: Panel, planner: Planner, step: EventPlan) -> None:
+    method, fused = planner.method, step.fused
     if not fused.history:
         trust = "equally" if method.start is None else "as given"
         warn(
@@ -124,4 +119,81 @@ def _say_what_was_assumed(panel: Panel, recipe: Recipe, step: Step) -> None:
             f"set aside {counted(len(wild), 'forecast')} over five times, or under a fifth of, "
             f"what the other sources and the latest actual suggest: {listed(cells, 4)}"
         )
-    warn_about_radius(recipe, step.allocation)
+    warn_about_radius(planner, step.allocation)
+
+
+_RANGE = {"demand_p05": 0.05, "demand_median": 0.5, "demand_p95": 0.95}
+
+
+def labels(names: Sequence[str], positions: Iterable[int]) -> pl.Series:
+    """The names at some positions."""
+    return pl.Series(names, dtype=pl.String).gather(np.asarray(positions, dtype=np.intp))
+
+
+def plan_columns(step: EventPlan) -> dict[str, Floats]:
+    """One event's rows of the plan table, with positions in place of labels."""
+    fused, allocation = step.fused, step.allocation
+    ranges = fused.scenarios.quantiles(list(_RANGE.values()))
+    return {
+        "event": np.full(len(fused.regions), fused.event),
+        "region": fused.regions,
+        "allocation": allocation.amounts,
+        **dict(zip(_RANGE, ranges, strict=True)),
+        "shortfall_chance": allocation.shortfall_chance,
+        "expected_shortfall": allocation.expected_shortfall,
+    }
+
+
+def plan_table(panel: Panel, events: Sequence[dict[str, Floats]], whole: bool) -> pl.DataFrame:
+    """Stack events' columns into one labelled table."""
+    columns = {name: np.concatenate([event[name] for event in events]) for name in events[0]}
+    table = pl.DataFrame(columns, nan_to_null=True).with_columns(
+        event=labels(panel.events, columns["event"]),
+        region=labels(panel.regions, columns["region"]),
+    )
+    return table.cast({"allocation": pl.Int64}) if whole else table
+
+
+def mean_trust(fused: Fused) -> Floats:
+    """(n_sources,) each source's weight at one event, averaged over the regions."""
+    return fused.trust[fused.regions].mean(axis=0)
+
+
+def trust_over_time(panel: Panel, trust: dict[int, Floats]) -> pl.DataFrame:
+    """Event, source and trust, for every source that ever had any."""
+    shares = np.array(list(trust.values()))
+    used = np.flatnonzero(shares.any(axis=0))
+    return pl.DataFrame(
+        {
+            "event": labels(panel.events, np.repeat(list(trust), len(used))),
+            "source": labels(panel.sources, np.tile(used, len(trust))),
+            "trust": shares[:, used].ravel(),
+        }
+    )
+
+
+def describe(panel: Panel, planner: Planner) -> dict[str, object]:
+    """The settings that made a plan, as plain values."""
+    terms = planner.terms
+    settings: dict[str, object] = {
+        "under": _one_or_range(terms.under),
+        "over": _one_or_range(terms.over),
+        "budget": None if terms.budget == np.inf else terms.budget,
+        **planner.method.describe(panel),
+        "radius": "auto" if planner.auto_radius else terms.radius,
+    }
+    if planner.auto_radius or terms.radius:
+        settings["order"] = terms.order
+    for name, usual in (("lower", 0), ("upper", np.inf), ("minimum", 0), ("maximum", np.inf)):
+        if (getattr(terms, name) != usual).any():
+            settings[name] = _one_or_range(getattr(terms, name))
+    if planner.risk_aversion:
+        settings |= {"risk_aversion": planner.risk_aversion, "tail": planner.tail}
+    if len(terms.rows):
+        settings["caps"] = len(terms.rows)
+    return settings | changed_settings(PlanOptions, planner.options) | settings
+
+
+def _one_or_range(values: Floats) -> float | str:
+    low, high = float(values.min()), float(values.max())
+    return low if low == high else f"{low:g} to {high:g}, by region"

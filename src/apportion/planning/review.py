@@ -6,17 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from apportion.core.arrays import Floats
+from apportion.core.arrays import Floats, divide
 from apportion.core.errors import InputError
 from apportion.core.progress import track
-from apportion.forecasts.dominance import dominance, first_order
 from apportion.forecasts.levels import LEVELS, MEDIAN
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import fused_sources
-from apportion.forecasts.round import divide
-from apportion.forecasts.settling import settle
-from apportion.planning.planner import Recipe
-from apportion.planning.tables import labels, mean_trust, trust_over_time
+from apportion.forecasts.trust.dominance import dominance, first_order
+from apportion.forecasts.trust.settling import settle
+from apportion.planning.plan import labels, mean_trust, trust_over_time
+from apportion.planning.planner import Planner
 
 _INTERVALS = {"coverage_50": (0.25, 0.75), "coverage_90": (0.05, 0.95)}
 
@@ -50,7 +49,7 @@ class TrustReview:
     region_names: Mapping[str, str]
 
 
-def review_sources(panel: Panel, recipe: Recipe, region_names: Mapping[str, str]) -> TrustReview:
+def review_sources(panel: Panel, planner: Planner, region_names: Mapping[str, str]) -> TrustReview:
     """Replay trust, and score every source that is fused."""
     used = fused_sources(panel)
     errors = np.full((*panel.actuals.shape, len(panel.sources)), np.nan)
@@ -62,7 +61,7 @@ def review_sources(panel: Panel, recipe: Recipe, region_names: Mapping[str, str]
     if np.isnan(errors).all():
         raise InputError("trust needs actuals for the events and regions that were forecast")
     means, path = {}, []
-    for fused in track(recipe.fuse(panel), "Replaying events", len(panel.events)):
+    for fused in track(planner.fuse(panel), "Replaying events", len(panel.events)):
         means[fused.event] = mean_trust(fused)
         path.append(fused.trust)
     overall = dominance(errors)
@@ -79,7 +78,7 @@ def review_sources(panel: Panel, recipe: Recipe, region_names: Mapping[str, str]
         _region_table(panel, errors, np.array(path), list(means)),
         pl.DataFrame(pairs),
         None if overall.dominant is None else panel.sources[overall.dominant],
-        recipe.method.describe(panel),
+        planner.method.describe(panel),
         region_names,
     )
 

@@ -8,20 +8,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats, Ints
+from apportion.core.arrays import Bools, Floats, Ints, divide
 from apportion.forecasts.fusion import SLICE_WEIGHTS, SLICES, from_quantile_functions
-from apportion.forecasts.round import Round, divide
+from apportion.forecasts.round import Round
 from apportion.robust.allocation import optimise
 from apportion.robust.newsvendor.adversary import Adversary
+from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.fill import critical_levels, fill
-from apportion.robust.newsvendor.ladder import Ladder
 from apportion.robust.newsvendor.problem import Terms
 
 _BELOW = np.r_[0.0, SLICE_WEIGHTS.cumsum()][None]
 
 
 @dataclass(frozen=True, eq=False)
-class Arena:
+class Rivals:
     """One event's terms, the amounts of the plan under test, and the actuals (NaN if unknown)."""
 
     terms: Terms
@@ -31,7 +31,7 @@ class Arena:
     def foresight(self, cells: Bools) -> float:
         """The least loss in these regions, for a planner who knew the actuals."""
         return self._loss(
-            Ladder(np.nan_to_num(self.actuals)[:, None], np.array([[0.0, 1.0]])), cells
+            EmpiricalCDF(np.nan_to_num(self.actuals)[:, None], np.array([[0.0, 1.0]])), cells
         )
 
     def sources(self, forecasts: Round) -> Floats:
@@ -56,7 +56,7 @@ class Arena:
         for source in np.flatnonzero(binding & cells.any(axis=0)):
             values = from_quantile_functions(forecasts.quantiles[:, source]).values.T
             values = np.minimum(np.maximum(values, terms.lower[:, None]), terms.upper[:, None])
-            losses[source] = self._loss(Ladder(values, _BELOW), cells[:, source])
+            losses[source] = self._loss(EmpiricalCDF(values, _BELOW), cells[:, source])
         return losses
 
     def _spend_alike(self, quantiles: Floats, cells: Bools) -> Floats:
@@ -84,7 +84,7 @@ class Arena:
         share = divide(terms.budget - base.sum(axis=1), step.sum(axis=1))
         return base + np.clip(share, 0, 1)[:, None] * step
 
-    def _loss(self, ladder: Ladder, cells: Bools) -> float:
+    def _loss(self, cdf: EmpiricalCDF, cells: Bools) -> float:
         terms = replace(
             self.terms,
             radius=0.0,
@@ -92,7 +92,7 @@ class Arena:
             maximum=np.where(cells, self.terms.maximum, self.amounts),
         )
         if terms.whole or len(terms.rows):
-            amounts = optimise(ladder, terms).amounts
+            amounts = optimise(cdf, terms).amounts
         else:
-            amounts, _ = fill(ladder, Adversary(terms, np.inf))
+            amounts, _ = fill(cdf, Adversary(terms, np.inf))
         return float(terms.loss(amounts, self.actuals)[cells].sum())

@@ -12,8 +12,8 @@ from apportion.core.errors import InfeasibleError
 from apportion.core.scenarios import Scenarios
 from apportion.core.text import choose
 from apportion.robust.newsvendor.adversary import Adversary, multiplier_range
+from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.exact import Trial, solve
-from apportion.robust.newsvendor.ladder import Ladder
 from apportion.robust.newsvendor.problem import Constraint, Problem, Terms
 from apportion.robust.newsvendor.whole import solve_whole
 
@@ -136,14 +136,14 @@ def allocate(
 def solve_problem(problem: Problem, method: str = "auto") -> Allocation:
     """Solve a checked problem and describe the plan."""
     terms = problem.terms
-    ladder = Ladder.of(problem.scenarios)
-    problem.require_support(ladder.values[:, 0], ladder.values[:, -1])
-    best = optimise(ladder, terms, method)
+    cdf = EmpiricalCDF.of(problem.scenarios)
+    problem.require_support(cdf.values[:, 0], cdf.values[:, -1])
+    best = optimise(cdf, terms, method)
     notes = []
     if terms.radius > 0 and radius_matters(terms) and Adversary(terms, best.multiplier).idle:
         notes.append("The radius is too small to affect this plan; it only adds to the worst case.")
     solve = partial(solve_problem, method=method)
-    return describe(problem, ladder, best.amounts, best.objective, best.price, notes, solve)
+    return describe(problem, cdf, best.amounts, best.objective, best.price, notes, solve)
 
 
 def radius_matters(terms: Terms) -> bool:
@@ -154,7 +154,7 @@ def radius_matters(terms: Terms) -> bool:
 
 def describe(
     problem: Problem,
-    ladder: Ladder,
+    cdf: EmpiricalCDF,
     amounts: Floats,
     objective: float,
     price: float,
@@ -163,7 +163,7 @@ def describe(
 ) -> Allocation:
     """Add the shortfalls to an optimum. ``solve`` finds the optima at other budgets."""
     terms, matters = problem.terms, radius_matters(problem.terms)
-    chance, short, spare = ladder.gaps(amounts)
+    chance, short, spare = cdf.gaps(amounts)
     if terms.radius > 0 and not matters:
         notes = [
             *notes,
@@ -177,10 +177,10 @@ def describe(
     )
 
 
-def optimise(ladder: Ladder, terms: Terms, method: str = "auto") -> Trial:
+def optimise(cdf: EmpiricalCDF, terms: Terms, method: str = "auto") -> Trial:
     """Find the best amounts by the quickest method that is exact."""
     if method == "auto":
-        best = solve_whole(ladder, terms) if terms.whole else solve(ladder, terms)
+        best = solve_whole(cdf, terms) if terms.whole else solve(cdf, terms)
         if not len(terms.rows):
             return best
         totals = terms.rows @ best.amounts
@@ -188,4 +188,4 @@ def optimise(ladder: Ladder, terms: Terms, method: str = "auto") -> Trial:
             return best
     from apportion.robust.newsvendor.lp import solve_lp
 
-    return solve_lp(ladder, terms)
+    return solve_lp(cdf, terms)

@@ -10,7 +10,7 @@ from apportion.core.errors import InfeasibleError, InputError
 from apportion.core.scenarios import Scenarios
 from apportion.robust.allocation import Allocation, describe, solve_problem
 from apportion.robust.cvar import MeanCVaR
-from apportion.robust.newsvendor.ladder import Ladder
+from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.problem import Problem, Terms
 from apportion.robust.risk_program import solve_divisible
 from apportion.robust.risk_whole import GAP, solve_whole_units
@@ -45,8 +45,8 @@ def allocate_risk_averse(problem: Problem, *, risk_aversion: float, tail: float)
         ) from None
     amounts = best.amounts if terms.whole else _tidied(best.amounts, scenarios.values, terms)
     solve = partial(allocate_risk_averse, risk_aversion=risk_aversion, tail=tail)
-    ladder = Ladder.of(scenarios)
-    return describe(problem, ladder, amounts, best.objective, best.price, notes, solve)
+    cdf = EmpiricalCDF.of(scenarios)
+    return describe(problem, cdf, amounts, best.objective, best.price, notes, solve)
 
 
 def _joint(scenarios: Scenarios) -> Scenarios:

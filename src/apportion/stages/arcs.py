@@ -7,7 +7,7 @@ from scipy import sparse
 
 from apportion.core.arrays import Floats
 from apportion.core.highs import LinearProgram
-from apportion.stages.problem import Problem
+from apportion.stages.problem import StageProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Arcs:
         return np.maximum(self.forward, self.backward)
 
 
-def arcs_before(problem: Problem, stage: int) -> Arcs:
+def arcs_before(problem: StageProblem, stage: int) -> Arcs:
     """List the arcs between the slots that can hold units in this stage or the one before."""
     usable = np.flatnonzero((problem.upper[max(stage - 1, 0) : stage + 1] > 0).any(axis=0))
     identity = np.eye(len(problem.slots))
@@ -51,7 +51,7 @@ def arcs_before(problem: Problem, stage: int) -> Arcs:
     return Arcs(incidence, costs[origins, destinations], costs[destinations, origins], False)
 
 
-def transfers(problem: Problem, stage: int, changes: Floats) -> Floats:
+def transfers(problem: StageProblem, stage: int, changes: Floats) -> Floats:
     """Find who goes where: (n_slots, n_slots) units by origin and destination, at least cost."""
     count = len(changes)
     if problem.routes is None:

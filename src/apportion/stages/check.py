@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from apportion.core.arrays import Floats, Ints
-from apportion.stages.rule import Rule
+from apportion.stages.rule import DecisionRule
 from apportion.stages.survival import World
 
 _CHUNK = 500_000
@@ -50,7 +50,7 @@ class ViolationCheck:
         return float(low), float(high)
 
 
-def count_failures(rules: Sequence[Rule], rates: Floats) -> Ints:
+def count_failures(rules: Sequence[DecisionRule], rates: Floats) -> Ints:
     """Count the violations and the shortfalls in (n_tasks, n) rates."""
     failed = np.zeros((2, rates.shape[1]), dtype=bool)
     for rule in rules:
@@ -62,7 +62,11 @@ def count_failures(rules: Sequence[Rule], rates: Floats) -> Ints:
 
 
 def run_check(
-    rules: Sequence[Rule], world: World, seed: np.random.SeedSequence, draws: int, confidence: float
+    rules: Sequence[DecisionRule],
+    world: World,
+    seed: np.random.SeedSequence,
+    draws: int,
+    confidence: float,
 ) -> ViolationCheck:
     """Follow the rules through fresh draws, a chunk at a time."""
     rng, totals = np.random.default_rng(seed), np.zeros(2, np.intp)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from apportion.core.arrays import Floats, Ints
-from apportion.stages.problem import Problem
+from apportion.stages.problem import StageProblem
 from apportion.stages.recourse import Sample
 
 _VIOLATED = 2e-8
@@ -24,7 +24,7 @@ class Cuts(NamedTuple):
 
 
 def violated_rows(
-    problem: Problem, sample: Sample, held: Floats, theta: Floats, peaks: Floats
+    problem: StageProblem, sample: Sample, held: Floats, theta: Floats, peaks: Floats
 ) -> list[Cuts]:
     """Follow θ through every scenario, and cut off the worst breaches of each bound.
 
@@ -48,7 +48,7 @@ def violated_rows(
 
 
 def _team_cuts(
-    problem: Problem, sample: Sample, stage: int, teams: Floats, held: Floats
+    problem: StageProblem, sample: Sample, stage: int, teams: Floats, held: Floats
 ) -> Iterator[Cuts]:
     for sign, bounds in ((-1, problem.lower[stage]), (1, problem.upper[stage])):
         # Margins exist only for whole units, whose scale is 1.

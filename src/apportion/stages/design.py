@@ -12,7 +12,7 @@ from apportion.stages.interaction import Convergence, iterate
 from apportion.stages.plan import Assessment, StagePlan
 from apportion.stages.policy import StagePolicy
 from apportion.stages.recourse import Layout, varying
-from apportion.stages.rule import Rule
+from apportion.stages.rule import DecisionRule
 from apportion.stages.solver import Solver
 from apportion.stages.survival import Outcomes, World
 
@@ -39,7 +39,9 @@ def design(world: World, solver: Solver, guarantee: Guarantee, seed: int) -> Sta
     return StagePlan(StagePolicy(tuple(rules), world.tasks.names), assessment, convergence)
 
 
-def _solve(world: World, drawn: Floats, solver: Solver) -> tuple[list[Rule], Convergence | None]:
+def _solve(
+    world: World, drawn: Floats, solver: Solver
+) -> tuple[list[DecisionRule], Convergence | None]:
     if world.interaction is not None:
         return iterate(world, drawn, solver)
     typical = world.tasks.survival if world.sampler is None else drawn.mean(axis=1)
@@ -52,7 +54,7 @@ def _solve(world: World, drawn: Floats, solver: Solver) -> tuple[list[Rule], Con
 
 def _under_uncertainty(
     world: World, solver: Solver, guarantee: Guarantee, seed: int
-) -> tuple[list[Rule], Convergence | None, Assessment]:
+) -> tuple[list[DecisionRule], Convergence | None, Assessment]:
     seeds = np.random.SeedSequence(seed).spawn(_MOST_CHECKS + 2)
     rng = np.random.default_rng(seeds[0])
     drawn, variables = _first_scenarios(world, solver, guarantee, rng)
@@ -134,7 +136,7 @@ def _affordable(draws: int) -> int:
     return draws
 
 
-def _nominal_rules(rules: list[Rule], solver: Solver) -> list[Rule]:
+def _nominal_rules(rules: list[DecisionRule], solver: Solver) -> list[DecisionRule]:
     """The plan that takes the typical rates as certain; empty if there is none."""
     found = [solver.attempt(r.problem, r.survival, r.survival[..., None]) for r in rules]
     return [rule for rule in found if rule] if all(found) else []

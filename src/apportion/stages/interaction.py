@@ -7,8 +7,8 @@ import numpy as np
 
 from apportion.core.arrays import Floats
 from apportion.core.progress import track
-from apportion.stages.problem import TOLERANCE, Problem
-from apportion.stages.rule import Rule
+from apportion.stages.problem import TOLERANCE, StageProblem
+from apportion.stages.rule import DecisionRule
 from apportion.stages.solver import Solver
 from apportion.stages.survival import World
 
@@ -32,7 +32,7 @@ class Convergence:
     cycling: bool = False
 
 
-def iterate(world: World, drawn: Floats, solver: Solver) -> tuple[list[Rule], Convergence]:
+def iterate(world: World, drawn: Floats, solver: Solver) -> tuple[list[DecisionRule], Convergence]:
     """Plan, redraw the rates under that plan, and repeat, starting from the smallest teams.
 
     The same (n_tasks, n) draws underlie every round, so that sampling noise cannot pass for
@@ -64,18 +64,18 @@ def _steadied(rates: Floats) -> Floats:
     return np.where(np.ptp(rates, axis=1, keepdims=True) < 1e-8, rates[:, :1], rates)
 
 
-def _laid_out(problem: Problem, rates: Floats) -> tuple[Floats, Floats]:
+def _laid_out(problem: StageProblem, rates: Floats) -> tuple[Floats, Floats]:
     grid = problem.grid(rates)
     return grid.mean(axis=-1), grid
 
 
-def _solve_loosely(problem: Problem, rates: Floats, solver: Solver) -> Rule:
+def _solve_loosely(problem: StageProblem, rates: Floats, solver: Solver) -> DecisionRule:
     laid = _laid_out(problem, rates)
     unlimited = problem.fewest_units(len(problem.stages))
     return solver.attempt(problem, *laid) or solver.solve(unlimited, *laid)
 
 
-def _largest_effect(rules: Sequence[Rule], assumed: Floats, met: Floats) -> float:
+def _largest_effect(rules: Sequence[DecisionRule], assumed: Floats, met: Floats) -> float:
     """The most by which a team's survivors differ between the two, in typical team sizes."""
     effects = []
     for rule in rules:

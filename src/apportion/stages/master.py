@@ -10,7 +10,7 @@ from apportion.core.errors import SolverError, UnboundedError
 from apportion.core.highs import LinearProgram, Solution
 from apportion.stages.cuts import Cuts
 from apportion.stages.deadline import Deadline
-from apportion.stages.problem import Problem
+from apportion.stages.problem import StageProblem
 from apportion.stages.recourse import Sample
 
 _TIE_BREAK = 1e-6
@@ -27,7 +27,7 @@ class Master:
         stalled: Whether the last rows added were already met, to the solver's accuracy.
     """
 
-    def __init__(self, problem: Problem, sample: Sample, supply: float) -> None:
+    def __init__(self, problem: StageProblem, sample: Sample, supply: float) -> None:
         self.layout = layout = sample.layout
         paid = layout.prices[layout.prices > 0] if layout.prices.any() else np.ones(1)
         unit = np.sqrt(paid.min() * paid.max())
@@ -59,7 +59,7 @@ class Master:
                 rows = self.layout.rows([(stage, np.ones((width, len(arcs))), np.eye(width))])
                 self._require(rows, *((0.0, 0.0) if stage else (-np.inf, supply)))
 
-    def _add_pinned(self, problem: Problem, sample: Sample) -> None:
+    def _add_pinned(self, problem: StageProblem, sample: Sample) -> None:
         """Hold each closed slot, or team of fixed size, at that size in every scenario."""
         for stage, slot in np.argwhere(problem.pinned):
             if self.layout.arcs[stage].incidence[slot].any():

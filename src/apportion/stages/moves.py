@@ -8,9 +8,9 @@ import polars as pl
 
 from apportion.core.arrays import Floats
 from apportion.stages.arcs import transfers
-from apportion.stages.problem import TOLERANCE, Problem
+from apportion.stages.problem import TOLERANCE, StageProblem
 from apportion.stages.rounding import round_survivors
-from apportion.stages.rule import Rule
+from apportion.stages.rule import DecisionRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class StageMoves:
 
 
 def describe(
-    problem: Problem, names: Sequence[str], stage: int, survivors: Floats, teams: Floats
+    problem: StageProblem, names: Sequence[str], stage: int, survivors: Floats, teams: Floats
 ) -> StageMoves:
     """Tabulate the regrouping of (n_slots,) survivors into teams."""
     changes, rows = teams - survivors, problem.rows[stage]
@@ -60,7 +60,7 @@ def describe(
     )
 
 
-def typical_moves(rules: Sequence[Rule], names: Sequence[str]) -> Iterator[StageMoves]:
+def typical_moves(rules: Sequence[DecisionRule], names: Sequence[str]) -> Iterator[StageMoves]:
     """Every stage's moves, for each resource type, when each rate is at its typical value."""
     paths = [rule.teams(rule.survival[..., None])[..., 0] for rule in rules]
     for stage in range(len(paths[0])):
@@ -82,7 +82,7 @@ def joined(parts: Iterator[StageMoves]) -> StageMoves:
     )
 
 
-def _tidy(values: Floats, problem: Problem) -> Floats:
+def _tidy(values: Floats, problem: StageProblem) -> Floats:
     """Drop the solver's last digits, so that an empty slot reads 0. Whole units are integers."""
     if problem.rounding != "none":
         return np.rint(values).astype(np.int64)
@@ -90,7 +90,7 @@ def _tidy(values: Floats, problem: Problem) -> Floats:
     return np.where(np.abs(kept) < TOLERANCE * problem.scale / 10, 0.0, kept)
 
 
-def _labelled(frame: pl.DataFrame, problem: Problem, stage: int) -> pl.DataFrame:
+def _labelled(frame: pl.DataFrame, problem: StageProblem, stage: int) -> pl.DataFrame:
     labels = {"stage": problem.stages[stage], "resource": problem.resource}
     columns = {name: [text] * frame.height for name, text in labels.items() if text}
     return pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)).hstack(frame)

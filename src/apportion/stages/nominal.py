@@ -11,12 +11,12 @@ from apportion.core.errors import InfeasibleError, SolverError
 from apportion.core.highs import LinearProgram
 from apportion.stages.arcs import Arcs, arcs_before
 from apportion.stages.deadline import Deadline
-from apportion.stages.problem import Problem
+from apportion.stages.problem import StageProblem
 from apportion.stages.rounding import HAIR, margins
-from apportion.stages.rule import Rule
+from apportion.stages.rule import DecisionRule
 
 
-def solve_nominal(problem: Problem, survival: Floats, deadline: Deadline) -> Rule:
+def solve_nominal(problem: StageProblem, survival: Floats, deadline: Deadline) -> DecisionRule:
     """Minimise Σ‖W(s)u(s)‖₁ at (n_stages, n_slots) rates: the report's problem 12.
 
     The variables are the teams x, the survivors y that reach each stage, and the positive and
@@ -46,7 +46,7 @@ def solve_nominal(problem: Problem, survival: Floats, deadline: Deadline) -> Rul
     watched = (np.zeros(0, np.intp),) * len(arcs)
     gains = (np.zeros((len(problem.slots), 0)),) * len(arcs)
     cost = float(prices @ best[2 * cells :]) + held.cost
-    return Rule(problem, survival, teams - survivors, watched, gains, cost)
+    return DecisionRule(problem, survival, teams - survivors, watched, gains, cost)
 
 
 def _add_losses(program: LinearProgram, survival: Floats, exact: bool) -> None:

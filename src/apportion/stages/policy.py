@@ -9,9 +9,9 @@ from apportion.core.budget import round_shares
 from apportion.core.errors import InputError, warn
 from apportion.core.text import format_number
 from apportion.stages.moves import StageMoves, describe, joined
-from apportion.stages.problem import TOLERANCE, Problem
+from apportion.stages.problem import TOLERANCE, StageProblem
 from apportion.stages.rounding import round_survivors
-from apportion.stages.rule import Rule
+from apportion.stages.rule import DecisionRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class StagePolicy:
         names: The tasks' names, in the order of the task table.
     """
 
-    rules: tuple[Rule, ...]
+    rules: tuple[DecisionRule, ...]
     names: tuple[str, ...]
 
 
@@ -42,7 +42,7 @@ def moves_after(policy: StagePolicy, done: int, rates: Floats, counts: Floats) -
     )
 
 
-def _replay(rule: Rule, done: int, rates: Floats, counts: Floats) -> tuple[Floats, Floats]:
+def _replay(rule: DecisionRule, done: int, rates: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """Go through the finished stages; return the survivors and the teams that they form."""
     problem = rule.problem
     seen = problem.grid(rates)
@@ -60,7 +60,7 @@ def _replay(rule: Rule, done: int, rates: Floats, counts: Floats) -> tuple[Float
     return survivors, teams
 
 
-def _refuse_gains(problem: Problem, stage: int, counted: Floats, teams: Floats) -> None:
+def _refuse_gains(problem: StageProblem, stage: int, counted: Floats, teams: Floats) -> None:
     # A count copied from a printed table may have been rounded up in its fourth figure.
     for slot in np.flatnonzero(counted > teams * 1.001 + TOLERANCE * problem.scale):
         raise InputError(
@@ -69,7 +69,7 @@ def _refuse_gains(problem: Problem, stage: int, counted: Floats, teams: Floats) 
         )
 
 
-def _within_bounds(problem: Problem, stage: int, wanted: Floats) -> Floats:
+def _within_bounds(problem: StageProblem, stage: int, wanted: Floats) -> Floats:
     """Mend teams that the rule puts out of bounds, keeping their total, and say so."""
     lower, upper, slack = problem.lower[stage], problem.upper[stage], TOLERANCE * problem.scale
     teams, total = np.clip(wanted, lower, upper), wanted.sum()

@@ -15,7 +15,7 @@ TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class StageProblem:
     """The data of x(s+1) = r(s)∘x(s) + u(s) for one resource type.
 
     Index ``s`` of every array is a stage, and the move with that index comes just before it:
@@ -72,7 +72,7 @@ class Problem:
         slack = TOLERANCE * self.scale
         return teams < self.lower[..., None] - slack, teams > self.upper[..., None] + slack
 
-    def fewest_units(self, n_stages: int) -> "Problem":
+    def fewest_units(self, n_stages: int) -> "StageProblem":
         """The first stages alone, with no limit on supply, and units placed as the only cost."""
         weights = np.zeros_like(self.weights[:n_stages])
         weights[0] = 1.0

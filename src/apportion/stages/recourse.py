@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from apportion.core.arrays import Bools, Floats, Ints
 from apportion.stages.arcs import Arcs, arcs_before
-from apportion.stages.problem import Problem
+from apportion.stages.problem import StageProblem
 
 Recourse = Literal["last", "history"]
 """What a move responds to: the survival in the stage just ended, or in every stage so far."""
@@ -35,7 +35,7 @@ class Layout:
     starts: Ints
 
     @classmethod
-    def of(cls, problem: Problem, uncertain: Bools, recourse: Recourse) -> "Layout":
+    def of(cls, problem: StageProblem, uncertain: Bools, recourse: Recourse) -> "Layout":
         """Lay out a rule that responds to the (n_stages, n_slots) rates marked uncertain."""
         n_stages, n_slots = uncertain.shape
         cells = np.flatnonzero(uncertain)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from apportion.core.arrays import Floats
-from apportion.stages.problem import Problem, Rounding
+from apportion.stages.problem import Rounding, StageProblem
 
 HAIR = 1e-9
 """Keeps a product such as 0.29 × 100 from rounding the wrong way."""
@@ -33,7 +33,7 @@ def round_survivors(survivors: Floats, rounding: Rounding) -> Floats:
     return np.floor(survivors + HAIR) if rounding == "exact" else np.ceil(survivors - 0.5 - HAIR)
 
 
-def round_teams(problem: Problem, stage: int, teams: Floats) -> Floats:
+def round_teams(problem: StageProblem, stage: int, teams: Floats) -> Floats:
     """Make (n_slots, n) teams whole. After the first placement, their total is kept.
 
     A pinned team gets its size exactly and the stage's reserve takes the difference. The others
@@ -49,12 +49,12 @@ def round_teams(problem: Problem, stage: int, teams: Floats) -> Floats:
     return floors + (ranks < np.rint((exact - floors).sum(axis=0)))
 
 
-def reserve_slot(problem: Problem, stage: int) -> int:
+def reserve_slot(problem: StageProblem, stage: int) -> int:
     """The slot with the most room, which absorbs the rounding errors of pinned teams."""
     return int(np.lexsort((problem.upper[stage], (problem.upper - problem.lower)[stage]))[-1])
 
 
-def margins(problem: Problem, rates: Floats) -> Margins:
+def margins(problem: StageProblem, rates: Floats) -> Margins:
     """Bound the effect of every rounding, on (n_stages, n_slots, n) rates.
 
     The report's equations 14 to 18 let survivors and moves each be off by ½. A row of Φ holds
@@ -89,7 +89,7 @@ def margins(problem: Problem, rates: Floats) -> Margins:
     return Margins(teams, 0.5 * float(free[0].sum()), cost)
 
 
-def _dearest(problem: Problem, stage: int) -> Floats:
+def _dearest(problem: StageProblem, stage: int) -> Floats:
     """The most that one more unit in or out of each slot can cost; a route has two ends."""
     if problem.routes is None:
         return problem.weights[stage]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from apportion.core.arrays import Floats, Ints
-from apportion.stages.problem import Problem
+from apportion.stages.problem import StageProblem
 from apportion.stages.rounding import round_survivors, round_teams
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class DecisionRule:
     """The affine moves u(s) = ū(s) + H(s)δ, where δ = r - r̄ (the report's equation 19).
 
     Attributes:
@@ -22,7 +22,7 @@ class Rule:
         cost: The optimal value: the cost, or a bound on it if rates or rounding can vary.
     """
 
-    problem: Problem
+    problem: StageProblem
     survival: Floats
     changes: Floats
     watched: tuple[Ints, ...]

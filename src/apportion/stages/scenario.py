@@ -8,10 +8,10 @@ from apportion.core.progress import track
 from apportion.stages.cuts import violated_rows
 from apportion.stages.deadline import Deadline
 from apportion.stages.master import Master
-from apportion.stages.problem import Problem
+from apportion.stages.problem import StageProblem
 from apportion.stages.recourse import Layout, Recourse, Sample, varying
 from apportion.stages.rounding import Margins, margins
-from apportion.stages.rule import Rule
+from apportion.stages.rule import DecisionRule
 
 _PENALTIES = (1.0, 0.3, 0.1, 0.03, 0.0)
 _ROUNDS_EACH = 4
@@ -19,8 +19,8 @@ _MOST_ROUNDS = 5000
 
 
 def solve_scenarios(
-    problem: Problem, survival: Floats, rates: Floats, recourse: Recourse, deadline: Deadline
-) -> Rule:
+    problem: StageProblem, survival: Floats, rates: Floats, recourse: Recourse, deadline: Deadline
+) -> DecisionRule:
     """Solve the report's problem 28 to 35 on (n_stages, n_slots, n) rates.
 
     Each round follows the current rule through every scenario and adds, for each bound, a few
@@ -47,8 +47,13 @@ def solve_scenarios(
 
 
 def _rule(
-    problem: Problem, survival: Floats, sample: Sample, held: Margins, theta: Floats, peaks: Floats
-) -> Rule:
+    problem: StageProblem,
+    survival: Floats,
+    sample: Sample,
+    held: Margins,
+    theta: Floats,
+    peaks: Floats,
+) -> DecisionRule:
     """Turn the coefficients back into net changes, in the user's units."""
     layout, scale = sample.layout, problem.scale
     net = [scale * a.incidence @ layout.block(theta, s) for s, a in enumerate(layout.arcs)]
@@ -58,4 +63,4 @@ def _rule(
     )
     changes = np.array([block[:, 0] for block in net])
     cost = scale * float(layout.prices @ peaks) + held.cost
-    return Rule(problem, survival, changes, layout.watched, gains, cost)
+    return DecisionRule(problem, survival, changes, layout.watched, gains, cost)

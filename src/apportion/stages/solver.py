@@ -11,9 +11,9 @@ from apportion.core.errors import InfeasibleError
 from apportion.core.text import format_number, listed
 from apportion.stages.deadline import Deadline
 from apportion.stages.nominal import solve_nominal
-from apportion.stages.problem import Problem
+from apportion.stages.problem import StageProblem
 from apportion.stages.recourse import Recourse, varying
-from apportion.stages.rule import Rule
+from apportion.stages.rule import DecisionRule
 from apportion.stages.scenario import solve_scenarios
 
 
@@ -27,11 +27,13 @@ class Solver:
     recourse: Recourse
     deadline: Deadline
 
-    def solve(self, problem: Problem, survival: Floats, rates: Floats) -> Rule:
+    def solve(self, problem: StageProblem, survival: Floats, rates: Floats) -> DecisionRule:
         """Find the cheapest rule, or say which stage fails and what supply would do."""
         return self.attempt(problem, survival, rates) or self._refuse(problem, survival, rates)
 
-    def attempt(self, problem: Problem, survival: Floats, rates: Floats) -> Rule | None:
+    def attempt(
+        self, problem: StageProblem, survival: Floats, rates: Floats
+    ) -> DecisionRule | None:
         """Find the cheapest rule, if there is any. Stages beyond the problem's are ignored."""
         rates = rates[: len(problem.stages)]
         uncertain = varying(rates)
@@ -44,7 +46,7 @@ class Solver:
         except InfeasibleError:
             return None
 
-    def _first_failure(self, problem: Problem, survival: Floats, rates: Floats) -> int:
+    def _first_failure(self, problem: StageProblem, survival: Floats, rates: Floats) -> int:
         """The first stage that cannot be staffed along with those before it."""
 
         def fails(stage: int) -> bool:
@@ -53,7 +55,7 @@ class Solver:
 
         return bisect_left(range(len(problem.stages) - 1), True, key=fails)
 
-    def _refuse(self, problem: Problem, survival: Floats, rates: Floats) -> Rule:
+    def _refuse(self, problem: StageProblem, survival: Floats, rates: Floats) -> DecisionRule:
         what = f" of {problem.resource!r}" if problem.resource else ""
         unlimited = self.attempt(problem.fewest_units(len(problem.stages)), survival, rates)
         if unlimited is None:
@@ -70,7 +72,7 @@ class Solver:
             f"is {_rounded_up(least_supply(unlimited))}"
         )
 
-    def _cause(self, problem: Problem, survival: Floats, rates: Floats, stage: int) -> str:
+    def _cause(self, problem: StageProblem, survival: Floats, rates: Floats, stage: int) -> str:
         """Find what stands in the way, by solving again without it."""
         shorter = problem.fewest_units(stage + 1)
         plain = replace(shorter, rounding="none")
@@ -94,7 +96,7 @@ class Solver:
         )
 
 
-def least_supply(rule: Rule) -> float:
+def least_supply(rule: DecisionRule) -> float:
     """The supply that a rule's first placement needs, with its margin against rounding."""
     problem = rule.problem
     margin = 0.5 * (~problem.pinned[0]).sum() if problem.rounding == "immunised" else 0.0

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from apportion.core.arrays import Floats, as_floats
 from apportion.core.errors import InputError
 from apportion.stages.rounding import round_survivors
-from apportion.stages.rule import Rule
+from apportion.stages.rule import DecisionRule
 from apportion.stages.tasks import Tasks
 
 Sampler = Callable[[np.random.Generator, int], ArrayLike]
@@ -85,7 +85,7 @@ class World:
         rates = self.interaction(drawn.T.copy(), units.T.copy())
         return _checked(rates, drawn.T.shape, "interaction").T
 
-    def met_by(self, rules: Sequence[Rule], drawn: Floats) -> Floats:
+    def met_by(self, rules: Sequence[DecisionRule], drawn: Floats) -> Floats:
         """The (n_tasks, n) rates met when the rules are followed, stage by stage."""
         if self.interaction is None:
             return drawn

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from apportion.core.arrays import Floats
-from apportion.stages.problem import Problem
+from apportion.stages.problem import StageProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Tasks:
         half: The size of team that gets halfway from ``survival`` to ``best``.
     """
 
-    problems: tuple[Problem, ...]
+    problems: tuple[StageProblem, ...]
     names: tuple[str, ...]
     survival: Floats
     low: Floats

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from apportion.core.arrays import Floats
-from apportion.report import style
-from apportion.report.content import Chart
+from apportion.pages import style
+from apportion.pages.content import Chart
 from apportion.studies.contenders import DEFAULT, Trial
 
 if TYPE_CHECKING:

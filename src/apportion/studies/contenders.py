@@ -9,14 +9,14 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Floats
+from apportion.core.intervals import standard_error
 from apportion.forecasts.method import Method
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import fuse_events
-from apportion.forecasts.rules import Exponential, MinMax, VariableShare
+from apportion.forecasts.trust.rules import Exponential, MinMax, VariableShare
 from apportion.robust.allocation import optimise
-from apportion.robust.newsvendor.ladder import Ladder
+from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.problem import Terms
-from apportion.sites.interval import standard_error
 from apportion.studies.options import StudyOptions
 from apportion.studies.synthetic import Setting
 
@@ -61,7 +61,7 @@ def play(setting: Setting, panel: Panel, method: Method, events: range | None = 
     )
     rows, started = [], time.perf_counter()
     for fused in fuse_events(panel, method, events=events, terms=terms):
-        best = optimise(Ladder.of(fused.scenarios), terms)
+        best = optimise(EmpiricalCDF.of(fused.scenarios), terms)
         loss = terms.loss(best.amounts, panel.actuals[fused.event]).sum()
         elapsed = time.perf_counter() - started
         rows.append((loss / THOUSAND, best.objective / THOUSAND, fused.trust, elapsed))

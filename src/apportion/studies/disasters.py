@@ -8,15 +8,15 @@ import polars as pl
 
 from apportion.core.arrays import Floats
 from apportion.core.text import format_number
-from apportion.io.policy import read_policy
-from apportion.learning.comparison import LEARNED
 from apportion.market.clearing import Clearing, clear_market
-from apportion.report.content import Section, Table
-from apportion.report.market import gap_sentence, trace_chart
+from apportion.market.page import gap_sentence, trace_chart
+from apportion.pages.content import Section, Table
 from apportion.sites.estimate import estimate_curve
-from apportion.sites.incident import Incident
-from apportion.sites.rolling import Response
-from apportion.sites.simulation import simulate_site
+from apportion.sites.learning.comparison import LEARNED
+from apportion.sites.policies import read_policy
+from apportion.sites.respond.incident import Incident
+from apportion.sites.respond.rolling import Response
+from apportion.sites.simulate.model import simulate_site
 from apportion.sites.simulator import Simulator
 from apportion.studies.options import StudyOptions
 

@@ -9,9 +9,9 @@ import polars as pl
 
 from apportion.core.arrays import Floats
 from apportion.core.parallel import fan_out
-from apportion.forecasts.dominance import dominance, first_order
-from apportion.report import style
-from apportion.report.content import Chart, Page, Section, Table
+from apportion.forecasts.trust.dominance import dominance, first_order
+from apportion.pages import style
+from apportion.pages.content import Chart, Page, Section, Table
 from apportion.studies import charts
 from apportion.studies.contenders import DEFAULT, Trial, loss_frame, mean_losses, trial_seeds
 from apportion.studies.options import StudyOptions

@@ -1,6 +1,6 @@
 """The experiments of Guo, Zhou, Jiang, Yang and Shen (CDC 2024), with its Tables I to V."""
 
-from apportion.report.content import Page
+from apportion.pages.content import Page
 from apportion.studies.options import StudyOptions
 from apportion.studies.parametric_page import Learning, Paper, study_page
 from apportion.studies.parametric_trials import Comparison

@@ -11,9 +11,9 @@ import polars as pl
 from apportion.core.arrays import Floats
 from apportion.core.parallel import fan_out
 from apportion.core.text import format_number
-from apportion.forecasts.settling import settle
-from apportion.report import style
-from apportion.report.content import Chart, Page, Section, Table
+from apportion.forecasts.trust.settling import settle
+from apportion.pages import style
+from apportion.pages.content import Chart, Page, Section, Table
 from apportion.studies import charts
 from apportion.studies.contenders import (
     DEFAULT,

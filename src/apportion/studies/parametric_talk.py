@@ -1,6 +1,6 @@
 """The experiments of Guo, Zhou, Jiang, Shen and Yang's INFORMS 2023 talk, Tables 1 to 5."""
 
-from apportion.report.content import Page
+from apportion.pages.content import Page
 from apportion.studies.options import StudyOptions
 from apportion.studies.parametric_page import Learning, Paper, study_page
 from apportion.studies.parametric_trials import MAXIMUM, MEAN, Comparison

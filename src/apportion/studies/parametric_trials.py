@@ -7,8 +7,8 @@ import numpy as np
 
 from apportion.core.arrays import Floats
 from apportion.forecasts.method import Method
-from apportion.forecasts.rules import Gradient
-from apportion.forecasts.settling import settle
+from apportion.forecasts.trust.rules import Gradient
+from apportion.forecasts.trust.settling import settle
 from apportion.studies.contenders import (
     DEFAULT,
     ERROR_RULES,

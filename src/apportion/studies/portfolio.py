@@ -11,10 +11,11 @@ from apportion.core.arrays import Floats
 from apportion.core.errors import InputError
 from apportion.core.parallel import fan_out
 from apportion.core.text import counted, format_number
-from apportion.io.returns import read_returns
-from apportion.planning.portfolio_outlooks import Returns
-from apportion.report import style
-from apportion.report.content import Chart, Page, Section, Table
+from apportion.pages import style
+from apportion.pages.content import Chart, Page, Section, Table
+from apportion.portfolio import demo
+from apportion.portfolio.read import read_returns
+from apportion.portfolio.scenarios import Returns
 from apportion.studies import portfolio_trials as trials
 from apportion.studies.options import StudyOptions
 from apportion.studies.portfolio_trials import CRITERION, RULES, SOURCES, Run
@@ -71,8 +72,8 @@ def run(options: StudyOptions) -> Page:
         "min-max step": trials.STEP,
         "rate, per sd of returns": trials.RATE,
         "share, per sd of returns": trials.SHARE,
-        "sources' bias, in sd of returns": ", ".join(map(format_number, trials.BIAS)),
-        "sources' noise, in sd of returns": ", ".join(map(format_number, trials.NOISE)),
+        "sources' bias, in sd of returns": ", ".join(map(format_number, demo.BIAS)),
+        "sources' noise, in sd of returns": ", ".join(map(format_number, demo.NOISE)),
         "seed": options.seed,
     }
     return Page("A portfolio from four sources of forecasts", lead, sections, settings=settings)
@@ -80,7 +81,7 @@ def run(options: StudyOptions) -> Page:
 
 def _returns(options: StudyOptions, periods: int) -> Returns:
     if options.returns is None:
-        values = trials.synthetic_returns(periods, 9, options.seed)
+        values = demo.synthetic_returns(periods, 9, options.seed)
         return Returns((), tuple(f"asset {k + 1}" for k in range(9)), values)
     data = read_returns(options.returns)
     if len(data.events) < 10 or len(data.assets) < 2 or not data.values[:periods].std():
@@ -118,7 +119,7 @@ def _charts(
     data: Returns, returns: Floats, results: Trials, learning: int, seed: int
 ) -> list[Chart]:
     shown = {data.assets[0]: 0, data.assets[-1]: -1}
-    errors = 100 * (trials.simulate_sources(returns, seed) - returns[..., None])
+    errors = 100 * (demo.simulate_sources(returns, seed) - returns[..., None])
     charts = [
         Chart(
             "The sources' errors (the paper's Figure 8)",

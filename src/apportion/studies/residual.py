@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from apportion.core.parallel import fan_out
-from apportion.report import style
-from apportion.report.content import Chart, Page, Section, Table
+from apportion.pages import style
+from apportion.pages.content import Chart, Page, Section, Table
 from apportion.studies import charts, synthetic
 from apportion.studies.contenders import (
     DEFAULT,

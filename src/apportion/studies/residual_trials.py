@@ -8,8 +8,8 @@ import numpy as np
 from apportion.core.arrays import Floats
 from apportion.forecasts.levels import MEDIAN
 from apportion.forecasts.method import Method
-from apportion.report import style
-from apportion.report.content import Chart
+from apportion.pages import style
+from apportion.pages.content import Chart
 from apportion.studies import charts
 from apportion.studies.contenders import DEFAULT, ERROR_RULES, Play, Trial, fixed, frozen, play
 from apportion.studies.synthetic import FORECAST_RANGE, BySource, NoisySetting

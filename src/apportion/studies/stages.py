@@ -8,16 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from apportion.api.stages import plan_stages
 from apportion.core.errors import ApportionWarning
 from apportion.core.parallel import fan_out
 from apportion.core.text import format_number
-from apportion.report import style
-from apportion.report.content import Chart, Page, Section, Table
-from apportion.stages.guarantee import Guarantee, scenario_count
-from apportion.stages.plan import StagePlan
-from apportion.studies.options import StudyOptions
-from apportion.studies.stages_data import (
+from apportion.pages import style
+from apportion.pages.content import Chart, Page, Section, Table
+from apportion.stages.api import plan_stages
+from apportion.stages.demo import (
     MOVE_COSTS,
     NOMINAL,
     SUPPLY,
@@ -25,6 +22,9 @@ from apportion.studies.stages_data import (
     UNCERTAIN,
     example_tasks,
 )
+from apportion.stages.guarantee import Guarantee, scenario_count
+from apportion.stages.plan import StagePlan
+from apportion.studies.options import StudyOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

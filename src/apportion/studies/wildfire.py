@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from apportion.report import style
-from apportion.report.content import Chart, Page, Section, Table
-from apportion.report.market import curves_chart
-from apportion.report.respond import outcome_section, shares_by_step, verdict
-from apportion.report.respond_charts import counts_chart, draw_fire, fire_maps, shares_chart
-from apportion.sites.incident import Incident
-from apportion.sites.rolling import Response, respond
+from apportion.market.page import curves_chart
+from apportion.pages import style
+from apportion.pages.content import Chart, Page, Section, Table
+from apportion.sites.respond.charts import counts_chart, draw_fire, fire_maps, shares_chart
+from apportion.sites.respond.incident import Incident
+from apportion.sites.respond.page import outcome_section, shares_by_step, verdict
+from apportion.sites.respond.rolling import Response, respond
 from apportion.sites.wildfire.generate import (
     LOCATIONS,
     STRONGEST_WIND,

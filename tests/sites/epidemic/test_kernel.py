@@ -9,7 +9,7 @@ from apportion.sites.epidemic.generate import epidemic_location, generate_epidem
 from apportion.sites.epidemic.kernel import choose_best, new_work
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.epidemic.state import EpidemicState, GroupRates, Health
-from apportion.sites.simulation import simulate_site
+from apportion.sites.simulate.model import simulate_site
 
 
 def plain_episode(site, policy, units, steps, seed):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from apportion.sites.simulation import simulate_site
+from apportion.sites.simulate.model import simulate_site
 from apportion.sites.wildfire.generate import generate_terrain, wildfire_location
 
 

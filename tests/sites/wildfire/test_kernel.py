@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from apportion.sites.simulation import simulate_site
+from apportion.sites.simulate.model import simulate_site
 from apportion.sites.wildfire.generate import generate_terrain, wildfire_location
 from apportion.sites.wildfire.model import Wildfire
 from apportion.sites.wildfire.state import Cell, WildfireState

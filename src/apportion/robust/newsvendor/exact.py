@@ -6,8 +6,8 @@ import numpy as np
 
 from apportion.core.arrays import Floats
 from apportion.robust.newsvendor.adversary import Adversary, multiplier_range
+from apportion.robust.newsvendor.cdf import EmpiricalCDF, blocks
 from apportion.robust.newsvendor.fill import critical_levels, fill
-from apportion.robust.newsvendor.ladder import Ladder, blocks
 from apportion.robust.newsvendor.problem import Terms
 
 _GAP = 1e-13
@@ -24,35 +24,35 @@ class Trial:
     slope: float = 0.0
 
 
-def solve(ladder: Ladder, terms: Terms) -> Trial:
+def solve(cdf: EmpiricalCDF, terms: Terms) -> Trial:
     """Minimise the worst expected loss, in divisible units and with no extra constraints."""
     low, high = multiplier_range(terms)
     if low == high:
-        amounts, price = fill(ladder, Adversary(terms, high))
-        _, short, spare = ladder.gaps(amounts)
+        amounts, price = fill(cdf, Adversary(terms, high))
+        _, short, spare = cdf.gaps(amounts)
         premium = high * terms.radius if high < np.inf else 0.0
         return Trial(
             high, amounts, price, float(terms.under @ short + terms.over @ spare) + premium
         )
     if terms.order == 1:
-        return _intersect_tangents(ladder, terms, low, high)
-    return _find_root(ladder, terms, high)
+        return _intersect_tangents(cdf, terms, low, high)
+    return _find_root(cdf, terms, high)
 
 
-def evaluate(ladder: Ladder, terms: Terms, amounts: Floats) -> Trial:
+def evaluate(cdf: EmpiricalCDF, terms: Terms, amounts: Floats) -> Trial:
     """The worst expected loss of given amounts, and the multiplier that proves it."""
     fixed = replace(terms, minimum=amounts, maximum=amounts, budget=np.inf, spend_all=False)
-    return solve(ladder, fixed)
+    return solve(cdf, fixed)
 
 
-def _try(ladder: Ladder, terms: Terms, multiplier: float, eager: bool = False) -> Trial:
+def _try(cdf: EmpiricalCDF, terms: Terms, multiplier: float, eager: bool = False) -> Trial:
     adversary = Adversary(terms, multiplier, eager)
-    amounts, price = fill(ladder, adversary)
+    amounts, price = fill(cdf, adversary)
     levels = critical_levels(terms, np.array([price]))
     allowance = terms.radius**terms.order
     objective, slope = multiplier * allowance, allowance
-    for block in blocks(*ladder.values.shape):
-        values, below = ladder.values[block], ladder.below_in(block)
+    for block in blocks(*cdf.values.shape):
+        values, below = cdf.values[block], cdf.below_in(block)
         mass = below[:, 1:] - below[:, :-1]
         moves = adversary.moves(values, block)
         gap = values - amounts[block, None]
@@ -73,12 +73,12 @@ def _try(ladder: Ladder, terms: Terms, multiplier: float, eager: bool = False) -
     return Trial(multiplier, amounts, price, float(objective), 0.0 if flat else float(slope))
 
 
-def _intersect_tangents(ladder: Ladder, terms: Terms, low: float, high: float) -> Trial:
+def _intersect_tangents(cdf: EmpiricalCDF, terms: Terms, low: float, high: float) -> Trial:
     """Type 1: the objective is piecewise linear, so meeting tangents reach its lowest corner."""
-    right = _try(ladder, terms, high, eager=True)
+    right = _try(cdf, terms, high, eager=True)
     if right.slope <= 0:
         return right
-    left = _try(ladder, terms, low)
+    left = _try(cdf, terms, low)
     if left.slope >= 0:
         return left
     while True:
@@ -86,7 +86,7 @@ def _intersect_tangents(ladder: Ladder, terms: Terms, low: float, high: float) -
         step = (right.objective - left.objective - right.slope * span) / (left.slope - right.slope)
         if not left.multiplier < left.multiplier + step < right.multiplier:
             return _priced(min(left, right, key=lambda trial: trial.objective), left, right)
-        middle = _try(ladder, terms, left.multiplier + step)
+        middle = _try(cdf, terms, left.multiplier + step)
         if middle.slope == 0:
             return middle
         if middle.objective - (left.objective + left.slope * step) <= _GAP * middle.objective:
@@ -94,19 +94,19 @@ def _intersect_tangents(ladder: Ladder, terms: Terms, low: float, high: float) -
         left, right = (middle, right) if middle.slope < 0 else (left, middle)
 
 
-def _find_root(ladder: Ladder, terms: Terms, high: float) -> Trial:
+def _find_root(cdf: EmpiricalCDF, terms: Terms, high: float) -> Trial:
     """Type 2: find where the slope changes sign."""
     from scipy.optimize import brentq
 
-    right = left = _try(ladder, terms, high)
+    right = left = _try(cdf, terms, high)
     while left.slope > 0 and left.multiplier > 1e-16 * high:
-        right, left = left, _try(ladder, terms, left.multiplier / 8)
+        right, left = left, _try(cdf, terms, left.multiplier / 8)
     if left.slope >= 0 or left is right:
         return left
 
     def slope(multiplier: float) -> float:
         nonlocal left, right
-        trial = _try(ladder, terms, multiplier)
+        trial = _try(cdf, terms, multiplier)
         left, right = (trial, right) if trial.slope < 0 else (left, trial)
         return trial.slope
 

@@ -14,23 +14,23 @@ from apportion.core.budget import TIE
 from apportion.core.errors import InfeasibleError, InputError, SolverError
 from apportion.core.highs import LinearProgram
 from apportion.robust.newsvendor.adversary import Adversary
+from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.exact import Trial
 from apportion.robust.newsvendor.fill import demand
-from apportion.robust.newsvendor.ladder import Ladder
 from apportion.robust.newsvendor.problem import Terms
 
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
-def solve_lp(ladder: Ladder, terms: Terms) -> Trial:
+def solve_lp(cdf: EmpiricalCDF, terms: Terms) -> Trial:
     """Minimise the worst expected loss on HiGHS."""
     if terms.order == 2 and terms.radius > 0:
         raise InputError("the LP, and so any extra constraint, needs a type-1 ball; set order to 1")
     count = len(terms.under)
     # Solver tolerances are absolute, so amounts and costs are brought near 1.
-    size = 1.0 if terms.whole else float(np.abs(ladder.values).mean()) or 1.0
+    size = 1.0 if terms.whole else float(np.abs(cdf.values).mean()) or 1.0
     unit = terms.largest_cost or 1.0
-    program = _build(ladder, terms, size, unit)
+    program = _build(cdf, terms, size, unit)
     rows = np.vstack([np.ones(count), terms.rows])
     least = np.r_[terms.budget if terms.spend_all else -np.inf, terms.row_lower]
     most = np.r_[terms.budget, terms.row_upper]
@@ -52,7 +52,7 @@ def solve_lp(ladder: Ladder, terms: Terms) -> Trial:
     # The optimal plans are those where each region buys what it would at its own price, and
     # every row with a price is tight.
     adversary, own = Adversary(terms, multiplier), (prices @ rows)[:, None]
-    ends = demand(ladder, adversary, own + np.array([1, -1]) * 10 * TIE * unit)
+    ends = demand(cdf, adversary, own + np.array([1, -1]) * 10 * TIE * unit)
     tight = np.abs(prices) > 10 * TIE * unit
     fair = _share_ties(
         np.minimum(ends[:, 0], amounts),
@@ -64,13 +64,13 @@ def solve_lp(ladder: Ladder, terms: Terms) -> Trial:
     return Trial(multiplier, amounts if fair is None else fair, float(prices[0]) + 0.0, objective)
 
 
-def _build(ladder: Ladder, terms: Terms, size: float, unit: float) -> LinearProgram:
+def _build(cdf: EmpiricalCDF, terms: Terms, size: float, unit: float) -> LinearProgram:
     """Columns: the amounts, λ, then s, γ⁺ and γ⁻ for each scenario of each region."""
-    count, depth = ladder.values.shape
+    count, depth = cdf.values.shape
     cells = count * depth
-    values = ladder.values.ravel() / size
+    values = cdf.values.ravel() / size
     region = np.repeat(np.arange(count), depth)
-    mass = np.broadcast_to(np.diff(ladder.below), (count, depth)).ravel()
+    mass = np.broadcast_to(np.diff(cdf.below), (count, depth)).ravel()
     rooms = terms.upper[region] / size - values, values - terms.lower[region] / size
     program = LinearProgram(
         np.r_[np.zeros(count), terms.radius / size, mass, np.zeros(2 * cells)],

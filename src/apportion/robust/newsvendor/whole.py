@@ -11,21 +11,21 @@ import numpy as np
 
 from apportion.core.arrays import Floats
 from apportion.robust.newsvendor.adversary import Adversary, multiplier_range
+from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.exact import Trial, evaluate, solve
 from apportion.robust.newsvendor.fill import fill_whole
-from apportion.robust.newsvendor.ladder import Ladder
 from apportion.robust.newsvendor.problem import Terms
 
 
-def solve_whole(ladder: Ladder, terms: Terms) -> Trial:
+def solve_whole(cdf: EmpiricalCDF, terms: Terms) -> Trial:
     """Minimise the worst expected loss in whole units."""
     low, high = multiplier_range(terms)
-    multiplier = high if low == high else _best_multiplier(ladder, terms, low, high)
-    amounts, price = fill_whole(ladder, Adversary(terms, multiplier))
-    return replace(evaluate(ladder, terms, amounts), price=price)
+    multiplier = high if low == high else _best_multiplier(cdf, terms, low, high)
+    amounts, price = fill_whole(cdf, Adversary(terms, multiplier))
+    return replace(evaluate(cdf, terms, amounts), price=price)
 
 
-def _best_multiplier(ladder: Ladder, terms: Terms, low: float, high: float) -> float:
+def _best_multiplier(cdf: EmpiricalCDF, terms: Terms, low: float, high: float) -> float:
     from scipy import sparse
 
     from apportion.core.highs import LinearProgram
@@ -41,15 +41,15 @@ def _best_multiplier(ladder: Ladder, terms: Terms, low: float, high: float) -> f
         mip_feasibility_tolerance=1e-9,
     )
     master.add_rows(np.ones((1, count)), terms.budget if terms.spend_all else 0, terms.budget)
-    amounts, _ = fill_whole(ladder, Adversary(terms, solve(ladder, terms).multiplier))
+    amounts, _ = fill_whole(cdf, Adversary(terms, solve(cdf, terms).multiplier))
     tried: dict[bytes, Trial] = {}
     while amounts.tobytes() not in tried:
-        trial = tried[amounts.tobytes()] = evaluate(ladder, terms, amounts)
+        trial = tried[amounts.tobytes()] = evaluate(cdf, terms, amounts)
         # Planes from both sides of the plan's own multiplier make the master exact at this plan.
         nudge = 1e-7 * (high if terms.order == 1 else trial.multiplier)
         for side, shift in ((-1, 0), (1, 0), (0, -1), (0, 1)):
             at = min(max(trial.multiplier + side * nudge, low), high)
-            loss, by_amount, by_multiplier = _plane(ladder, Adversary(terms, at), amounts + shift)
+            loss, by_amount, by_multiplier = _plane(cdf, Adversary(terms, at), amounts + shift)
             planes = sparse.hstack(
                 [
                     sparse.diags_array(-by_amount / unit),
@@ -67,11 +67,13 @@ def _best_multiplier(ladder: Ladder, terms: Terms, low: float, high: float) -> f
     return min(tried.values(), key=lambda trial: trial.objective).multiplier
 
 
-def _plane(ladder: Ladder, adversary: Adversary, amounts: Floats) -> tuple[Floats, Floats, Floats]:
+def _plane(
+    cdf: EmpiricalCDF, adversary: Adversary, amounts: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Each region's loss, and its slopes in the region's amount and in the multiplier."""
     under, over = adversary.terms.under[:, None], adversary.terms.over[:, None]
-    moves, mass = adversary.moves(ladder.values), np.diff(ladder.below)
-    gap = ladder.values - amounts[:, None]
+    moves, mass = adversary.moves(cdf.values), np.diff(cdf.below)
+    gap = cdf.values - amounts[:, None]
     short = moves.kinks > amounts[:, None]
     loss = np.where(short, under * gap + moves.up_profit, moves.down_profit - over * gap)
     transport = np.where(short, moves.up_transport, moves.down_transport)

@@ -1,1 +1,0 @@
-"""Whole jobs on files and DataFrames: read, compute, and return a result."""

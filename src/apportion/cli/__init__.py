@@ -1,1 +1,0 @@
-"""The command line: one module a command, each of which parses, calls and prints."""

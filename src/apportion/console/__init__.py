@@ -1,0 +1,1 @@
+"""What all commands share: flags, printing and output files."""

@@ -1,0 +1,128 @@
+"""Flags that mean the same in every command, and the flags of a group of options."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, get_args, is_typeddict
+
+from typer import Option
+
+from apportion.core.errors import InputError
+from apportion.core.options import declared
+
+Json = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
+Out = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Write the result as .csv, .xlsx, .parquet or .json."),
+]
+Report = Annotated[
+    Path | None, Option(metavar="FILE.html", help="Write a self-contained page to hand over.")
+]
+Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="OURS=YOURS",
+        help="Map a header that is not recognised, as in region=County. May be repeated.",
+    ),
+]
+Workers = Annotated[int, Option(min=1, help="Local processes to spread the work over.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Spread the work over this Dask cluster (extra 'cluster')."),
+]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="Give up if no optimum is proved in this time.")
+]
+
+
+def amounts_by_resource(flag: str, words: list[str], unnamed: str = "") -> dict[str, float]:
+    """Turn ``6`` into {unnamed: 6}, or ``doses=6`` and ``staff=2`` into {resource: amount}."""
+    amounts = {}
+    for word in words:
+        name, _, figure = (part.strip() for part in word.rpartition("="))
+        if name in amounts or (not name and len(words) > 1):
+            raise InputError(f"give {flag} once as a number, or once for each resource by name")
+        try:
+            amounts[name or unnamed] = float(figure)
+        except ValueError:
+            raise InputError(f"{flag} {word!r} must be a number, or RESOURCE=NUMBER") from None
+    return amounts
+
+
+def files_by_site(flag: str, words: list[str] | None) -> dict[str, Path]:
+    """Turn a flag's SITE=FILE values into {site: path}."""
+    files = {}
+    for word in words or ():
+        site, _, path = (part.strip() for part in word.partition("="))
+        if not site or not path or site in files:
+            raise InputError(f"{flag} {word!r} must be SITE=FILE, once for each site")
+        files[site] = Path(path)
+    return files
+
+
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give Typer a flag for each option of each parameter that is a group of options.
+
+    The command gets each group as keywords, with only the flags that the user gave.
+    """
+    flat: list[inspect.Parameter] = []
+    groups = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_typeddict(parameter.annotation):
+            groups[name] = declared(parameter.annotation)
+            flat += (_flag(parameter.annotation, keyword) for keyword in groups[name])
+        else:
+            flat.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+
+    @wraps(command)
+    def call(**values: Any) -> None:
+        gathered: dict[str, Any] = {name: {} for name in groups}
+        for name, options in groups.items():
+            for keyword, option in options.items():
+                if (value := values.pop(keyword)) is not None and value != []:
+                    gathered[name][keyword] = option.parse(value) if option.parse else value
+        command(**values, **gathered)
+
+    call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return call
+
+
+def _flag(group: Any, keyword: str) -> inspect.Parameter:
+    kind, option = get_args(group.__annotations__[keyword])
+    default = f"{option.default:g}" if isinstance(option.default, float) else option.default
+    flag = Option(
+        option.flag or f"--{keyword.replace('_', '-')}",
+        metavar=option.metavar,
+        help=option.help + ("" if default is None or kind is bool else f"  [default: {default}]"),
+        show_default=False,
+    )
+    hint = Annotated[(option.typed or kind) | None, flag]  # type: ignore[valid-type]
+    return inspect.Parameter(keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass parameter, and gather them again for the call."""
+    flat: list[inspect.Parameter] = []
+    groups = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            members = inspect.signature(parameter.annotation).parameters  # type: ignore[arg-type]
+            groups[name] = parameter.annotation, list(members)
+            flat += members.values()
+        else:
+            flat.append(parameter)
+
+    @wraps(command)
+    def call(**values: Any) -> None:
+        for name, (group, members) in groups.items():
+            values[name] = group(**{member: values.pop(member) for member in members})  # type: ignore[operator]
+        command(**values)
+
+    call.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return call

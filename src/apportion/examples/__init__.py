@@ -1,1 +1,0 @@
-"""Synthetic inputs for each command."""

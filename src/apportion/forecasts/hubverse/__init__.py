@@ -1,0 +1,1 @@
+"""From a hubverse folder to a panel."""

@@ -1,0 +1,99 @@
+"""Read a hubverse folder into a panel."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from apportion.core.arrays import whole_number
+from apportion.core.errors import ApportionWarning, InputError, warn
+from apportion.core.text import listed
+from apportion.forecasts.hubverse import timing
+from apportion.forecasts.hubverse.config import Hub, open_hub, own_ensembles, tables_in
+from apportion.forecasts.hubverse.outputs import read_outputs
+from apportion.forecasts.hubverse.targets import find_observations, read_observations
+from apportion.forecasts.panel import Panel
+from apportion.forecasts.read.actuals import distinct_actuals
+from apportion.forecasts.read.panel import assemble
+from apportion.tables.read import Field, TableSource, read_table
+
+
+def read_hub(
+    folder: str | Path,
+    *,
+    target: str | None = None,
+    horizon: int | None = None,
+    exclude_regions: Iterable[str] = (),
+    actuals: TableSource | None = None,
+    columns: Mapping[str, str] | None = None,
+    fuse_ensembles: bool = False,
+) -> Panel:
+    """Read one target and horizon of a hub. Events are the dates forecast; sources are models.
+
+    The panel's ``usable_from`` comes from the rounds' deadlines, ``reported`` from any ``as_of``
+    vintages, and ``held_out`` names the hub's own ensembles.
+
+    Args:
+        folder: The folder that holds model-output.
+        target: Needed if the hub has several.
+        horizon: Needed if the target has several.
+        exclude_regions: Regions to leave out, such as a national total.
+        actuals: A table to use in place of the hub's target data.
+        columns: {our name: the hub's header}, for headers that are not recognised.
+        fuse_ensembles: Hold no source out.
+    """
+    hub = open_hub(folder)
+    horizon = None if horizon is None else whole_number(horizon, "horizon", -9999)
+    outputs = read_outputs(hub, target, horizon, columns)
+    if actuals is None:
+        observed = find_observations(hub, outputs.task, len(outputs.targets), columns)
+    else:
+        observed = read_observations(actuals, hub, outputs.task, columns)
+    final = observed and distinct_actuals(timing.latest_vintage(observed), repeats_expected=True)
+    panel = assemble(
+        str(folder),
+        outputs.blocks,
+        final,
+        exclude_regions=exclude_regions,
+        strict=actuals is not None,
+    )
+    events, rounds = (
+        timing.days(panel.events),
+        timing.days([outputs.rounds[e] for e in panel.events]),
+    )
+    # Even with a late deadline, nothing dated after the round itself is taken to be known.
+    reported, usable = None, timing.first_use(events, timing.deadlines(rounds, min(hub.due, 1)))
+    if observed and "as_of" in observed.coded and observed.coded["as_of"].labels:
+        due = timing.deadlines(rounds, hub.due)
+        reported, usable = timing.as_first_used(panel, observed, due, usable)
+    held_out = () if fuse_ensembles else _held_out(hub, panel)
+    return replace(panel, reported=reported, usable_from=usable, held_out=held_out)
+
+
+def _held_out(hub: Hub, panel: Panel) -> tuple[str, ...]:
+    ensembles = own_ensembles(hub, panel.sources)
+    if len(ensembles) in (0, len(panel.sources)):
+        return ()
+    warn(
+        "the hub's own ensembles are left out of fusion, since they are built from the other "
+        f"models: {listed(ensembles, 12)}"
+    )
+    return ensembles
+
+
+def hub_region_names(folder: str | Path) -> dict[str, str]:
+    """{code: name} from the hub's table of locations, or else its target data; may be empty."""
+    root = open_hub(folder).root
+    fields = [Field("region", "label"), Field("name", "label", True, ("location_name",), True)]
+    paths = [
+        path for name in ("auxiliary-data", "data-locations") for path in tables_in(root / name)
+    ]
+    paths = [path for path in paths if "location" in path.name.casefold()]
+    for path in [*sorted(paths, key=lambda p: len(p.parts)), *tables_in(root / "target-data")[:5]]:
+        # Names only decorate the output, so a table that cannot give them is passed over.
+        with suppress(InputError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ApportionWarning)
+            frame = read_table(path, fields, name="locations").frame
+            return dict(frame.drop_nulls().unique(maintain_order=True).iter_rows())
+    return {}

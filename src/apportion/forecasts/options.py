@@ -1,0 +1,99 @@
+"""The options that say which forecasts to read, and how to trust and fuse them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
+
+from apportion.core.errors import InputError
+from apportion.core.options import COLUMNS, SEED, Option
+
+if TYPE_CHECKING:
+    from apportion.forecasts.trust.rules import TrustRule
+    from apportion.tables.read import TableSource
+
+
+class ReadOptions(TypedDict, total=False):
+    """What to read."""
+
+    target: Annotated[str | None, Option("The target to read from a hub.", "NAME", setting=False)]
+    horizon: Annotated[int | None, Option("The horizon to read from a hub.", "N", setting=False)]
+    exclude_regions: Annotated[
+        Sequence[str],
+        Option(
+            "Leave a region out, such as a national total. May be repeated.",
+            "REGION",
+            flag="--exclude-region",
+            typed=list[str],
+            setting=False,
+        ),
+    ]
+    baseline: Annotated[
+        str | Sequence[str] | None,
+        Option(
+            "A source to score, but never fuse. May be repeated.",
+            "SOURCE",
+            typed=list[str],
+            setting=False,
+        ),
+    ]
+    fuse_ensembles: Annotated[
+        bool, Option("Fuse a hub's own ensembles too.", default=False, setting=False)
+    ]
+    columns: Annotated[Mapping[str, str] | None, COLUMNS]
+
+
+class FusionOptions(TypedDict, total=False):
+    """How the sources are trusted and fused."""
+
+    lag: Annotated[
+        int | None,
+        Option("An actual is known this many events later: 1, or what a hub's dates imply.", "N"),
+    ]
+    fusion: Annotated[str, Option("auto, quantile, residual or normal.", "NAME", "auto")]
+    trust: Annotated[
+        "TrustRule | TableSource",
+        Option(
+            "auto, pooled, equal, min-max, exponential, variable-share or gradient; "
+            "or a table of source, trust [, region] to keep fixed.",
+            "NAME|FILE",
+            "auto",
+            typed=str,
+            setting=False,
+        ),
+    ]
+    start_trust: Annotated[
+        "TableSource | None",
+        Option("A table of trust for the rule to start from.", "FILE", typed=Path, setting=False),
+    ]
+    shared: Annotated[bool, Option("Keep one trust for all regions.", default=False)]
+    norm: Annotated[float, Option("How a shared trust adds up errors over regions.", "1|2|inf", 1)]
+    settled: Annotated[
+        str | None, Option("Use this value of the interval in which trust settles.", "mean|max")
+    ]
+    window: Annotated[int | None, Option("residual: use only the latest N events.", "N")]
+    samples: Annotated[int, Option("normal: the number of draws.", "N", 200)]
+    seed: Annotated[int, SEED]
+
+
+class RuleFlags(TypedDict, total=False):
+    """A trust rule's own constants. In Python they are the fields of a rule object."""
+
+    rate: Annotated[float, Option("exponential and variable-share: η.", "X", 0.5)]
+    share: Annotated[float, Option("variable-share: β.", "X", 0.01)]
+    step: Annotated[float, Option("min-max and gradient: the step.", "X", 0.01)]
+    step_down: Annotated[float, Option("gradient: a different step down.", "X")]
+    form: Annotated[str, Option("gradient: step by which.", "sign|derivative", "sign")]
+
+
+def with_rule(options: Mapping[str, Any], flags: RuleFlags) -> dict[str, Any]:
+    """The keywords, with a rule's own flags folded into the rule."""
+    from apportion.forecasts.trust.rules import RULES
+
+    if not flags:
+        return dict(options)
+    name = options.get("trust", "auto")
+    rule: Any = RULES.get(name.lower(), RULES["equal"])
+    if strays := sorted(flags.keys() - {item.name for item in fields(rule)}):
+        raise InputError(f"--{strays[0].replace('_', '-')} does not apply to --trust {name}")
+    return {**options, "trust": replace(rule, **flags)}

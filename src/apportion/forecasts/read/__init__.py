@@ -1,0 +1,1 @@
+"""From tables of forecasts and actuals to a panel."""

@@ -1,0 +1,165 @@
+"""Checks on regions: those that match nothing in the other file, and one that is a total."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from apportion.core.arrays import Floats
+from apportion.core.errors import InputError, warn
+from apportion.core.text import counted, listed
+from apportion.forecasts.levels import MEDIAN
+from apportion.forecasts.panel import Panel
+from apportion.forecasts.read.quantiles import ForecastRows
+from apportion.tables.labels import Coded, label_key, match_labels, nearest, suggestion
+from apportion.tables.read import InputTable
+
+_MOST_COMPARED = 30
+_TOTAL_NAME = re.compile(r"(grand |sub)?total.*|all( regions)?|overall|national|sum|usa?|uk|eu")
+
+
+def near_miss(label: str, known: Sequence[str]) -> str | None:
+    """The label that this may be a slip for. Codes that differ only in digits are no slips."""
+    letters = re.sub(r"\d", "", label_key(label))
+    others = [each for each in known if re.sub(r"\d", "", label_key(each)) != letters]
+    return nearest(label, others, 0.75) if letters else None
+
+
+def check_regions(
+    block: ForecastRows, actuals: InputTable, excluded: set[str], *, strict: bool
+) -> None:
+    """Refuse regions that seem misspelt (if ``strict``), and warn of those merely absent."""
+    column = actuals.coded["region"]
+    regions, observed = block.keys["region"].labels, column.used()
+    expected, observed_keys = excluded.union(map(label_key, regions)), set(map(label_key, observed))
+    unforecast = [x for x in observed if label_key(x) not in expected]
+    unobserved = [x for x in regions if label_key(x) not in observed_keys]
+    if unforecast and len(unobserved) == len(regions):
+        raise _unmatched(actuals, unforecast[0], regions)
+    if strict:
+        _refuse_slips_in_actuals(actuals, unforecast, unobserved, regions)
+        _refuse_slips_in_forecasts(block, unobserved, actuals.name)
+    if unforecast:
+        warn(
+            f"{actuals.name}: ignored {counted(len(unforecast), 'region')} with no forecast: "
+            f"{listed(unforecast)}"
+        )
+    if unobserved and observed:
+        warn(
+            f"{actuals.name} has no actuals for {counted(len(unobserved), 'region')}: "
+            f"{listed(unobserved)}"
+        )
+
+
+def _unmatched(actuals: InputTable, label: str, candidates: Sequence[str]) -> InputError:
+    hint = suggestion(label, candidates) or f" Those with forecasts include {listed(candidates)}."
+    return actuals.error(
+        actuals.coded["region"].first(label),
+        f"region {label!r} matches no region of the forecasts.{hint} "
+        "Correct it, or leave it out with --exclude-region",
+    )
+
+
+def _side_by_side(regions: Coded, labels: Sequence[str], *others: Coded) -> bool:
+    """Whether two labels ever have rows that agree in the other columns, as a slip would not."""
+    seen = []
+    for key in map(label_key, labels):
+        rows = np.isin(
+            regions.codes, [i for i, x in enumerate(regions.labels) if label_key(x) == key]
+        )
+        seen.append(set(zip(*(column.codes[rows].tolist() for column in others), strict=True)))
+    return bool(seen[0] & seen[1])
+
+
+def _refuse_slips_in_actuals(
+    actuals: InputTable, unforecast: list[str], unobserved: list[str], regions: Sequence[str]
+) -> None:
+    column = actuals.coded["region"]
+    for label in [x for x in unforecast if not x.isdecimal()][:_MOST_COMPARED]:
+        if (
+            unobserved
+            and not re.search(r"\d", label)
+            and not _TOTAL_NAME.fullmatch(label_key(label))
+        ):
+            raise _unmatched(actuals, label, unobserved)
+        near = near_miss(label, regions)
+        if near and not _side_by_side(column, (label, near), actuals.coded["event"]):
+            raise _unmatched(actuals, label, [near])
+
+
+def _refuse_slips_in_forecasts(block: ForecastRows, unobserved: list[str], name: str) -> None:
+    column, absent = block.keys["region"], set(unobserved)
+    matched = [label for label in column.labels if label not in absent]
+    for label in unobserved[:_MOST_COMPARED]:
+        near = near_miss(label, matched)
+        if near and not _side_by_side(
+            column, (label, near), block.keys["event"], block.keys["source"]
+        ):
+            raise InputError(
+                f"{block.row_place(column.first(label))}: region {label!r} matches no region of "
+                f"{name}. Did you mean {near!r}? Correct it, or leave it out with --exclude-region"
+            )
+
+
+def warn_of_total(panel: Panel) -> None:
+    """Warn if one region looks like the total of the others, in the actuals or the forecasts."""
+    if len(panel.regions) < 3:
+        return
+    shape, cells = panel.actuals.shape, panel.event_index * len(panel.regions) + panel.region_index
+    sums = np.bincount(cells, panel.quantiles[:, MEDIAN], panel.actuals.size)
+    forecasts = sums / np.maximum(np.bincount(cells, minlength=panel.actuals.size), 1)
+    observed = np.nan_to_num(panel.actuals)
+    # Actuals add up exactly, but a forecast of a total is only near the sum of the forecasts.
+    label = _total(observed, panel.regions, 0.02)
+    if label is None:
+        unchecked = observed.sum(axis=0) == 0
+        label = _total(forecasts.reshape(shape), panel.regions, 0.1)
+        label = label if label and unchecked[panel.regions.index(label)] else None
+    if label is not None:
+        warn(
+            f"region {label!r} looks like the total of the others, so the same demand would be "
+            f"met twice. If it is, leave it out with --exclude-region {label}"
+        )
+
+
+def _total(demand: Floats, regions: Sequence[str], tolerance: float) -> str | None:
+    largest = int(demand.sum(axis=0).argmax())
+    own = demand[:, largest]
+    rest = demand.sum(axis=1) - own
+    both = (own > 0) & (rest > 0)
+    if not both.any():
+        return None
+    gap = np.median(np.abs(own - rest)[both] / np.maximum(own, rest)[both])
+    if _TOTAL_NAME.fullmatch(label_key(regions[largest])):
+        return regions[largest] if own[both].sum() > 0.7 * rest[both].sum() else None
+    # With few regions, one can match the rest by chance.
+    return regions[largest] if gap <= (tolerance if len(regions) > 3 else tolerance / 5) else None
+
+
+def match_rows(
+    table: InputTable, key: str, known: Sequence[str], excluded: Iterable[str]
+) -> InputTable:
+    """Keep the rows of a table of settings whose ``key`` is blank or one of ``known``.
+
+    Their codes become positions in ``known``.
+    Another label is refused if it looks like a slip for one that has no row.
+    """
+    column, expected = table.coded[key], set(map(label_key, excluded))
+    places = match_labels(column.labels, known)
+    names = [known[place] if place >= 0 else None for place in places]
+    unknown = [label for label, place in zip(column.labels, places, strict=True) if place < 0]
+    unknown = [label for label in unknown if label_key(label) not in expected]
+    keep = np.append(places >= 0, True)[column.codes]
+    listed_already = set(names)
+    unlisted = [label for label in known if label not in listed_already]
+    for label in unknown[:_MOST_COMPARED]:
+        if near_miss(label, unlisted) or not keep.any():
+            hint = suggestion(label, unlisted) or f" They are {listed(known)}."
+            cause = f"{key} {label!r} matches no {key} of the forecasts.{hint}"
+            raise table.error(column.first(label), cause)
+    slips = [label for label in unknown[:_MOST_COMPARED] if near_miss(label, known)]
+    if named := (unknown if unlisted else slips):
+        warn(f"{table.name}: ignored the rows of {listed(named)}, which have no forecasts")
+    respelt = replace(table, coded={**table.coded, key: column.renamed(names, known)})
+    return respelt.take(np.flatnonzero(keep))

@@ -1,0 +1,201 @@
+"""``apportion market``: share a supply between sites by price."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from apportion.console import flags as options
+from apportion.console.flags import amounts_by_resource, files_by_site
+from apportion.console.output import (
+    check_outputs,
+    print_json,
+    print_table,
+    print_text,
+    write_outputs,
+)
+from apportion.core.errors import InputError
+from apportion.core.options import column_map
+
+if TYPE_CHECKING:
+    from apportion.market.clearing import Clearing
+
+Supply = Annotated[
+    list[str],
+    Option(
+        metavar="[RESOURCE=]AMOUNT",
+        help="What there is to share. For several resources, repeat it with each column's name.",
+    ),
+]
+Minimum = Annotated[
+    list[str] | None,
+    Option("--minimum", metavar="[RESOURCE=]AMOUNT", help="The least that every site must get."),
+]
+Method = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="exact; iterate, the paper's price iteration; or samples, the best whole units on "
+        "curves that are not concave.",
+    ),
+]
+Forecasts = Annotated[
+    list[str] | None,
+    Option(metavar="SITE=FILE", help="Add a site that bids from its forecasts. May be repeated."),
+]
+Actuals = Annotated[
+    list[str] | None, Option(metavar="SITE=FILE", help="The actuals of such a site.")
+]
+
+_ROUNDS = 2000
+
+
+def market(
+    supply: Supply,
+    curves: Annotated[
+        Path | None,
+        Argument(
+            metavar="CURVES", help="A table of site, amount, utility [, standard_error, minimum]."
+        ),
+    ] = None,
+    whole: Annotated[bool, Option("--whole", help="Give whole units only.")] = False,
+    minimum: Minimum = None,
+    method: Method = "exact",
+    step: Annotated[
+        float | None, Option(help="The iteration's price step. Default: scaled to the curves.")
+    ] = None,
+    rounds: Annotated[int, Option(min=2, help="The length of the iteration.")] = _ROUNDS,
+    forecasts: Forecasts = None,
+    actuals: Actuals = None,
+    under: Annotated[
+        float | None, Option(help="With --forecasts: the utility lost by a unit of unmet demand.")
+    ] = None,
+    over: Annotated[
+        float | None, Option(help="With --forecasts: the utility lost by a unit left spare.")
+    ] = None,
+    time_limit: options.TimeLimit = None,
+    column: options.Columns = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+    report: options.Report = None,
+) -> None:
+    """Share a supply between sites by price.
+
+    Each site is given by its utility at some amounts, or by forecasts of its need.
+
+    \b
+    Example:
+      apportion demo market --folder .
+      apportion market curves.csv --supply 40 --whole --report market.html
+    """
+    from apportion.market.clearing import clear_market
+    from apportion.market.page import market_page, shares_frame, summary
+
+    if rounds != _ROUNDS and method.strip().casefold() != "iterate":
+        raise InputError("--rounds belongs to --method iterate")
+    files, known = files_by_site("--forecasts", forecasts), files_by_site("--actuals", actuals)
+    check_outputs(out, report, [curves, *files.values(), *known.values()])
+    supplies, columns = (
+        amounts_by_resource("--supply", supply, "amount"),
+        column_map(column),
+    )
+    sites, stated = _read_curves(curves, list(supplies), columns)
+    sites |= _plans(files, known, under, over, columns, set(sites))
+    if not sites:
+        raise InputError("give a table of curves, as in: apportion market curves.csv --supply 40")
+    clearing = clear_market(
+        sites,
+        supplies,
+        whole=whole,
+        minimum=_minimums(minimum or [], list(supplies), list(sites), stated),
+        method=method,
+        step=step,
+        rounds=rounds,
+        time_limit=time_limit,
+    )
+    if as_json:
+        print_json(_document(clearing))
+    else:
+        print_table(shares_frame(clearing))
+        print_text(*summary(clearing))
+    settings = {
+        "curves": curves.name if curves else "from forecasts",
+        "supply": ", ".join(supply),
+        "method": clearing.method,
+        "whole units": whole,
+    }
+    write_outputs(out, shares_frame(clearing), report, lambda: market_page(clearing, settings))
+
+
+def _minimums(
+    words: list[str], resources: list[str], sites: list[str], stated: dict[str, Any]
+) -> Any:
+    """The larger of ``--minimum`` and the file's own minimum, for each site."""
+    import numpy as np
+
+    from apportion.core.arrays import number
+    from apportion.core.text import choose
+
+    least = np.zeros(len(resources))
+    for name, amount in amounts_by_resource("--minimum", words, "amount").items():
+        which = slice(None) if name == "amount" else choose(name, resources, "resource")
+        least[which] = number(amount, "--minimum", 0)
+    return {site: np.maximum(least, stated.get(site, 0.0)) for site in sites} if stated else least
+
+
+def _read_curves(
+    path: Path | None, resources: list[str], columns: dict[str, str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    from apportion.market.read import read_curves
+
+    if path is None:
+        return {}, {}
+    table = read_curves(path, resources=resources, columns=columns)
+    return table.curves, table.minimum
+
+
+def _plans(
+    files: dict[str, Path],
+    known: dict[str, Path],
+    under: float | None,
+    over: float | None,
+    columns: dict[str, str],
+    taken: set[str],
+) -> dict[str, Any]:
+    """Plan each forecast-driven site's latest event, as ``apportion plan`` does by default."""
+    if strays := known.keys() - files.keys():
+        raise InputError(f"--actuals names the site {min(strays)!r}, which has no --forecasts")
+    if twice := files.keys() & taken:
+        raise InputError(f"the site {min(twice)!r} has both a curve and --forecasts")
+    if not files and under is None and over is None:
+        return {}
+    if not files or under is None or over is None:
+        raise InputError("--forecasts, --under and --over must be given together")
+    from apportion.planning.api import plan
+
+    return {
+        site: plan(path, known.get(site), under=under, over=over, columns=columns).allocation
+        for site, path in files.items()
+    }
+
+
+def _document(clearing: "Clearing") -> dict[str, Any]:
+    from apportion.market.page import trace_frame
+
+    def by_resource(values: Any) -> Any:
+        several = len(clearing.resources) > 1
+        return dict(zip(clearing.resources, values, strict=True)) if several else values
+
+    document = {
+        "allocation": clearing.allocation,
+        "price": by_resource(clearing.price),
+        "utility": clearing.utility,
+        "unused": by_resource(clearing.supply - clearing.amounts.sum(axis=0)),
+        "method": clearing.method,
+    }
+    if clearing.method == "exact":
+        document["gap_bounds"] = asdict(clearing.gap_bounds())
+    if clearing.method == "iterate":
+        document["trace"] = trace_frame(clearing)
+    return document

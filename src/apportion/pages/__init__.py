@@ -1,0 +1,1 @@
+"""Pages: what they can hold, and how they are drawn."""

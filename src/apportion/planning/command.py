@@ -1,0 +1,257 @@
+"""``apportion plan``, ``backtest`` and ``trust``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from apportion.console.flags import Json, Out, Report, Scheduler, Workers, with_options
+from apportion.console.output import (
+    check_outputs,
+    print_json,
+    print_table,
+    print_text,
+    write_outputs,
+)
+from apportion.core.errors import InputError
+from apportion.core.options import number_or_name
+from apportion.core.text import counted, format_number
+from apportion.forecasts.options import RuleFlags, with_rule
+from apportion.planning.options import PlanOptions, TrustOptions
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from apportion.planning.plan import Plan
+    from apportion.planning.review import TrustReview
+
+Forecasts = Annotated[
+    list[Path],
+    Argument(
+        metavar="FORECASTS...",
+        help="Tables of event, region, source, and forecast [, sd] or quantile, value; "
+        "or one hubverse folder.",
+    ),
+]
+Actuals = Annotated[Path | None, Option(metavar="FILE", help="A table of event, region, actual.")]
+
+_SHOWN = 5  # Sources in the printed history and pairs.
+_LEGEND = (
+    "Losses are means an event, on the cells that the rival covers. A ratio below 1 means that the "
+    "plan lost less than the rival; ratio_low and ratio_high give its 95% interval, from 8 events "
+    "on. regret_ratio counts only the loss beyond that of perfect foresight."
+)
+
+
+@with_options
+def plan(
+    forecasts: Forecasts,
+    actuals: Actuals = None,
+    *,
+    event: Annotated[
+        str | None, Option("--event", metavar="EVENT", help="Plan for this one, not the latest.")
+    ] = None,
+    out: Out = None,
+    report: Report = None,
+    json: Json = False,
+    options: PlanOptions,
+    rule: RuleFlags,
+) -> None:
+    """Allocate a budget from several sources' forecasts.
+
+    Learns from past actuals how far to trust each source, fuses the forecasts of one event, and
+    gives each region the amount that minimises the expected cost of shortage and surplus.
+
+    \b
+    Example, after `apportion demo --folder .`:
+      apportion plan forecasts.csv --actuals actuals.csv --under 5 --over 1 --budget 360
+    """
+    from apportion.pages.report import build_page
+    from apportion.planning import api
+
+    check_outputs(out, report, [*forecasts, actuals, *options.values()])
+    result = api.plan(forecasts, actuals, event=event, **with_rule(options, rule))
+    write_outputs(out, result.table, report, lambda: build_page(result))
+    if not json:
+        _print_plan(result)
+        return
+    allocation = result.allocation
+    print_json(
+        {
+            "event": result.event,
+            "allocation": dict(result.table.select("region", "allocation").iter_rows()),
+            "objective": allocation.objective,
+            "nominal_loss": allocation.nominal_loss,
+            "shadow_price": allocation.shadow_price,
+            "radius": result.radius,
+            "history": result.history,
+            "regions": result.table,
+            "trust": result.trust,
+            "settings": result.settings,
+        }
+    )
+
+
+def _print_plan(result: "Plan") -> None:
+    import polars as pl
+
+    allocation, budget = result.allocation, result.settings["budget"]
+    region = pl.col("region")
+    print_table(
+        result.table.select(
+            "region",
+            *([region.replace(result.region_names).alias("name")] if result.region_names else []),
+            pl.exclude("event", "region").round_sig_figs(12),
+        ).with_columns(pl.col("shortfall_chance").round(2)),
+        f"Plan for {result.event}, after learning from {counted(result.history, 'event')}",
+    )
+    of = f" of {format_number(budget)}" if isinstance(budget, float) else ""
+    lines = [
+        f"Given out: {format_number(allocation.amounts.sum())}{of}. "
+        f"Expected loss: {format_number(allocation.nominal_loss)}."
+    ]
+    if result.radius or "risk_aversion" in result.settings:
+        what = "mean plus CVaR" if "risk_aversion" in result.settings else "expected loss"
+        lines.append(
+            f"Worst-case {what} at radius {format_number(result.radius)}: "
+            f"{format_number(allocation.objective)}."
+        )
+    if of:
+        change = "save" if allocation.shadow_price >= 0 else "cost"
+        price = format_number(abs(allocation.shadow_price), 3)
+        lines.append(
+            f"One more unit of budget would {change} {price if price != '0' else 'nothing'}."
+        )
+    print_text(*lines)
+
+
+@with_options
+def backtest(
+    forecasts: Forecasts,
+    actuals: Actuals = None,
+    *,
+    out: Out = None,
+    report: Report = None,
+    json: Json = False,
+    options: PlanOptions,
+    rule: RuleFlags,
+    sweep: Annotated[
+        str | None,
+        Option(metavar="FLAG=A,B", help="Compare several values, as in budget=300,400,500."),
+    ] = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Replay history, and see how the plans would have done.
+
+    Plans every event with only what was known at the time, and compares the loss with equal
+    trust, each source alone, each baseline and perfect foresight. --out holds every plan.
+
+    \b
+    Example, after `apportion demo --folder .`:
+      apportion backtest forecasts.csv --actuals actuals.csv --under 5 --over 1 --budget 360
+    """
+    from apportion.pages.report import build_page
+    from apportion.planning import api
+
+    check_outputs(out, report, [*forecasts, actuals, *options.values()])
+    given: dict[str, Any] = with_rule(options, rule) | {"forecasts": forecasts, "actuals": actuals}
+    if sweep is not None:
+        if report is not None:
+            raise InputError("--report shows one backtest, so it cannot go with --sweep")
+        table = _sweep(sweep, given, workers, scheduler)
+        write_outputs(out, table)
+        summary: dict[str, Any] = {"comparison": table}
+    elif workers > 1 or scheduler:
+        raise InputError("one backtest runs in order; --workers and --scheduler are for --sweep")
+    else:
+        result = api.backtest(**given)
+        write_outputs(out, result.table, report, lambda: build_page(result))
+        table = result.comparison
+        summary = {"comparison": table, "plans": result.table, "settings": result.settings}
+    if json:
+        print_json(summary)
+        return
+    print_table(
+        table, f"The plans against their rivals, over {counted(max(table['events']), 'event')}"
+    )
+    print_text(_LEGEND)
+
+
+def _sweep(text: str, given: dict[str, Any], workers: int, scheduler: str | None) -> "pl.DataFrame":
+    from apportion.core.parallel import open_executor
+    from apportion.planning.api import sweep_backtests
+
+    name, _, words = text.partition("=")
+    if not words:
+        raise InputError(f"--sweep {text!r} must be FLAG=VALUES, as in budget=300,400,500")
+    values = [number_or_name(word) for word in words.split(",")]
+    with open_executor(workers, scheduler) as executor:
+        vary = name.strip("- ").replace("-", "_")
+        return sweep_backtests(vary=vary, values=values, executor=executor, **given)
+
+
+@with_options
+def trust(
+    forecasts: Forecasts,
+    actuals: Actuals = None,
+    *,
+    out: Out = None,
+    report: Report = None,
+    json: Json = False,
+    options: TrustOptions,
+    rule: RuleFlags,
+) -> None:
+    """Show how far each source is trusted, and why.
+
+    Gives each source's trust over time, bias, error and coverage, and which source's errors
+    dominate which. --out holds trust by event. Only the gradient rule needs the costs.
+
+    \b
+    Example, after `apportion demo --folder .`:
+      apportion trust forecasts.csv --actuals actuals.csv
+    """
+    from apportion.pages.report import build_page
+    from apportion.planning import api
+
+    check_outputs(out, report, [*forecasts, actuals, *options.values()])
+    review = api.review_trust(forecasts, actuals, **with_rule(options, rule))
+    write_outputs(out, review.trust_history, report, lambda: build_page(review))
+    if json:
+        print_json(vars(review))
+    else:
+        _print_trust(review)
+
+
+def _print_trust(review: "TrustReview") -> None:
+    import polars as pl
+
+    rounded = pl.col(pl.Float64).round(3)
+    shares = pl.col("trust", "mean_trust", "covered", "coverage_50", "coverage_90").round(3)
+    print_table(review.sources.with_columns(shares), "Sources (bias is forecast less actual)")
+    top = review.sources["source"].head(_SHOWN).to_list()
+    some = f" (the {_SHOWN} most trusted)" if review.sources.height > _SHOWN else ""
+    history = review.trust_history
+    wide = history.select(pl.col("event").unique(maintain_order=True)).with_columns(
+        history.filter(source=name)["trust"].alias(f"{name} ")
+        for name in top
+        if name in history["source"]
+    )
+    step = -(-wide.height // 8)
+    print_table(
+        wide.reverse().gather_every(step).reverse().with_columns(rounded), f"Trust over time{some}"
+    )
+    pairs = review.dominance.filter(pl.col("source").is_in(top), pl.col("rival").is_in(top))
+    print_table(
+        pairs.with_columns(rounded), f"Chance of the smaller error, with a 95% interval{some}"
+    )
+    regions = review.regions.group_by("region").agg(pl.col("settled", "dominant").any())
+    settled, count = regions["settled"].sum(), regions.height
+    print_text(
+        f"{review.dominant} dominates every other source."
+        if review.dominant is not None
+        else "No source dominates all the others.",
+        f"{regions['dominant'].sum()} of {count} regions have a dominant source, and trust "
+        + (f"has settled in {settled}." if settled else "is not settled in any."),
+        "--json and --report give every pair, and each region's settled interval.",
+    )

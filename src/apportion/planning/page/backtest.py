@@ -1,0 +1,149 @@
+"""The page for a backtest."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from apportion.core.text import counted
+from apportion.pages import style
+from apportion.pages.content import Chart, Page, Section, Table
+from apportion.pages.report import page_of
+from apportion.planning.backtest import Backtest
+from apportion.planning.page import amounts, rivals
+from apportion.planning.page.trust import trust_chart
+from apportion.planning.page.words import (
+    amount,
+    as_percent,
+    called,
+    percent,
+    region_columns,
+    rounded_alike,
+    what_loss_is,
+    with_names,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHORTFALL = (pl.col("actual") - pl.col("allocation")).clip(0)
+_SHORT = _SHORTFALL.gt(1e-9 * pl.col("actual").abs())
+_WITHIN = pl.col("actual").is_between(pl.col("demand_p05"), pl.col("demand_p95"))
+
+
+@page_of.register
+def backtest_page(backtest: Backtest) -> Page:
+    """The verdict, then the rivals, the shortfalls, the latest plan and trust."""
+    scored, comparison = _scored(backtest), backtest.comparison
+    charts = [*rivals.ratio_charts(comparison), rivals.savings_chart(backtest)]
+    sections = [
+        Section(
+            "Against baselines",
+            [what_loss_is(backtest.settings), *charts, rivals.comparison_table(comparison)],
+        ),
+        Section("Allocation and demand", [_totals_chart(scored), _region_table(scored)]),
+        *_latest_plan(backtest),
+        Section("Whom the plans trusted", [trust_chart(backtest.trust_history)]),
+    ]
+    first, last = scored["event"][0], scored["event"][-1]
+    title = (
+        f"Backtest from {called(first, 'event')} to {last}"
+        if first != last
+        else f"Backtest of {called(last, 'event')}"
+    )
+    return Page(title, summary(backtest), sections, _figures(backtest), backtest.settings)
+
+
+def summary(backtest: Backtest) -> list[str]:
+    """What the plans lost, how that compares, and how often and where they fell short."""
+    scored = _scored(backtest)
+    events, regions = (counted(scored[name].n_unique(), name) for name in ("event", "region"))
+    opening = (
+        f"Over {events} and {regions}, plans made with only what was known at the time lost "
+        f"{amount(_mean_loss(scored))} an event."
+    )
+    short, within = scored.select(short=_SHORT.mean(), within=_WITHIN.mean()).row(0)
+    shortfalls = "No allocation fell short of demand."
+    if short:
+        by_region = scored.group_by("name", maintain_order=True).agg(short=_SHORTFALL.sum())
+        worst = by_region.sort("short", descending=True, maintain_order=True)["name"][0]
+        shortfalls = (
+            f"{percent(short).capitalize()} of the allocations fell short of demand, leaving "
+            f"{percent(_unmet(scored))} of it unmet, most of all in {called(worst, 'region')}."
+        )
+    return [
+        " ".join([opening, *rivals.verdicts(backtest.comparison)]),
+        *rivals.unavoidable(backtest.comparison),
+        f"{shortfalls} The 90% range of demand held the actual {percent(within)} of the time.",
+    ]
+
+
+def _scored(backtest: Backtest) -> pl.DataFrame:
+    return with_names(backtest.table, backtest.region_names).drop_nulls("actual")
+
+
+def _mean_loss(scored: pl.DataFrame) -> float:
+    return float(scored["loss"].sum()) / scored["event"].n_unique()
+
+
+def _unmet(scored: pl.DataFrame) -> float:
+    return scored.select(_SHORTFALL.sum() / pl.col("actual").clip(0).sum()).fill_nan(0).item()
+
+
+def _figures(backtest: Backtest) -> dict[str, str]:
+    scored = _scored(backtest)
+    figures = {"Loss an event": amount(_mean_loss(scored))}
+    for kind in ("baseline", "equal"):
+        rated = backtest.comparison.filter(kind=kind).drop_nulls("ratio")
+        for rival, ratio in rated["rival", "ratio"].head(1).iter_rows():
+            figures[f"Loss against {rival}"] = f"{ratio - 1:+,.1%}".replace("-", "−")
+    return figures | {"Demand met": percent(1 - _unmet(scored))}
+
+
+def _totals_chart(scored: pl.DataFrame) -> Chart:
+    totals = scored.group_by("event", maintain_order=True).agg(
+        pl.col("allocation", "actual").sum(), short=_SHORTFALL.sum()
+    )
+    caption = "Demand can go unmet in one region while another has some to spare."
+    return Chart("All regions together", partial(_draw_totals, totals), caption, (7.5, 3.0))
+
+
+def _draw_totals(totals: pl.DataFrame, figure: "Figure") -> None:
+    axes, marker = figure.subplots(), "o" if totals.height <= 12 else ""
+    axes.plot(totals["allocation"], marker=marker, label="allocated")
+    axes.plot(totals["actual"], marker=marker, color=style.INK, lw=1.1, label="actual demand")
+    axes.bar(range(totals.height), totals["short"], color=style.ORANGE, label="unmet")
+    axes.set(xlabel="event", ylabel="units")
+    style.event_axis(axes, totals["event"].to_list())
+    style.legend(figure)
+
+
+def _region_table(scored: pl.DataFrame) -> Table:
+    means = scored.group_by("region", "name", maintain_order=True).agg(
+        pl.col("allocation", "actual", "loss").mean(),
+        shortfall=_SHORTFALL.mean(),
+        short=_SHORT.mean(),
+        within=_WITHIN.mean(),
+    )
+    columns = region_columns(means) | {
+        "Allocation": pl.col("allocation"),
+        "Demand": pl.col("actual"),
+        "Shortfall": pl.col("shortfall"),
+        "Loss": pl.col("loss"),
+        "Events short (%)": as_percent("short"),
+        "Within range (%)": as_percent("within"),
+    }
+    ranked = means.sort("loss", descending=True, maintain_order=True)
+    frame = rounded_alike(ranked, "allocation", "actual", "shortfall", "loss").select(**columns)
+    return Table("Every region", frame, "Means for an event, with the largest loss first.")
+
+
+def _latest_plan(backtest: Backtest) -> list[Section]:
+    event, latest = backtest.table["event"][-1], backtest.latest
+    table = with_names(backtest.table.filter(event=event), backtest.region_names)
+    text = (
+        f"At {called(event, 'event')}, {amounts.who_gets_what(table)} {amounts.where_short(table)}"
+    )
+    text += f" {amounts.worth_of_more(latest, backtest.settings)}"
+    plan = Section("The latest plan", [text, amounts.range_chart(table)])
+    return [plan, amounts.budget_section(latest, table, backtest.settings)]

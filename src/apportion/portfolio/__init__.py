@@ -1,0 +1,1 @@
+"""Robust mean-CVaR portfolios."""

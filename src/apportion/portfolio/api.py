@@ -1,0 +1,123 @@
+"""Portfolios on files and DataFrames: read, then choose or backtest."""
+
+from dataclasses import fields
+from typing import Any, Unpack
+
+import numpy as np
+
+from apportion.core.arrays import number, whole_number
+from apportion.core.errors import InputError, warn
+from apportion.core.options import with_defaults
+from apportion.core.text import choose, counted
+from apportion.forecasts.method import Method
+from apportion.forecasts.read.panel import find_event, read_panel
+from apportion.forecasts.read.trust import make_method
+from apportion.planning.read import Forecasts
+from apportion.portfolio.backtest import PortfolioBacktest, walk_forward
+from apportion.portfolio.model import PortfolioProblem
+from apportion.portfolio.options import PortfolioOptions
+from apportion.portfolio.plan import PortfolioPlan, choose_portfolio
+from apportion.portfolio.read import read_returns, read_weight_bounds, with_returns
+from apportion.portfolio.scenarios import Evidence, ForecastReturns, PastReturns
+from apportion.tables.read import TableSource
+
+
+def plan_portfolio(
+    returns: TableSource | None = None,
+    *,
+    forecasts: Forecasts | None = None,
+    event: object = None,
+    **options: Unpack[PortfolioOptions],
+) -> PortfolioPlan:
+    """Choose robust mean-CVaR weights for one period.
+
+    Args:
+        returns: Past returns, with a period a row and an asset a column.
+        forecasts: Tables of event, asset, source, and forecast [, sd] or quantile, value. With
+            these, the scenarios are the fused forecasts, and ``returns`` only teaches trust.
+        event: The period to choose for. Default: the latest forecast, or with no forecasts the
+            period after the last return.
+        options: See ``PortfolioOptions``.
+    """
+    evidence, problem, radius, settings = _load(returns, forecasts, options)
+    events = evidence.returns.events
+    if isinstance(evidence, ForecastReturns):
+        place = len(events) - 1 if event is None else find_event(evidence.panel, event)
+    else:
+        place = len(events) if event is None else choose(str(event), events, "period")
+        if place == 0:
+            raise InputError(f"there is no return before period {events[0]!r} to learn from")
+        if (used := min(place, evidence.window or place)) * problem.criterion.tail < 1:
+            warn(f"with only {counted(used, 'period')}, the tail is just the worst one")
+    return choose_portfolio(evidence, problem, radius, place, settings)
+
+
+def backtest_portfolio(
+    returns: TableSource,
+    *,
+    forecasts: Forecasts | None = None,
+    rebalance: int = 1,
+    **options: Unpack[PortfolioOptions],
+) -> PortfolioBacktest:
+    """Walk forward, choosing weights every ``rebalance`` periods as ``plan_portfolio`` would."""
+    every = whole_number(rebalance, "rebalance", 1)
+    evidence, problem, radius, settings = _load(returns, forecasts, options)
+    seed = whole_number(options.get("seed", 0), "seed")
+    settings["rebalance"] = every
+    return walk_forward(evidence, problem, radius, settings, rebalance=every, seed=seed)
+
+
+def _load(
+    returns: TableSource | None, forecasts: Forecasts | None, options: PortfolioOptions
+) -> tuple[Evidence, PortfolioProblem, float | None, dict[str, Any]]:
+    options = with_defaults(PortfolioOptions, options)
+    shown = ("radius", "risk_aversion", "tail", "min_weight", "max_weight")
+    settings: dict[str, Any] = {name: options.get(name) for name in shown}
+    if auto := str(settings["radius"]).strip().lower() == "auto":
+        settings["radius"] = "auto"
+    radius = None if auto else number(settings["radius"], "radius", 0)
+    evidence = _past(returns, options) if forecasts is None else _fused(returns, forecasts, options)
+    assets = evidence.returns.assets
+    bounds: dict[str, Any] = {n: number(settings[n], n) for n in ("min_weight", "max_weight")}
+    if (table := options.get("assets")) is not None:
+        for name, own in read_weight_bounds(table, assets, columns=options.get("columns")).items():
+            bounds[name], settings[name] = np.where(np.isnan(own), bounds[name], own), "by asset"
+    problem = PortfolioProblem.checked(
+        len(assets),
+        risk_aversion=settings["risk_aversion"],
+        tail=settings["tail"],
+        time_limit=options.get("time_limit"),
+        names=assets,
+        **bounds,
+    )
+    settings["window"] = options.get("window")
+    if isinstance(evidence, ForecastReturns):
+        settings |= evidence.method.describe(evidence.panel)
+    return evidence, problem, radius, settings
+
+
+def _past(returns: TableSource | None, options: PortfolioOptions) -> PastReturns:
+    if returns is None:
+        raise InputError("give a table of returns, or forecasts of them")
+    unused = {field.name: field.default for field in fields(Method)} | {"start_trust": None}
+    for name in sorted(unused.keys() - {"window", "seed"}):
+        value = options.get(name, unused[name])
+        if not isinstance(value, str | int | float | None) or value != unused[name]:
+            raise InputError(f"{name.replace('_', ' ')} is a setting for forecasts; give some")
+    window = options.get("window")
+    return PastReturns(
+        read_returns(returns, columns=options.get("columns")),
+        None if window is None else whole_number(window, "window", 1),
+    )
+
+
+def _fused(
+    returns: TableSource | None, forecasts: Forecasts, options: PortfolioOptions
+) -> ForecastReturns:
+    columns = dict(options.get("columns") or {})
+    columns.setdefault("region", columns.pop("asset", "asset"))
+    panel = read_panel(forecasts, columns=columns, signed=True)
+    if returns is not None:
+        panel = with_returns(panel, read_returns(returns, columns=columns, gaps=True))
+    learning: Any = {**options, "columns": columns}
+    return ForecastReturns(panel, make_method(panel, learning))

@@ -1,0 +1,219 @@
+"""Read an epidemic from tables: people, contacts, group rates and an observed state."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from apportion.core.arrays import Floats, Ints, number
+from apportion.core.errors import InputError, warn
+from apportion.core.text import counted, listed
+from apportion.sites.epidemic.model import Epidemic, EpidemicPolicy
+from apportion.sites.epidemic.state import (
+    LONGEST_ILLNESS,
+    PAPER_RATES,
+    EpidemicState,
+    GroupRates,
+    Health,
+)
+from apportion.sites.policies import read_policy
+from apportion.tables.labels import match_labels, suggestion
+from apportion.tables.read import Field, InputTable, TableSource, read_table
+
+Columns = Mapping[str, str] | None
+
+_NODE = Field("node", "label", synonyms=("person", "id", "node_id", "person_id", "name"))
+_GROUP = Field("group", "label", synonyms=("age_group", "category", "class"))
+_CONTACTS = (
+    Field("source", "label", synonyms=("from", "node1", "person1", "i", "u")),
+    Field("target", "label", synonyms=("to", "node2", "person2", "j", "v")),
+    Field("weight", "number", required=False),
+    Field("transmission", "number", required=False, synonyms=("probability",)),
+)
+_RATES = (
+    _GROUP,
+    Field("mortality", "number", synonyms=("death_probability", "death_rate")),
+    Field("recovery", "number", required=False, synonyms=("recovery_time",), blank=True),
+)
+_STATE = (
+    _NODE,
+    Field("status", "label", synonyms=("state", "health")),
+    Field("steps_ill", "number", required=False, synonyms=("days_ill", "days"), blank=True),
+)
+
+
+def read_epidemic(
+    contacts: TableSource,
+    people: TableSource,
+    *,
+    rates: TableSource | None = None,
+    state: TableSource | None = None,
+    policy: EpidemicPolicy | Path = "default",
+    transmission: float = 0.02,
+    first_cases: int = 5,
+    columns: Columns = None,
+) -> Epidemic:
+    """Build an epidemic from files or data frames.
+
+    Args:
+        contacts: source, target; and optionally either weight, which is relative to the mean
+            weight, or transmission, the contact's own chance of infection in a step.
+        people: node, group.
+        rates: group, mortality, and optionally recovery. Without it, a group other than teen,
+            adult or elderly is given the adult rates, with a warning.
+        state: node, status, and optionally steps_ill. Anybody not listed is susceptible.
+        policy: A name, the path of a trained policy, or a policy itself.
+        transmission: The chance of infection in a step over a contact of mean weight.
+        first_cases: How many random people are ill at the start, when there is no ``state``.
+        columns: {our name: the table's header}, for headers that are not recognised.
+    """
+    roll = read_table(people, (_NODE, _GROUP), name="people", columns=columns)
+    roll = roll.without_duplicates(["node"])
+    names = roll.frame["node"].to_list()
+    if not names:
+        raise InputError(f"{roll.name} lists nobody")
+    pairs, chances = _read_contacts(contacts, names, roll.name, transmission, columns)
+    return Epidemic(
+        pairs,
+        roll.frame["group"].to_list(),
+        rates=_group_rates(rates, roll, columns),
+        transmission=chances,
+        first_cases=first_cases,
+        observed=None if state is None else _read_state(state, names, roll.name, columns),
+        policy=read_policy(policy, "epidemic") if isinstance(policy, str | Path) else policy,
+        people=names,
+    )
+
+
+def read_epidemic_state(
+    source: TableSource, site: Epidemic, *, columns: Columns = None
+) -> EpidemicState:
+    """Read node, status and optionally steps_ill. Anybody not listed is susceptible."""
+    return _read_state(source, site.labels, "the site", columns)
+
+
+def epidemic_tables(site: Epidemic) -> dict[str, pl.DataFrame]:
+    """A site's ``people`` and unweighted ``contacts``, as ``read_epidemic`` reads them."""
+    names = pl.Series(site.labels)
+    source, target = (names.gather(end) for end in np.asarray(site.contacts, np.intp).T)
+    return {
+        "people": pl.DataFrame({"node": names, "group": list(site.groups)}),
+        "contacts": pl.DataFrame({"source": source, "target": target}),
+    }
+
+
+def _positions(table: InputTable, column: str, known: Sequence[str], missing: str) -> Ints:
+    """Each row's position in ``known``; ``missing`` completes the refusal of an unknown label."""
+    coded = table.coded[column]
+    places = match_labels(coded.labels, known)[coded.codes]
+    if (places < 0).any():
+        row = int(places.argmin())
+        hint = suggestion(coded[row], known[:5000]) if not coded[row].isdigit() else ""
+        raise table.error(row, f"the {column} {coded[row]!r} {missing}.{hint}")
+    return places
+
+
+def _read_contacts(
+    source: TableSource, names: Sequence[str], roll: str, transmission: float, columns: Columns
+) -> tuple[Ints, Floats]:
+    table = read_table(source, _CONTACTS, name="contacts", columns=columns, rest="label")
+    ends = [_positions(table, end, names, f"is not in {roll}") for end in ("source", "target")]
+    low, high = np.minimum(*ends), np.maximum(*ends)
+    if (loops := low == high).any():
+        warn(
+            f"{table.name}: ignored {counted(int(loops.sum()), 'contact')} of a person with "
+            f"themselves (the first is row {table.origin.row(int(loops.argmax()))})"
+        )
+    if loops.all():
+        warn(f"{table.name} has no contacts, so the disease cannot spread")
+    pairs, pair = np.unique((low * len(names) + high)[~loops], return_inverse=True)
+    if repeats := len(pair) - len(pairs):
+        outcome = "their weights were added" if "weight" in table.numbers else "each counts once"
+        warn(f"{table.name}: pairs are repeated, either way round, in {repeats:,} rows; {outcome}")
+
+    chance = number(transmission, "transmission", 0, 1)
+    chances = np.full(len(pairs), chance)
+    if (values := _strengths(table)) is not None and "weight" in table.numbers:
+        weights = np.bincount(pair, values[~loops])
+        if len(weights) and not weights.any():
+            raise InputError(f"{table.name}: every weight is 0")
+        chances = 1 - (1 - chance) ** (weights * len(weights) / (weights.sum() or 1))
+    elif values is not None:
+        chances[:] = 0
+        np.maximum.at(chances, pair, values[~loops])
+    return np.column_stack(np.divmod(pairs, len(names))), chances
+
+
+def _strengths(table: InputTable) -> Floats | None:
+    """The checked weight or transmission column, if there is one."""
+    if len(table.numbers) > 1:
+        raise InputError(f"{table.name} has both a weight and a transmission column; keep one")
+    for column, values in table.numbers.items():
+        table.refuse(values < 0, column, "it cannot be negative")
+        if column == "transmission":
+            table.refuse(values > 1, column, "a probability cannot be above 1")
+        return values
+    if spare := table.columns[2:]:
+        warn(
+            f"{table.name}: every contact counts the same, and {listed(spare)} was not used. "
+            f"To weight contacts by it, use --column weight={spare[0]}"
+        )
+    return None
+
+
+def _group_rates(
+    source: TableSource | None, roll: InputTable, columns: Columns
+) -> dict[str, GroupRates]:
+    groups = roll.coded["group"].used()
+    rates, origin = dict(PAPER_RATES), ""
+    if source is not None:
+        table = read_table(source, _RATES, name="rates", columns=columns)
+        rates, origin = _read_rates(table.without_duplicates(["group"])), table.name
+    known = list(rates)
+    places = dict(zip(groups, match_labels(groups, known), strict=True))
+    unknown = [group for group in groups if places[group] < 0]
+    if unknown and origin:
+        cause = f"the group {unknown[0]!r} has no rates in {origin}.{suggestion(unknown[0], known)}"
+        raise roll.error(roll.coded["group"].first(unknown[0]), cause)
+    adult = PAPER_RATES["adult"]
+    if unknown:
+        warn(
+            f"{roll.name}: no rates are known for {listed(unknown)}, so the adult rates were "
+            f"assumed (mortality {adult.mortality:g} a step, recovery in {adult.recovery:g} "
+            "steps). Set your own with --rates, a table of group, mortality and recovery"
+        )
+    return {group: rates[known[at]] if at >= 0 else adult for group, at in places.items()}
+
+
+def _read_rates(table: InputTable) -> dict[str, GroupRates]:
+    mortality = table.numbers["mortality"]
+    table.refuse((mortality < 0) | (mortality > 1), "mortality", "a probability is from 0 to 1")
+    recovery = table.numbers.get("recovery", np.full(len(mortality), np.nan))
+    bad = (recovery < 0) | (recovery > LONGEST_ILLNESS)
+    table.refuse(bad, "recovery", f"it must be from 0 to {LONGEST_ILLNESS:,} steps")
+    recovery = np.nan_to_num(recovery, nan=GroupRates.recovery)
+    rows = zip(table.frame["group"], mortality.tolist(), recovery.tolist(), strict=True)
+    return {group: GroupRates(*values) for group, *values in rows}
+
+
+def _read_state(
+    source: TableSource, names: Sequence[str], roll: str, columns: Columns
+) -> EpidemicState:
+    table = read_table(source, _STATE, name="state", columns=columns).without_duplicates(["node"])
+    person = _positions(table, "node", names, f"is not in {roll}")
+    words = [code.name.lower() for code in Health]
+    spellings = words + [str(code.value) for code in Health]
+    status, steps_ill = np.zeros((2, len(names)))
+    status[person] = _positions(table, "status", spellings, f"is none of {listed(words)}") % 5
+    ill = table.numbers.get("steps_ill", np.full(len(person), np.nan))
+    known = np.nan_to_num(ill)
+    bad = (known < 0) | (known > 10**9) | (known % 1 != 0)
+    table.refuse(bad, "steps_ill", "it must be a whole number of steps, from 0")
+    steps_ill[person] = known
+    infected = status[person] == Health.INFECTED
+    if not infected.any():
+        warn(f"{table.name}: nobody is infected, so nothing will happen")
+    elif np.isnan(ill[infected]).any():
+        warn(f"{table.name}: infected people with no steps_ill are taken to have just fallen ill")
+    return EpidemicState(status, steps_ill=steps_ill)

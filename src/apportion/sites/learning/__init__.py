@@ -1,0 +1,1 @@
+"""Local policies learned by reinforcement."""

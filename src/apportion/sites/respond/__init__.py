@@ -1,0 +1,1 @@
+"""Share a supply between sites, day after day."""

@@ -1,0 +1,151 @@
+"""``apportion respond``: share a supply between simulated sites, again and again or just today."""
+
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from apportion.console import flags as options
+from apportion.console.flags import files_by_site
+from apportion.console.output import (
+    check_outputs,
+    print_json,
+    print_table,
+    print_text,
+    write_outputs,
+)
+from apportion.core.errors import InputError
+
+if TYPE_CHECKING:
+    from apportion.sites.respond.incident import Decision, Incident
+    from apportion.sites.respond.rolling import Response
+
+_RUNS = 100
+
+
+def respond(
+    scenario: Annotated[
+        Path, Argument(metavar="SCENARIO.toml", help="The sites, the supply and the planner.")
+    ],
+    live: Annotated[
+        bool, Option("--live", help="Give only today's shares, from the observed states.")
+    ] = False,
+    state: Annotated[
+        list[str] | None,
+        Option(metavar="SITE=FILE", help="A site's observed state. May be repeated."),
+    ] = None,
+    supply: Annotated[
+        int | None, Option(min=0, help="Units a step, in place of the scenario's.")
+    ] = None,
+    runs: Annotated[
+        int | None, Option(min=1, help=f"How many times to play it out. Default: {_RUNS}.")
+    ] = None,
+    episodes: Annotated[
+        int | None,
+        Option(min=2, help="Simulations for each site and amount, in place of the scenario's."),
+    ] = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+    report: options.Report = None,
+) -> None:
+    """Share a supply between simulated sites as things change.
+
+    Estimate each site's curve from its present state, clear the market, act, and repeat.
+
+    The outcome is compared with equal, proportional and fixed shares on the same luck.
+
+    \b
+    Example:
+      apportion demo respond --folder .
+      apportion respond towns.toml --report towns.html
+      apportion respond fires.toml --live --state Ridge=ridge-today.asc
+    """
+    from dataclasses import replace
+
+    from apportion.core.parallel import open_executor
+    from apportion.sites.respond import page as pages
+    from apportion.sites.respond.incident import decide_shares
+    from apportion.sites.respond.read import named_files, read_incident
+    from apportion.sites.respond.rolling import respond
+
+    if live and runs is not None:
+        raise InputError("--runs does not apply with --live; for more precision use --episodes")
+    states = files_by_site("--state", state)
+    check_outputs(out, report, [*states.values(), *named_files(scenario)])
+    incident = read_incident(scenario, states=states)
+    changes: dict[str, Any] = {"supply": supply, "episodes": episodes}
+    incident = replace(incident, **{key: new for key, new in changes.items() if new is not None})
+    settings = {"scenario": scenario.name, "seed": seed}
+    if live:
+        _require_states(incident)
+        with open_executor(workers, scheduler) as executor:
+            decision = decide_shares(incident, seed=seed, executor=executor)
+        _print_today(incident, decision, as_json)
+        frame = pages.today_frame(incident, decision)
+        page = partial(pages.today_page, incident, decision, settings)
+    else:
+        with open_executor(workers, scheduler) as executor:
+            response = respond(incident, runs=runs or _RUNS, seed=seed, executor=executor)
+        _print_response(response, as_json)
+        frame = pages.history_frame(response)
+        page = partial(pages.response_page, response, settings)
+    write_outputs(out, frame, report, page)
+
+
+def _require_states(incident: "Incident") -> None:
+    from apportion.core.text import listed
+
+    sites = incident.sites.items()
+    if unseen := [name for name, site in sites if getattr(site, "observed", None) is None]:
+        raise InputError(
+            f"--live needs the observed state of {listed(unseen)}: give --state SITE=FILE, or a "
+            "state in the scenario"
+        )
+
+
+def _print_today(incident: "Incident", decision: "Decision", as_json: bool) -> None:
+    from apportion.sites.respond.page import today_frame, today_summary
+
+    if not as_json:
+        print_table(today_frame(incident, decision))
+        print_text(" ".join(today_summary(incident, decision)))
+        return
+    clearing = decision.clearing
+    curves = [
+        {"site": site, "amount": amount, "utility": utility, "standard_error": error}
+        for site, curve in clearing.curves.items()
+        for amount, utility, error in zip(
+            curve.amounts, curve.utilities, curve.standard_errors, strict=True
+        )
+    ]
+    answer = {"allocation": decision.allocation, "price": clearing.price}
+    print_json({**answer, "utility": clearing.utility, "curves": curves})
+
+
+def _print_response(response: "Response", as_json: bool) -> None:
+    from apportion.sites.respond.page import outcome_frame, shares_by_step, verdict
+
+    decisions = response.first_run.decisions
+    if as_json:
+        rules = list(response.utilities)
+        document = {
+            "runs": len(response.utilities["market"]),
+            "utility": {rule: asdict(response.outcome(rule)) for rule in rules},
+            "gain": {rule: asdict(response.gain(rule)) for rule in rules if rule != "market"},
+            "first_run": [
+                {"step": step, "allocation": made.allocation, "price": made.clearing.price}
+                for step, made in decisions.items()
+            ],
+        }
+        print_json(document)
+        return
+    shares = shares_by_step(response)
+    more = " (--out gives them all)" if len(decisions) >= shares.width else ""
+    print_table(shares, f"Shares in the first run{more}")
+    print_table(outcome_frame(response), "Outcome by rule, with 95% intervals")
+    print_text(verdict(response))

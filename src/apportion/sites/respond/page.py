@@ -1,0 +1,182 @@
+"""The rolling horizon and today's decision, in words, as tables, and as pages."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from apportion.core.intervals import Interval
+from apportion.core.text import counted, format_number
+from apportion.market.page import curves_chart, demand_chart
+from apportion.pages.content import Chart, Page, Section, Table
+from apportion.pages.report import page_of
+from apportion.sites.respond import charts
+from apportion.sites.respond.charts import RULES, Words, words_for
+from apportion.sites.respond.incident import Decision, Incident, active_cases
+from apportion.sites.respond.rolling import Response
+
+_SHOWN_DECISIONS = 10
+
+
+def outcome_frame(response: Response) -> pl.DataFrame:
+    """A row a rule: its mean outcome, and what the market gains over it, with 95% intervals."""
+    words = words_for(response.incident)
+    rows = []
+    for rule in response.utilities:
+        outcome = words.shown(response.outcome(rule))
+        gain = (None,) * 3 if rule == "market" else _ends(response.gain(rule))
+        rows.append((RULES[rule], *_ends(outcome), *gain))
+    names = [
+        words.outcome.replace(" ", "_"),
+        "low",
+        "high",
+        "market_gains",
+        "gain_low",
+        "gain_high",
+    ]
+    schema = {"rule": pl.String, **dict.fromkeys(names, pl.Float64)}
+    return pl.DataFrame(rows, schema, orient="row").fill_nan(None)
+
+
+def _ends(interval: Interval) -> tuple[float, ...]:
+    return tuple(round(end, 9) for end in (interval.mean, interval.low, interval.high))
+
+
+def history_frame(response: Response) -> pl.DataFrame:
+    """The first run: a row for each decision and site."""
+    rows = [
+        (step, site, units, decision.clearing.price)
+        for step, decision in response.first_run.decisions.items()
+        for site, units in decision.allocation.items()
+    ]
+    return pl.DataFrame(rows, ["step", "site", "allocation", "price"], orient="row")
+
+
+def shares_by_step(response: Response) -> pl.DataFrame:
+    """The first run's first decisions: a row a site, a column a step."""
+    decisions = list(response.first_run.decisions.items())[:_SHOWN_DECISIONS]
+    shares = {f"step {step}": decision.units for step, decision in decisions}
+    return pl.DataFrame({"site": list(response.incident.sites), **shares})
+
+
+def verdict(response: Response) -> str:
+    """How the market did against equal shares."""
+    words, runs = words_for(response.incident), len(response.utilities["market"])
+    market, equal = (words.shown(response.outcome(rule)).mean for rule in ("market", "equal"))
+    gain = response.gain("equal")
+    text = (
+        f"Over {counted(runs, 'run')}, the rolling market averages {format_number(market)} "
+        f"{words.outcome}, against {format_number(equal)} with equal shares."
+    )
+    if math.isnan(gain.low):
+        return f"{text} One run cannot tell a gain from luck."
+    span = f"95% interval {format_number(gain.low, 3)} to {format_number(gain.high, 3)}"
+    text += f" Its gain is {format_number(gain.mean, 3)} ({span})"
+    if gain.low > 0:
+        return f"{text}."
+    if gain.high < 0:
+        return f"{text}, so equal shares do better here; try a longer horizon or more episodes."
+    return (
+        f"{text}, which these runs cannot tell from luck." if gain.high > gain.low else f"{text}."
+    )
+
+
+def outcome_section(response: Response) -> Section:
+    """The comparison with the simpler rules."""
+    note = (
+        "Means over the runs, with 95% intervals. Every rule meets the same luck, so the gains "
+        "are paired and are more precise than the means. The fixed market is cleared once, "
+        "looking ahead to the end. Odd units take turns between the sites."
+    )
+    table = Table("Outcome by rule", outcome_frame(response), note)
+    return Section("Against simpler rules", [table, charts.gains_chart(response)])
+
+
+@page_of.register
+def response_page(response: Response, settings: Mapping[str, object] | None = None) -> Page:
+    """The page of ``apportion respond``."""
+    incident, history = response.incident, response.first_run
+    words = words_for(incident)
+    blocks: list[Chart] = [charts.shares_chart(response)]
+    if history.counts:
+        blocks.append(charts.counts_chart(response))
+    if words.maps:
+        moments = {step: decision.states for step, decision in history.decisions.items()}
+        blocks.append(charts.fire_maps(incident, {**moments, incident.steps: history.final}))
+    blocks.append(_curves(history.decisions[0], words, "Curves at the first decision"))
+    figures = {
+        f"{words.outcome.capitalize()}, {RULES[rule]}": format_number(
+            words.shown(response.outcome(rule)).mean
+        )
+        for rule in ("market", "equal")
+    }
+    sections = [outcome_section(response), Section("The first run in detail", blocks)]
+    every = {**incident_settings(incident), "steps": incident.steps, "period": incident.period}
+    return Page(
+        "Rolling response", [verdict(response)], sections, figures, {**(settings or {}), **every}
+    )
+
+
+def today_frame(incident: Incident, decision: Decision) -> pl.DataFrame:
+    """A row a site: its active cases, its share, and the look-ahead with and without it."""
+    words, cases = words_for(incident), active_cases(decision.states)
+    fits = list(decision.clearing.fits.values())
+    if decision.clearing.method == "samples":
+        fits = list(decision.clearing.curves.values())
+    ahead = np.array(
+        [np.interp(y, f.amounts, f.utilities) for y, f in zip(decision.units, fits, strict=True)]
+    )
+    columns = {
+        "site": list(incident.sites),
+        **({} if cases is None else {words.active: cases.astype(np.int64)}),
+        "allocation": decision.units,
+        f"{words.outcome}_ahead".replace(" ", "_"): words.sign * ahead + 0.0,
+        "gain": ahead - [fit.utilities[0] for fit in fits],
+    }
+    return pl.DataFrame(columns)
+
+
+def today_summary(incident: Incident, decision: Decision) -> list[str]:
+    """What today's table means."""
+    words, price = words_for(incident), decision.clearing.price
+    given, spare = int(decision.units.sum()), int(incident.supply - decision.clearing.amounts.sum())
+    sentences = [
+        f"Give out {given:,} of {incident.supply:,} {words.units} in each of the next "
+        f"{counted(incident.period, 'step')}, then decide again.",
+        f"The table looks {counted(incident.horizon, 'step')} ahead; a site's gain is over the "
+        "least that it could get.",
+    ]
+    if price > 0:
+        sentences.append(f"The price is {format_number(price, 3)}: the gain from one more unit.")
+    if spare:
+        fate = "follow the active cases" if given == incident.supply else "are kept in reserve"
+        sentences.append(f"No curve shows a gain from the last {spare:,}, so they {fate}.")
+    return sentences
+
+
+def today_page(incident: Incident, decision: Decision, settings: Mapping[str, object]) -> Page:
+    """The page of ``apportion respond --live``."""
+    words = words_for(incident)
+    shares: list[Table | Chart] = [Table("What each site gets", today_frame(incident, decision))]
+    if words.maps:
+        shares.append(charts.fire_maps(incident, {0: decision.states}))
+    why = [_curves(decision, words, "Utility curves"), demand_chart(decision.clearing)]
+    return Page(
+        "Today's shares",
+        [" ".join(today_summary(incident, decision))],
+        [Section("Shares", shares), Section("Why", why)],
+        {"Supply": f"{incident.supply:,}", "Price": format_number(decision.clearing.price, 3)},
+        {**settings, **incident_settings(incident)},
+    )
+
+
+def incident_settings(incident: Incident) -> dict[str, object]:
+    """The planner's settings, for the foot of a page."""
+    names = ("supply", "horizon", "episodes", "discount", "method")
+    return {name: getattr(incident, name) for name in names}
+
+
+def _curves(decision: Decision, words: Words, title: str) -> Chart:
+    worth = "Utility" if words.sign > 0 else f"Minus {words.outcome}"
+    return curves_chart(decision.clearing, title, words.units.capitalize(), worth)

@@ -1,0 +1,155 @@
+"""Which column holds which field: our names, their usual synonyms, and the user's own mapping."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+from apportion.core.errors import InputError, warn
+from apportion.core.text import listed
+from apportion.tables.labels import nearest, tidy
+from apportion.tables.sheet import Sheet, Wanted
+
+Kind = Literal["label", "number", "event"]
+
+# Synonyms that hold in every table, best first.
+USUAL = {
+    "event": "target_end_date target_date date week_ending week_end_date datetime timestamp "
+    "period week day month time round event_id event_date ds",
+    "region": "location region_id region_code location_id location_code fips geo_value area "
+    "state county district zone jurisdiction site location_name region_name",
+    "source": "model model_id model_name source_id source_name forecaster expert team provider",
+    "actual": "actuals observation observations observed observed_value actual_value truth "
+    "oracle_value outcome realised realized obs",
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column to look for.
+
+    Attributes:
+        name: Our name for it.
+        kind: "label", "number", or "event" (a date, a number or a label, ordered in time).
+        required: Whether the table must have the column.
+        synonyms: Other headers that mean the same, best first.
+        blank: Whether a cell may be empty or say NA.
+        infinite: Whether a number may be infinite.
+    """
+
+    name: str
+    kind: Kind
+    required: bool = True
+    synonyms: Sequence[str] = ()
+    blank: bool = False
+    infinite: bool = False
+
+    def spellings(self) -> list[str]:
+        """The keys of every header that it goes by, best first."""
+        names = (self.name, *self.synonyms, *USUAL.get(self.name, "").split())
+        return list(dict.fromkeys(map(header_key, names)))
+
+
+@lru_cache(4096)
+def header_key(header: str) -> str:
+    """A header without its case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", tidy(header).casefold()) or header.strip()
+
+
+@lru_cache(4096)
+def _without_unit(header: str) -> str:
+    return header_key(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", header))
+
+
+def wanted_headers(fields: Sequence[Field], columns: Mapping[str, str] | None) -> Wanted:
+    """How to tell the header row of a table that has these fields."""
+    known = {key for field in fields for key in field.spellings()}
+    mapped = {header_key(str(header)) for header in (columns or {}).values()}
+    numbers = {f.name for f in fields if f.kind == "number" and header_key(f.name) not in mapped}
+    known |= mapped
+    return Wanted(
+        lambda cell: not cell[:1].isdigit() and _without_unit(cell[:200]) in known,
+        frozenset(numbers),
+    )
+
+
+def is_unnamed(header: str) -> bool:
+    """Whether a header is empty, or is what pandas, Polars or R writes for an empty one."""
+    return not header or bool(re.fullmatch(r"Unnamed: \d+|__UNNAMED__\d+|\.\.\.\d+", header))
+
+
+def shown(sheet: Sheet) -> list[str]:
+    """The headers, with 'column 1' and so on for those that are empty."""
+    return [header or f"column {place + 1}" for place, header in enumerate(sheet.headers)]
+
+
+def locate(
+    sheet: Sheet, fields: Sequence[Field], columns: Mapping[str, str] | None
+) -> dict[str, int]:
+    """The position of each field that the sheet has; refuse if a required one is missing.
+
+    The mapping comes first, then our own names, then synonyms. One mapping serves all the files
+    of a command, so a header that it names need not be in this one.
+    """
+    headers, mapping = shown(sheet), {k.lower(): str(v) for k, v in (columns or {}).items()}
+    exact, loose = [header_key(h) for h in headers], [_without_unit(h) for h in headers]
+    steps = [(f, [header_key(mapping[f.name])], exact) for f in fields if f.name in mapping]
+    steps += [(field, field.spellings()[:1], exact) for field in fields]
+    steps += [(field, field.spellings(), keys) for keys in (exact, loose) for field in fields]
+    places: dict[str, int] = {}
+    for field, wanted, keys in steps:
+        if field.name not in places:
+            taken = set(places.values())
+            hits = [i for w in wanted for i, key in enumerate(keys) if key == w and i not in taken]
+            if hits:
+                places[field.name] = _best(sheet, field, hits, keys)
+    spare = [header for place, header in enumerate(headers) if place not in places.values()]
+    for field in fields:
+        if field.required and field.name not in places:
+            raise missing_column(sheet, field, spare, mapping.get(field.name))
+    return {field.name: places[field.name] for field in fields if field.name in places}
+
+
+def _best(sheet: Sheet, field: Field, hits: list[int], keys: list[str]) -> int:
+    best, name = hits[0], sheet.origin.name
+    rivals = [i for i in hits[1:] if not sheet.column(i).equals(sheet.column(best))]
+    if twins := [i for i in rivals if keys[i] == keys[best]]:
+        raise InputError(
+            f"{name}: columns {best + 1} and {twins[0] + 1} are both called "
+            f"{sheet.headers[best]!r}, and they differ; remove or rename one"
+        )
+    if others := [sheet.headers[i] for i in rivals if not keys[i].endswith("name")]:
+        warn(
+            f"{name}: {sheet.headers[best]!r} was read as the {field.name}, not {listed(others)}. "
+            f"To change that, use --column {field.name}=HEADER"
+        )
+    return best
+
+
+def missing_column(sheet: Sheet, field: Field, spare: list[str], mapped: str | None) -> InputError:
+    """The refusal of a table that lacks a field, with the flag that would mend it."""
+    near = nearest(mapped or field.name, spare)
+    wanted = f"{mapped!r} (given for {field.name})" if mapped else repr(field.name)
+    headers = [header[:40] for header in shown(sheet)]
+    return InputError(
+        f"{sheet.origin.name} has no column {wanted}; its headers are {listed(headers, 12)}. "
+        f"If one of them is meant, use --column {field.name}={(near or 'HEADER')[:40]}"
+    )
+
+
+def warn_of_near_misses(
+    name: str, absent: Sequence[Field], spare: Sequence[str], columns: Mapping[str, str] | None
+) -> None:
+    """Say so if an optional field was not found, but an ignored header may have been meant."""
+    for field in absent:
+        words = [h for h in spare if field.name in re.split(r"[\W_]+", h.casefold())]
+        spellings = (nearest(n, spare, 0.75) for n in (field.name, *field.synonyms) if len(n) > 3)
+        near = next(filter(None, [*spellings, *words]), None)
+        if near:
+            warn(
+                f"{name}: the column {near!r} was ignored. If it is meant as {field.name!r}, "
+                f"rename it or use --column {field.name}={near}"
+            )
+        elif columns and field.name in columns and field.kind == "number":
+            warn(f"{name} has no column {columns[field.name]!r}, which was given for {field.name}")

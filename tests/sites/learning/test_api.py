@@ -1,0 +1,119 @@
+import signal
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import apportion
+from apportion.sites.learning.store import load_checkpoint
+
+TOWN = apportion.epidemic_location(1)
+BRIEF = {"units": 1, "steps": 10, "episodes": 20, "timesteps": 500, "imitate": False}
+
+
+def same_weights(first, second):
+    return all(np.array_equal(array, second.weights[name]) for name, array in first.weights.items())
+
+
+@pytest.mark.parametrize("site", [TOWN, apportion.wildfire_location(2)], ids=lambda site: site.kind)
+def test_ppo_alone_improves_on_its_start(site):
+    training = apportion.train_policy(
+        site, timesteps=20_000, units=[2], imitate=False, episodes=300, seed=1
+    )
+    first, *_, last = training.curve["losses"]
+    assert last < 0.8 * first
+    assert training.comparison.filter(policy="random")["excess_low"].item() > 0
+
+
+def test_imitation_comes_close_to_the_default():
+    training = apportion.train_policy(TOWN, timesteps=1, units=[1], episodes=300)
+    means = dict(training.comparison.select("policy", "mean").iter_rows())
+    assert means["learned"] == pytest.approx(means["default"], rel=0.05)
+
+
+def test_a_seed_fixes_the_result():
+    first, again, other = (apportion.train_policy(TOWN, seed=s, **BRIEF).policy for s in (3, 3, 4))
+    assert same_weights(first, again)
+    assert not same_weights(first, other)
+
+
+def test_ctrl_c_keeps_a_checkpoint_that_resumes(tmp_path):
+    out = tmp_path / "town.policy"
+
+    def press(seconds, timesteps, losses):
+        if timesteps:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        apportion.train_policy(TOWN, **BRIEF | {"timesteps": 30_000}, out=out, progress=press)
+    cut = load_checkpoint(out)
+    assert 0 < cut.progress.timesteps < 30_000
+    with pytest.raises(apportion.InputError, match="Add --resume"):
+        apportion.train_policy(TOWN, **BRIEF, out=out)
+    with pytest.raises(apportion.InputError, match="trained with seed 0"):
+        apportion.train_policy(TOWN, **BRIEF, out=out, resume=True, seed=8)
+
+    training = apportion.train_policy(TOWN, timesteps=1, episodes=5, out=out, resume=True)
+    done = load_checkpoint(out)
+    assert done.progress.finished
+    assert done.progress.timesteps == cut.progress.timesteps + 1536
+    assert done.progress.curve[:-1] == cut.progress.curve
+    assert done.trainer["first.weight.step"] == cut.trainer["first.weight.step"] + 4
+    assert same_weights(training.policy, done.policy)
+    for name, array in cut.policy.weights.items():
+        assert np.abs(done.policy.weights[name] - array).max() < 0.03
+
+
+def test_an_early_ctrl_c_leaves_an_older_policy_alone(stored_policy, tmp_path):
+    out, older = tmp_path / "town.policy", stored_policy("epidemic").read_bytes()
+    out.write_bytes(older)
+    with pytest.warns(match="will replace"), pytest.raises(KeyboardInterrupt):
+        apportion.train_policy(
+            TOWN, out=out, progress=lambda *_: signal.raise_signal(signal.SIGINT)
+        )
+    assert out.read_bytes() == older
+
+
+def test_a_file_that_is_no_policy_is_not_replaced(tmp_path):
+    (out := tmp_path / "cases.csv").write_text("node,status")
+    with pytest.raises(apportion.InputError, match="left alone"):
+        apportion.train_policy(TOWN, **BRIEF, out=out)
+
+
+def test_the_first_releases_checkpoint_resumes_even_on_another_site(stored_policy, tmp_path):
+    out = tmp_path / "town.policy"
+    out.write_bytes(stored_policy("epidemic").read_bytes())
+    before = load_checkpoint(out).progress.timesteps
+    with pytest.warns(apportion.ApportionWarning, match="not the site"):
+        training = apportion.train_policy(
+            replace(TOWN, transmission=0.03), timesteps=1, episodes=5, out=out, resume=True
+        )
+    assert training.curve["timesteps"][-1] > before
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seconds": 0}, "seconds is 0"),
+        ({"units": [0]}, "units is 0"),
+        ({"units": []}, "units is empty"),
+        ({"steps": 10**6}, "at most 100,000"),
+        ({"resume": True}, "resume needs out"),
+        ({"site": replace(TOWN, first_cases=0)}, "nothing is lost"),
+        ({"site": "town"}, "Epidemic or a Wildfire"),
+    ],
+)
+def test_bad_arguments_are_named(change, message):
+    with pytest.raises(apportion.InputError, match=message):
+        apportion.train_policy(**{"site": TOWN} | BRIEF | change)
+
+
+def test_without_the_extra_it_says_what_to_install(monkeypatch):
+    for name in ("learner", "envs"):
+        monkeypatch.delitem(sys.modules, f"apportion.sites.learning.{name}", raising=False)
+    for name in ("torch", "gymnasium"):
+        monkeypatch.setitem(sys.modules, name, None)
+    for call in (lambda: apportion.train_policy(TOWN), apportion.register_envs):
+        with pytest.raises(apportion.MissingExtraError, match=r"pip install .*\[rl\]"):
+            call()

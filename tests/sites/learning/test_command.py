@@ -1,0 +1,51 @@
+import subprocess
+import sys
+
+import pytest
+
+BRIEF = ("--seconds", 1e-9, "--units", 2, "--steps", 30, "--episodes", 200, "--no-imitate")
+
+
+@pytest.mark.parametrize("kind", ["epidemic", "wildfire"])
+def test_a_poor_policy_is_called_worse_and_still_runs(kind, cli, tmp_path):
+    out, page = tmp_path / "my.policy", tmp_path / "page.html"
+    site = (kind, "--location", 1)
+    run = cli("train", *site, *BRIEF, "--out", out, "--report", page, "--json")
+    assert {"units": 2, "policy": "default", "learned": "worse"} in run.json["standings"]
+    assert "WORSE than default" in run.json["summary"][0]
+    assert "random weights, and the budget ended before PPO" in page.read_text()
+    assert "0 actions" in run.err
+    assert cli("simulate", *site, "--policy", out, "--episodes", 5, "--json").json["episodes"] == 5
+
+
+def test_a_trained_policy_runs_without_the_extra(stored_policy):
+    words = ["simulate", "epidemic", "--location", "1", "--episodes", "5", "--policy"]
+    code = (
+        "import sys; sys.modules.update(torch=None, gymnasium=None); "
+        "from apportion.cli import main; sys.exit(main())"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code, *words, stored_policy("epidemic")], capture_output=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("kind", ["epidemic", "wildfire"])
+def test_the_studies_compare_a_trained_policy(kind, cli, stored_policy):
+    run = cli("study", kind, "--quick", "--policy", stored_policy(kind), "--json")
+    tables = [table for section in run.json["sections"] for table in section["tables"]]
+    rows = next(table["rows"] for table in tables if "learned" in table["rows"][0])
+    assert all(row["learned"] < row["random"] for row in rows)
+
+
+def test_a_scenario_names_a_trained_policy_beside_itself(cli, stored_policy, tmp_path):
+    (tmp_path / "town.policy").write_bytes(stored_policy("epidemic").read_bytes())
+    means = []
+    for policy in ("town.policy", "none"):
+        (tmp_path / "towns.toml").write_text(
+            f'version = 1\nkind = "epidemic"\nsupply = 4\nsteps = 20\nepisodes = 4\n'
+            f'policy = "{policy}"\nsites.a.location = 1\nsites.b.location = 2\n'
+        )
+        found = cli("respond", tmp_path / "towns.toml", "--runs", 4, "--json").json
+        means.append(found["utility"]["market"]["mean"])
+    assert means[0] > means[1]
