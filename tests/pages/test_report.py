@@ -26,7 +26,7 @@ RESULTS = {
 @pytest.mark.parametrize("title", RESULTS)
 def test_each_result_gets_its_own_page(title, tmp_path):
     apportion.write_report(RESULTS[title](), tmp_path / "page.html")
-    assert title in (tmp_path / "page.html").read_text().partition("</title>")[0]
+    assert title in (tmp_path / "page.html").read_text("utf-8").partition("</title>")[0]
 
 
 def test_anything_else_is_refused(tmp_path):
@@ -38,4 +38,4 @@ def test_caught_warnings_reach_the_page(tmp_path):
     with pytest.warns(apportion.ApportionWarning) as caught:
         plan = apportion.plan(FORECASTS, **COSTS)
     apportion.write_report(plan, tmp_path / "page.html", warnings=caught)
-    assert "sources are trusted equally" in (tmp_path / "page.html").read_text()
+    assert "sources are trusted equally" in (tmp_path / "page.html").read_text("utf-8")

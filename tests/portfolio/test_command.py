@@ -19,7 +19,7 @@ def demo(tmp_path, monkeypatch):
 
 
 def test_the_dow_jones_file_gives_the_reference_objective(cli, real_data, tmp_path):
-    lines = (real_data / "dowjones" / "returns.csv").read_text().splitlines()
+    lines = (real_data / "dowjones" / "returns.csv").read_text("utf-8").splitlines()
     (tmp_path / "r.csv").write_text("\n".join(lines[:201]))
     run = cli("portfolio", tmp_path / "r.csv", *TERMS)
     assert run.json["objective"] == pytest.approx(0.1823374, abs=1e-7)
@@ -47,7 +47,7 @@ def test_a_table_with_or_without_labels_gives_the_solvers_answer(cli, demo):
 def test_the_demos_commands_write_their_pages(cli, demo, index, words):
     run = cli(*shlex.split(build().commands[index]), "--report", "page.html")
     assert (run.code, run.err) == (0, "Wrote page.html\n")
-    assert "CVaR" in run.out and words in (demo / "page.html").read_text()
+    assert "CVaR" in run.out and words in (demo / "page.html").read_text("utf-8")
 
 
 def test_a_backtest_gives_scores_and_every_periods_weights(cli, demo):
@@ -66,7 +66,7 @@ def test_a_backtest_gives_scores_and_every_periods_weights(cli, demo):
 def test_an_assets_name_stays_text_in_the_page(cli, demo):
     (demo / "odd.csv").write_text("<script>,$b$\n0.01,0.02\n0.02,-0.01\n")
     assert cli("portfolio", "odd.csv", "--radius", 1, "--report", "odd.html").code == 0
-    page = (demo / "odd.html").read_text()
+    page = (demo / "odd.html").read_text("utf-8")
     assert "&lt;script&gt;" in page and "<script>" not in page
 
 

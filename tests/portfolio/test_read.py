@@ -13,7 +13,7 @@ NUMBERED = ("1", "2", "3")
 @pytest.fixture
 def saved(tmp_path):
     def save(text):
-        (tmp_path / "r.csv").write_text(text.replace("|", "\n"))
+        (tmp_path / "r.csv").write_text(text.replace("|", "\n"), "utf-8")
         return tmp_path / "r.csv"
 
     return save

@@ -6,7 +6,7 @@ import pytest
 from apportion.pages.content import Chart, Table
 from apportion.pages.svg import draw
 from apportion.studies import dominance
-from apportion.studies.contenders import DEFAULT, ERROR_RULES
+from apportion.studies.fusion import DEFAULT, ERROR_RULES
 from apportion.studies.options import StudyOptions
 
 

@@ -8,13 +8,12 @@ import pytest
 from apportion.pages.content import Table
 from apportion.pages.html import render_page
 from apportion.studies import parametric, parametric_talk
-from apportion.studies.contenders import DEFAULT, best_of, mean_losses
+from apportion.studies.fusion import DEFAULT, best_of, mean_losses
 from apportion.studies.options import StudyOptions
-from apportion.studies.parametric_page import study_page
-from apportion.studies.parametric_trials import LEARNED, MAXIMUM, MEAN, learn, out_of_sample
+from apportion.studies.parametric import LEARNED, MAXIMUM, MEAN, learn, out_of_sample, study_page
 
-AMPLE, TIGHT = parametric.PAPER.comparisons
-(TALK,) = parametric_talk.PAPER.comparisons
+AMPLE, TIGHT = parametric.PAPER.loss_tables
+(TALK,) = parametric_talk.PAPER.loss_tables
 DRONE, SATELLITE, PAPERS = "drone alone, DRO", "satellite alone, DRO", "the paper's trust"
 
 
@@ -25,7 +24,7 @@ def trials():
 
 # The references are the published figures, and means from a separate implementation.
 @pytest.mark.parametrize(
-    ("comparison", "method", "references"),
+    ("loss_table", "method", "references"),
     [
         (AMPLE, DRONE, (325.11, 331)),
         (AMPLE, SATELLITE, (775.03, 775)),
@@ -40,8 +39,8 @@ def trials():
         (TALK, MEAN, (43.91, 39)),
     ],
 )
-def test_reference_losses_are_met_within_sampling_error(trials, comparison, method, references):
-    losses = trials[comparison.title][0][method].losses
+def test_reference_losses_are_met_within_sampling_error(trials, loss_table, method, references):
+    losses = trials[loss_table.title][0][method].losses
     # A reference is itself a mean of at least 100 events.
     error = losses.std() * np.sqrt(1 / len(losses) + 1 / 100)
     for reference in references:
@@ -55,9 +54,9 @@ def test_the_learned_trusts_loss_is_met_within_the_spread_between_trials():
     assert losses.max() < 3
 
 
-@pytest.mark.parametrize("comparison", [AMPLE, TIGHT, TALK], ids=lambda each: each.title)
-def test_the_default_is_within_five_percent_of_the_best_published_rule(trials, comparison):
-    losses = mean_losses(trials[comparison.title])
+@pytest.mark.parametrize("loss_table", [AMPLE, TIGHT, TALK], ids=lambda each: each.title)
+def test_the_default_is_within_five_percent_of_the_best_published_rule(trials, loss_table):
+    losses = mean_losses(trials[loss_table.title])
     assert losses[DEFAULT] <= 1.05 * losses[best_of(losses, LEARNED)]
 
 
@@ -68,8 +67,8 @@ def test_the_radius_changes_the_objective_but_not_the_plan(trials):
 
 
 def test_learned_trust_is_where_the_references_put_it(trials):
-    def drone(comparison, method):
-        return trials[comparison.title][0][method].trust[0, :, 0]
+    def drone(loss_table, method):
+        return trials[loss_table.title][0][method].trust[0, :, 0]
 
     assert drone(AMPLE, MEAN) == pytest.approx([0.72, 0.35, 0.86], abs=0.01)
     assert drone(TALK, MEAN) == pytest.approx([0.64, 0.60, 0.81], abs=0.02)
@@ -84,7 +83,7 @@ def test_ten_regions_learn_the_same_trust_as_three():
 def test_the_page_sets_the_papers_figures_beside_ours():
     whole = parametric.PAPER
     learning = {events: whole.learning[events] for events in (10, 50)}
-    paper = replace(whole, comparisons=[AMPLE], learning=learning, seconds={3: 623.67})
+    paper = replace(whole, loss_tables=[AMPLE], learning=learning, seconds={3: 623.67})
     page = study_page(paper, StudyOptions(quick=True))
     tables = {b.title: b.frame for s in page.sections for b in s.blocks if isinstance(b, Table)}
     row = tables[AMPLE.title].filter(method=PAPERS).row(0, named=True)

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from apportion.portfolio.demo import simulate_sources, synthetic_returns
-from apportion.studies.portfolio_trials import run_trial
+from apportion.studies.portfolio import run_trial
 
 
 def test_no_source_forecasts_a_loss_of_more_than_everything():
@@ -27,6 +27,6 @@ def test_the_study_runs_on_a_users_returns(cli, tmp_path):
     found = cli(*words, "--json", "--report", tmp_path / "study.html").json
     rows = found["sections"][0]["tables"][0]["rows"]
     assert len(rows) == 9 and rows[0]["loss"] < -returns.to_numpy()[:12].mean()
-    assert "Trust for tin" in (tmp_path / "study.html").read_text()
+    assert "Trust for tin" in (tmp_path / "study.html").read_text("utf-8")
     returns.head(5).write_csv(tmp_path / "r.csv")
     assert "too small for the study" in cli(*words).err

@@ -4,9 +4,9 @@ import pytest
 from apportion.pages.content import Chart, Table
 from apportion.pages.svg import draw
 from apportion.studies import residual
-from apportion.studies.contenders import DEFAULT, ERROR_RULES, frozen, play
+from apportion.studies.fusion import DEFAULT, ERROR_RULES, evaluate, frozen
 from apportion.studies.options import StudyOptions
-from apportion.studies.residual_trials import forecast_errors, methods
+from apportion.studies.residual import forecast_errors, methods
 from apportion.studies.synthetic import BASELINE
 
 
@@ -54,7 +54,7 @@ def test_variable_share_recovers_from_a_shift_sooner_than_exponential(page):
 
 def test_a_source_alone_is_a_newsvendor_on_its_own_past_errors():
     panel, errors = BASELINE.panel(0, 60), forecast_errors(BASELINE, 0, 60)[..., 1]
-    record = play(BASELINE, frozen(panel, 50), methods(BASELINE)["h2 alone"], range(50, 60))
+    record = evaluate(BASELINE, frozen(panel, 50), methods(BASELINE)["h2 alone"], range(50, 60))
     margin = np.quantile(-errors[:50], 5 / 6, axis=0, method="inverted_cdf")
     spare = errors[50:] + margin
     assert record.losses == pytest.approx(np.maximum(spare, -5 * spare).sum(axis=1))

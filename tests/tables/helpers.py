@@ -1,5 +1,6 @@
 """A small clean data set, and ways to save and compare it."""
 
+import gzip
 import warnings
 
 import numpy as np
@@ -42,6 +43,11 @@ def save(folder, content, name="table.csv"):
     content = content.write_csv() if isinstance(content, pl.DataFrame) else content
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def gzipped(data):
+    """Compress with no time stamp, so that the bytes are the same on every run."""
+    return gzip.compress(data, mtime=0)
 
 
 def quietly(function, *arguments, **options):

@@ -1,12 +1,11 @@
 import codecs
-import gzip
 
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
 from apportion.forecasts.read.panel import read_panel
 from apportion.tables.decode import read_text
-from tests.tables.helpers import actuals, assert_same, clean, forecasts, quietly, save
+from tests.tables.helpers import actuals, assert_same, clean, forecasts, gzipped, quietly, save
 
 
 @pytest.mark.parametrize(
@@ -40,17 +39,18 @@ def test_other_code_pages(tmp_path, page, text):
 
 
 def test_gzip_is_known_by_content_and_may_have_several_members(tmp_path):
-    data = gzip.compress(codecs.BOM_UTF8 + b"a,", mtime=0) + gzip.compress(b"b")
+    data = gzipped(codecs.BOM_UTF8 + b"a,") + gzipped(b"b")
     assert read_text(save(tmp_path, data, "plain.csv")) == "a,b"
 
 
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (gzip.compress(b"a,b\n" * 99, mtime=0)[:-9], "incomplete gzip"),
+        (gzipped(b"a,b\n" * 99)[:-9], "incomplete gzip"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         ("a\nCôte\n".encode() + "Zürich".encode("cp1252"), "row 3: this row is not UTF-8"),
     ],
+    ids=["cut gzip", "image", "mixed encodings"],
 )
 def test_what_is_not_text_is_refused(tmp_path, data, cause):
     with pytest.raises(InputError, match=cause):

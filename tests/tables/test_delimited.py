@@ -1,4 +1,3 @@
-import gzip
 import re
 
 import polars as pl
@@ -8,7 +7,7 @@ from apportion.core.errors import ApportionWarning, InputError
 from apportion.forecasts.read.panel import read_panel
 from apportion.tables import decode, delimited
 from apportion.tables import open as formats
-from tests.tables.helpers import actuals, assert_same, clean, forecasts, quietly, save
+from tests.tables.helpers import actuals, assert_same, clean, forecasts, gzipped, quietly, save
 
 TEXT = forecasts().write_csv()
 HEADER, BODY = TEXT.split("\n", 1)
@@ -86,18 +85,18 @@ def test_gzip_is_parsed_piece_by_piece(tmp_path, small_pieces, monkeypatch):
     monkeypatch.delattr(formats, "read_delimited")
     plain = forecasts().filter(region="North")
     longer = pl.concat([plain.with_columns(region=pl.lit(f"r{i}")) for i in range(12)])
-    path = save(tmp_path, gzip.compress(("Title\n" + longer.write_csv()).encode()))
+    path = save(tmp_path, gzipped(("Title\n" + longer.write_csv()).encode()))
     assert_same(read_panel(path), read_panel(longer))
 
 
 @pytest.mark.parametrize("last", ["1,é,a,1", "1,x,a,NA", '1,"x\n' + "y\n" * 200 + '",a,1'])
 def test_a_late_irregular_piece_changes_nothing(tmp_path, small_pieces, last):
     text = HEADER + "\n" + "".join(f"{i},north,a,{i}\n" for i in range(99)) + last
-    zipped = save(tmp_path, gzip.compress(text.encode()), "table.gz")
+    zipped = save(tmp_path, gzipped(text.encode()), "table.gz")
     assert_same(read_panel(zipped), read_panel(save(tmp_path, text)))
 
 
 def test_a_gzip_cut_short_is_never_read_in_part(tmp_path, small_pieces):
     text = HEADER + "\n" + "".join(f"{i},north,a,{i}\n" for i in range(9999))
     with pytest.raises(InputError, match="incomplete gzip"):
-        read_panel(save(tmp_path, gzip.compress(text.encode())[:-900] + bytes(4)))
+        read_panel(save(tmp_path, gzipped(text.encode())[:-900] + bytes(4)))

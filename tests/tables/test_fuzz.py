@@ -1,6 +1,5 @@
 """Whatever is done to a file, a reader gives a sound result or an InputError."""
 
-import gzip
 import io
 import random
 import re
@@ -15,7 +14,7 @@ from apportion.forecasts.read.panel import read_panel
 from apportion.forecasts.read.trust import read_trust
 from apportion.planning.read import read_regions
 from apportion.tables.write import write_table
-from tests.tables.helpers import REGIONS, SOURCES, actuals, forecasts, quantiles, save
+from tests.tables.helpers import REGIONS, SOURCES, actuals, forecasts, gzipped, quantiles, save
 
 pytestmark = pytest.mark.filterwarnings("ignore::apportion.core.errors.ApportionWarning")
 
@@ -84,22 +83,26 @@ def test_text_tables(tmp_path, seed):
     assert seen == {"read", "refused"}
 
 
-def mutate_inside(data, rng):
+def rezipped(data, rng=None):
+    """A workbook with its time stamps fixed and, given a generator, one member mutated."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(buffer, "w") as new:
-        chosen = rng.choice([name for name in old.namelist() if name.startswith("xl/")])
+        chosen = rng and rng.choice([name for name in old.namelist() if name.startswith("xl/")])
         for name in old.namelist():
-            new.writestr(name, mutate(old.read(name), rng) if name == chosen else old.read(name))
+            member = re.sub(rb"\d{4}-\d\d-\d\dT[\d:]{8}Z", b"2024-01-01T00:00:00Z", old.read(name))
+            member = mutate(member, rng) if name == chosen else member
+            new.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_binary_tables(tmp_path, seed):
-    rng, files = random.Random(seed), [gzip.compress(forecasts().write_csv().encode(), mtime=0)]
+    rng, files = random.Random(seed), [gzipped(forecasts().write_csv().encode())]
     for name in ("a.parquet", "a.xlsx"):
         write_table(forecasts(), tmp_path / name)
         files.append((tmp_path / name).read_bytes())
-    seen = {outcome(read_panel, save(tmp_path, mutate_inside(files[2], rng))) for _ in range(15)}
+    files[2] = rezipped(files[2])
+    seen = {outcome(read_panel, save(tmp_path, rezipped(files[2], rng))) for _ in range(15)}
     for data in files * 15:
         at = rng.randrange(len(data))
         damaged = data[:at] + rng.randbytes(1) + data[at + 1 :]

@@ -1,4 +1,3 @@
-import gzip
 import subprocess
 import sys
 from datetime import datetime
@@ -9,7 +8,7 @@ import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
 from apportion.forecasts.read.panel import read_panel
-from tests.tables.helpers import actuals, assert_same, clean, forecasts, quietly, save
+from tests.tables.helpers import actuals, assert_same, clean, forecasts, gzipped, quietly, save
 
 TYPED = forecasts().with_columns(
     pl.col("event").str.to_date(), pl.col("source").cast(pl.Categorical)
@@ -30,7 +29,7 @@ def workbook(path, **sheets):
 def test_gzip_parquet_and_arrow(tmp_path):
     TYPED.write_parquet(tmp_path / "a.parquet")
     TYPED.write_ipc(tmp_path / "a.arrow")
-    save(tmp_path, gzip.compress(forecasts().write_csv().encode()), "a[1].csv.gz")
+    save(tmp_path, gzipped(forecasts().write_csv().encode()), "a[1].csv.gz")
     for name in ("a.parquet", "a.arrow", "a[1].csv.gz"):
         assert_same(quietly(read_panel, str(tmp_path / name), actuals()), clean())
 

@@ -25,7 +25,7 @@ def test_what_is_written_reads_back(tmp_path, suffix):
 
 def test_json_is_strict_records(tmp_path):
     write_table(FRAME, tmp_path / "out.json")
-    records = json.loads((tmp_path / "out.json").read_text(), parse_constant=pytest.fail)
+    records = json.loads((tmp_path / "out.json").read_text("utf-8"), parse_constant=pytest.fail)
     assert records[1] == {"region": "@x", "allocation": None}
 
 
@@ -38,7 +38,7 @@ def test_labels_stay_text_in_a_workbook(tmp_path):
 
 def test_formulas_are_disarmed_in_csv_but_numbers_are_not(tmp_path):
     write_table(FRAME.rename({"region": "=head"}), tmp_path / "out.csv")
-    firsts = [line.split(",")[0] for line in (tmp_path / "out.csv").read_text().splitlines()]
+    firsts = [line.split(",")[0] for line in (tmp_path / "out.csv").read_text("utf-8").splitlines()]
     assert firsts[:7] == ["'=head", "'=1+1", "'@x", "'-a", "'+b", "06", "-1"]
 
 

@@ -113,12 +113,12 @@ def check_outputs(out: Path | None, report: Path | None, inputs: Collection[obje
 
 
 def refuse_overwriting(path: Path | None, inputs: Collection[object]) -> None:
-    """Refuse an output that is one of the inputs, or a file of a hub that is one."""
+    """Refuse an output that is one of the inputs, or a file within a folder that is one."""
     if path is None:
         return
     target = Path(os.path.realpath(path))
     read = {Path(os.path.realpath(each)) for each in inputs if isinstance(each, str | Path)}
-    # A hub's files are in its subfolders, so results may be kept at its top.
+    # An input folder is read through its subfolders, so results may be kept at its top.
     if target in read or (target.is_file() and read & set(target.parents[1:])):
         raise InputError(f"{path} is one of the inputs; write the result to another file")
 

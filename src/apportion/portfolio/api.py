@@ -18,7 +18,7 @@ from apportion.portfolio.model import PortfolioProblem
 from apportion.portfolio.options import PortfolioOptions
 from apportion.portfolio.plan import PortfolioPlan, choose_portfolio
 from apportion.portfolio.read import read_returns, read_weight_bounds, with_returns
-from apportion.portfolio.scenarios import Evidence, ForecastReturns, PastReturns
+from apportion.portfolio.scenarios import ForecastReturns, PastReturns, ReturnModel
 from apportion.tables.read import TableSource
 
 
@@ -39,17 +39,17 @@ def plan_portfolio(
             period after the last return.
         options: See ``PortfolioOptions``.
     """
-    evidence, problem, radius, settings = _load(returns, forecasts, options)
-    events = evidence.returns.events
-    if isinstance(evidence, ForecastReturns):
-        place = len(events) - 1 if event is None else find_event(evidence.panel, event)
+    model, problem, radius, settings = _load(returns, forecasts, options)
+    events = model.returns.events
+    if isinstance(model, ForecastReturns):
+        place = len(events) - 1 if event is None else find_event(model.panel, event)
     else:
         place = len(events) if event is None else choose(str(event), events, "period")
         if place == 0:
             raise InputError(f"there is no return before period {events[0]!r} to learn from")
-        if (used := min(place, evidence.window or place)) * problem.criterion.tail < 1:
+        if (used := min(place, model.window or place)) * problem.criterion.tail < 1:
             warn(f"with only {counted(used, 'period')}, the tail is just the worst one")
-    return choose_portfolio(evidence, problem, radius, place, settings)
+    return choose_portfolio(model, problem, radius, place, settings)
 
 
 def backtest_portfolio(
@@ -61,23 +61,23 @@ def backtest_portfolio(
 ) -> PortfolioBacktest:
     """Walk forward, choosing weights every ``rebalance`` periods as ``plan_portfolio`` would."""
     every = whole_number(rebalance, "rebalance", 1)
-    evidence, problem, radius, settings = _load(returns, forecasts, options)
+    model, problem, radius, settings = _load(returns, forecasts, options)
     seed = whole_number(options.get("seed", 0), "seed")
     settings["rebalance"] = every
-    return walk_forward(evidence, problem, radius, settings, rebalance=every, seed=seed)
+    return walk_forward(model, problem, radius, settings, rebalance=every, seed=seed)
 
 
 def _load(
     returns: TableSource | None, forecasts: Forecasts | None, options: PortfolioOptions
-) -> tuple[Evidence, PortfolioProblem, float | None, dict[str, Any]]:
+) -> tuple[ReturnModel, PortfolioProblem, float | None, dict[str, Any]]:
     options = with_defaults(PortfolioOptions, options)
     shown = ("radius", "risk_aversion", "tail", "min_weight", "max_weight")
     settings: dict[str, Any] = {name: options.get(name) for name in shown}
     if auto := str(settings["radius"]).strip().lower() == "auto":
         settings["radius"] = "auto"
     radius = None if auto else number(settings["radius"], "radius", 0)
-    evidence = _past(returns, options) if forecasts is None else _fused(returns, forecasts, options)
-    assets = evidence.returns.assets
+    model = _past(returns, options) if forecasts is None else _fused(returns, forecasts, options)
+    assets = model.returns.assets
     bounds: dict[str, Any] = {n: number(settings[n], n) for n in ("min_weight", "max_weight")}
     if (table := options.get("assets")) is not None:
         for name, own in read_weight_bounds(table, assets, columns=options.get("columns")).items():
@@ -91,9 +91,9 @@ def _load(
         **bounds,
     )
     settings["window"] = options.get("window")
-    if isinstance(evidence, ForecastReturns):
-        settings |= evidence.method.describe(evidence.panel)
-    return evidence, problem, radius, settings
+    if isinstance(model, ForecastReturns):
+        settings |= model.method.describe(model.panel)
+    return model, problem, radius, settings
 
 
 def _past(returns: TableSource | None, options: PortfolioOptions) -> PastReturns:

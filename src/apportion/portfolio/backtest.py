@@ -12,7 +12,7 @@ from apportion.core.intervals import mean_interval
 from apportion.core.text import counted
 from apportion.portfolio.model import PortfolioProblem
 from apportion.portfolio.plan import program_for, walk
-from apportion.portfolio.scenarios import Evidence
+from apportion.portfolio.scenarios import ReturnModel
 from apportion.robust.cvar import MeanCVaR
 
 STRATEGIES = ("robust", "radius 0", "equal weights")
@@ -39,7 +39,7 @@ class PortfolioBacktest:
 
 
 def walk_forward(
-    evidence: Evidence,
+    model: ReturnModel,
     problem: PortfolioProblem,
     radius: float | None,
     settings: Mapping[str, object],
@@ -48,26 +48,24 @@ def walk_forward(
     seed: int = 0,
 ) -> PortfolioBacktest:
     """Choose new weights every ``rebalance`` periods, and hold those shares in between."""
-    known = evidence.returns
-    if len(known.events) <= evidence.first:
+    known = model.returns
+    if len(known.events) <= model.first:
         raise InputError(
-            f"a backtest learns from the first {counted(evidence.first, 'period')}, and there are "
+            f"a backtest learns from the first {counted(model.first, 'period')}, and there are "
             f"only {len(known.events)}; give more, or a shorter --window"
         )
     held, radii, events = [], [], []
-    for count, (outlook, chosen) in enumerate(
-        walk(evidence, problem, radius, len(known.events) - 1)
-    ):
+    for count, (period, chosen) in enumerate(walk(model, problem, radius, len(known.events) - 1)):
         if count % rebalance == 0:
-            program, used = program_for(outlook, problem), chosen
+            program, used = program_for(period, problem), chosen
             weights = np.zeros((len(STRATEGIES), len(known.assets)))
-            weights[1, outlook.assets] = program.solve(0.0).weights
-            weights[0, outlook.assets] = program.solve(used).weights
-            weights[2, outlook.assets] = 1 / len(outlook.assets)
-        if not np.isnan(known.values[outlook.event, weights.any(axis=0)]).any():
+            weights[1, period.assets] = program.solve(0.0).weights
+            weights[0, period.assets] = program.solve(used).weights
+            weights[2, period.assets] = 1 / len(period.assets)
+        if not np.isnan(known.values[period.event, weights.any(axis=0)]).any():
             held.append(weights)
             radii.append(used)
-            events.append(outlook.event)
+            events.append(period.event)
     if not events:
         raise InputError("no period has both forecasts and all its returns, so none can be scored")
     if skipped := events[-1] - events[0] + 1 - len(events):

@@ -25,7 +25,7 @@ class PortfolioOptions(FusionOptions, total=False):
         Option(
             "Guard against returns this far off, summed over assets; auto chooses from the past.",
             "R|auto",
-            0.0,
+            0,
             typed=str,
             parse=parse_radius,
         ),

@@ -1,4 +1,4 @@
-"""The page for one portfolio."""
+"""The pages and printed summaries of a portfolio and of its backtest."""
 
 from collections.abc import Callable
 from functools import partial

@@ -13,7 +13,7 @@ from apportion.core.progress import track
 from apportion.core.scenarios import Scenarios
 from apportion.core.text import listed
 from apportion.portfolio.model import Portfolio, PortfolioProblem, PortfolioProgram
-from apportion.portfolio.scenarios import Evidence, ForecastReturns, Outlook
+from apportion.portfolio.scenarios import ForecastReturns, PeriodScenarios, ReturnModel
 from apportion.robust.radius import RadiusValidator
 
 
@@ -51,28 +51,28 @@ class PortfolioPlan:
 
 
 def choose_portfolio(
-    evidence: Evidence,
+    model: ReturnModel,
     problem: PortfolioProblem,
     radius: float | None,
     event: int,
     settings: Mapping[str, object],
 ) -> PortfolioPlan:
     """Choose the weights for one period. A radius of None is found by forward validation."""
-    returns = evidence.returns
+    returns = model.returns
     label = returns.events[event] if event < len(returns.events) else None
-    last = deque(walk(evidence, problem, radius, event, alone=radius is not None), maxlen=1)
+    last = deque(walk(model, problem, radius, event, alone=radius is not None), maxlen=1)
     if not last or last[0][0].event != event:
         raise InputError(f"no source has a forecast for event {label!r}")
-    outlook, chosen = last[0]
-    scenarios, assets = outlook.scenarios, [returns.assets[k] for k in outlook.assets]
+    period, chosen = last[0]
+    scenarios, assets = period.scenarios, [returns.assets[k] for k in period.assets]
     if absent := [asset for asset in returns.assets if asset not in assets]:
         warn(f"{listed(absent)} got no weight, having no forecast for event {label!r}")
-    if not outlook.history:
+    if not period.history:
         warn("no earlier return is known, so the sources are trusted as at the start")
-    if radius is None and event <= evidence.first:
+    if radius is None and event <= model.first:
         warn("there are too few earlier periods to choose a radius from, so it is 0")
     mean = scenarios.mean()
-    portfolio = program_for(outlook, problem).solve(chosen)
+    portfolio = program_for(period, problem).solve(chosen)
     table = pl.DataFrame(
         {
             "asset": assets,
@@ -81,45 +81,45 @@ def choose_portfolio(
             "volatility": np.sqrt(scenarios.weights @ (scenarios.values - mean) ** 2),
         }
     )
-    trust = _trust_table(evidence, outlook)
-    return PortfolioPlan(label, table, portfolio, scenarios, outlook.history, trust, settings)
+    trust = _trust_table(model, period)
+    return PortfolioPlan(label, table, portfolio, scenarios, period.history, trust, settings)
 
 
 def walk(
-    evidence: Evidence,
+    model: ReturnModel,
     problem: PortfolioProblem,
     radius: float | None,
     last: int,
     *,
     alone: bool = False,
-) -> Iterator[tuple[Outlook, float]]:
-    """Yield each period's outlook with the radius to use: as given, or the best so far."""
-    outlooks = evidence.outlooks(last, alone=alone)
+) -> Iterator[tuple[PeriodScenarios, float]]:
+    """Yield each period's scenarios with the radius to use: as given, or the best so far."""
+    periods = model.periods(last, alone=alone)
     if not alone:
-        outlooks = track(outlooks, "Walking forward", max(last - evidence.first, 0) + 1)
+        periods = track(periods, "Walking forward", max(last - model.first, 0) + 1)
     if radius is not None:
-        yield from ((outlook, radius) for outlook in outlooks)
+        yield from ((period, radius) for period in periods)
         return
-    validator, returns = RadiusValidator(criterion=problem.criterion), evidence.returns.values
+    validator, returns = RadiusValidator(criterion=problem.criterion), model.returns.values
     waiting: deque[tuple[int, Floats]] = deque()
-    for outlook in outlooks:
-        while waiting and waiting[0][0] <= outlook.event:
+    for period in periods:
+        while waiting and waiting[0][0] <= period.event:
             validator.record(waiting.popleft()[1])
-        spread = float(outlook.scenarios.spread().sum())
-        yield outlook, validator.radius(spread)
-        if outlook.event == last:
+        spread = float(period.scenarios.spread().sum())
+        yield period, validator.radius(spread)
+        if period.event == last:
             return
-        if outlook.fresh:
-            weights = _try(program_for(outlook, problem), validator.candidates(spread))
-        waiting.append((outlook.usable_from, -weights @ returns[outlook.event, outlook.assets]))
+        if period.fresh:
+            weights = _weights_by_radius(program_for(period, problem), validator.candidates(spread))
+        waiting.append((period.usable_from, -weights @ returns[period.event, period.assets]))
 
 
-def program_for(outlook: Outlook, problem: PortfolioProblem) -> PortfolioProgram:
-    """The program on the assets that an outlook covers."""
-    return PortfolioProgram(outlook.scenarios, problem.on(outlook.assets))
+def program_for(period: PeriodScenarios, problem: PortfolioProblem) -> PortfolioProgram:
+    """The program on the assets that a period's scenarios cover."""
+    return PortfolioProgram(period.scenarios, problem.on(period.assets))
 
 
-def _try(program: PortfolioProgram, radii: Floats) -> Floats:
+def _weights_by_radius(program: PortfolioProgram, radii: Floats) -> Floats:
     """Each radius's weights. Weights that are equal have nowhere left to go."""
     found: list[Floats] = []
     for radius in radii:
@@ -128,14 +128,14 @@ def _try(program: PortfolioProgram, radii: Floats) -> Floats:
     return np.array(found)
 
 
-def _trust_table(evidence: Evidence, outlook: Outlook) -> pl.DataFrame | None:
-    if not isinstance(evidence, ForecastReturns) or outlook.trust is None:
+def _trust_table(model: ReturnModel, period: PeriodScenarios) -> pl.DataFrame | None:
+    if not isinstance(model, ForecastReturns) or period.trust is None:
         return None
-    panel = evidence.panel
+    panel = model.panel
     return pl.DataFrame(
         {
-            "asset": np.repeat(np.array(panel.regions)[outlook.assets], len(panel.sources)),
-            "source": np.tile(panel.sources, len(outlook.assets)),
-            "trust": outlook.trust[outlook.assets].ravel(),
+            "asset": np.repeat(np.array(panel.regions)[period.assets], len(panel.sources)),
+            "source": np.tile(panel.sources, len(period.assets)),
+            "trust": period.trust[period.assets].ravel(),
         }
     )

@@ -26,7 +26,7 @@ class Returns:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class PeriodScenarios:
     """Joint scenarios for one period.
 
     Attributes:
@@ -60,8 +60,8 @@ class PastReturns:
         """The first period of a walk."""
         return self.window or WARM_UP
 
-    def outlooks(self, last: int, *, alone: bool = False) -> Iterator[Outlook]:
-        """Yield the outlooks up to period ``last``, or that one alone."""
+    def periods(self, last: int, *, alone: bool = False) -> Iterator[PeriodScenarios]:
+        """Yield the scenarios of each period up to ``last``, or of that one alone."""
         values, due = self.returns.values, 0
         for event in range(last if alone else min(self.first, last), last + 1):
             past = values[:event][-(self.window or event) :]
@@ -69,7 +69,9 @@ class PastReturns:
             if fresh := event >= due:
                 due = event + len(past) // 20
             scenarios = Scenarios(past, np.full(len(past), 1 / len(past)))
-            yield Outlook(event, np.arange(past.shape[1]), scenarios, len(past), event + 1, fresh)
+            yield PeriodScenarios(
+                event, np.arange(past.shape[1]), scenarios, len(past), event + 1, fresh
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +87,14 @@ class ForecastReturns:
         """What happened; NaN where that is unknown."""
         return Returns(self.panel.events, self.panel.regions, self.panel.actuals)
 
-    def outlooks(self, last: int, *, alone: bool = False) -> Iterator[Outlook]:
-        """Yield the outlooks up to period ``last``, or that one alone."""
+    def periods(self, last: int, *, alone: bool = False) -> Iterator[PeriodScenarios]:
+        """Yield the scenarios of each period up to ``last``, or of that one alone."""
         usable = usable_from(self.panel, self.method.lag)
         events = [last] if alone else range(last + 1)
         for f in fuse_events(self.panel, self.method, lower=TOTAL_LOSS, joint=True, events=events):
-            yield Outlook(
+            yield PeriodScenarios(
                 f.event, f.regions, f.scenarios, f.history, int(usable[f.event]), trust=f.trust
             )
 
 
-Evidence = PastReturns | ForecastReturns
+ReturnModel = PastReturns | ForecastReturns

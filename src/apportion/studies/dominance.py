@@ -12,10 +12,17 @@ from apportion.core.parallel import fan_out
 from apportion.forecasts.trust.dominance import dominance, first_order
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
-from apportion.studies import charts
-from apportion.studies.contenders import DEFAULT, Trial, loss_frame, mean_losses, trial_seeds
+from apportion.studies.fusion import (
+    DEFAULT,
+    Trial,
+    loss_frame,
+    mean_losses,
+    region_panels,
+    trial_seeds,
+    trust_chart,
+)
 from apportion.studies.options import StudyOptions
-from apportion.studies.residual_trials import (
+from apportion.studies.residual import (
     OUR_NUMBERS,
     QUICK_STEP,
     describe,
@@ -52,7 +59,7 @@ def run(options: StudyOptions) -> Page:
         "(Theorem 4.7). Exponential trust goes to the least mean error (Theorem 4.8).",
         Chart("Sizes of the errors", partial(_draw_sizes, errors), _SIZES_CAPTION, (7.5, 4.0)),
         *_tables(pairs),
-        *(charts.trust_chart(f"Trust: {n}", two, n, DOMINANCE.sources, events) for n in _RULES),
+        *(trust_chart(f"Trust: {n}", two, n, DOMINANCE.sources, events) for n in _RULES),
         Table("Mean loss, in thousands", loss_frame(mean_losses(two))),
     ]
     theorem = "A source that dominates each of the others gains min-max trust too (Theorem 4.6)."
@@ -122,7 +129,7 @@ def _verdict(outcome: pl.DataFrame) -> str:
 
 def _draw_sizes(errors: Floats, figure: "Figure") -> None:
     levels = np.linspace(0, 0.995, 80)
-    grid = charts.region_panels(figure, errors.shape[1], "size of error", "share at or below")
+    grid = region_panels(figure, errors.shape[1], "size of error", "share at or below")
     for region, axes in enumerate(grid):
         for source, sizes in zip(DOMINANCE.sources, errors[:, region].T, strict=True):
             axes.plot(np.quantile(sizes, levels), levels, label=source)

@@ -2,8 +2,7 @@
 
 from apportion.pages.content import Page
 from apportion.studies.options import StudyOptions
-from apportion.studies.parametric_page import Learning, Paper, study_page
-from apportion.studies.parametric_trials import MAXIMUM, MEAN, Comparison
+from apportion.studies.parametric import MAXIMUM, MEAN, LossTable, Paper, PublishedTrust, study_page
 from apportion.studies.synthetic import TALK
 
 _MEAN, _MAXIMUM = "the talk's mean trust", "the talk's maximum trust"
@@ -16,8 +15,8 @@ PAPER = Paper(
         "drone overstates three regions' synthetic demand and a satellite understates it; falling "
         "short costs thousands of times more than having too much."
     ),
-    comparisons=(
-        Comparison(
+    loss_tables=(
+        LossTable(
             "A budget of 500",
             TALK,
             {_MEAN: (0.64, 0.60, 0.81), _MAXIMUM: (0.68, 0.63, 0.84)},
@@ -34,11 +33,11 @@ PAPER = Paper(
         ),
     ),
     learning={
-        10: Learning(None, seconds=75.79),
-        50: Learning(((0.62, 0.66), (0.59, 0.62), (0.78, 0.82)), 43.25, 341.97),
-        100: Learning(((0.61, 0.68), (0.57, 0.63), (0.77, 0.84)), 47.07, 679.38),
-        200: Learning(((0.60, 0.68), (0.56, 0.63), (0.77, 0.84)), 41.68, 1360.03),
-        300: Learning(((0.59, 0.68), (0.56, 0.63), (0.77, 0.84)), 43.72, 2049.65),
+        10: PublishedTrust(None, seconds=75.79),
+        50: PublishedTrust(((0.62, 0.66), (0.59, 0.62), (0.78, 0.82)), 43.25, 341.97),
+        100: PublishedTrust(((0.61, 0.68), (0.57, 0.63), (0.77, 0.84)), 47.07, 679.38),
+        200: PublishedTrust(((0.60, 0.68), (0.56, 0.63), (0.77, 0.84)), 41.68, 1360.03),
+        300: PublishedTrust(((0.59, 0.68), (0.56, 0.63), (0.77, 0.84)), 43.72, 2049.65),
     },
     seconds={3: 1360.03, 5: 3944.50, 10: 17012.75},
     remarks=(

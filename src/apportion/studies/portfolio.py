@@ -1,6 +1,8 @@
 """The portfolio experiment of Guo, Jiang and Shen (section 5.3): four sources, three rules."""
 
+import time
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -11,19 +13,75 @@ from apportion.core.arrays import Floats
 from apportion.core.errors import InputError
 from apportion.core.parallel import fan_out
 from apportion.core.text import counted, format_number
+from apportion.forecasts.levels import from_point
+from apportion.forecasts.method import Method
+from apportion.forecasts.panel import Panel
+from apportion.forecasts.trust.rules import Exponential, MinMax, TrustRule, VariableShare
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.portfolio import demo
+from apportion.portfolio.model import PortfolioProblem
+from apportion.portfolio.plan import program_for
 from apportion.portfolio.read import read_returns
-from apportion.portfolio.scenarios import Returns
-from apportion.studies import portfolio_trials as trials
+from apportion.portfolio.scenarios import ForecastReturns, Returns
+from apportion.robust.cvar import MeanCVaR
 from apportion.studies.options import StudyOptions
-from apportion.studies.portfolio_trials import CRITERION, RULES, SOURCES, Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Trials = Sequence[dict[str, Run]]
+SOURCES = ("h1", "h2", "h3", "h4")
+RULES = ("min-max", "exponential", "variable-share")
+CRITERION = MeanCVaR(risk_aversion=10.0, tail=0.2)
+RADIUS = 0.001
+STEP, RATE, SHARE = 0.01, 0.5, 0.01
+"""The rate and the share are per standard deviation of the returns."""
+
+
+@dataclass(frozen=True, eq=False)
+class PortfolioRecord:
+    """One model in one trial: each period's objective and realised loss, and the trust used.
+
+    ``trust`` is (n_periods, n_assets, n_sources).
+    """
+
+    objectives: Floats
+    losses: Floats
+    trust: Floats
+    seconds: float
+
+
+def run_trial(returns: Floats, learning: int, seed: int) -> dict[str, PortfolioRecord]:
+    """Run every model on one draw of the forecasts. Only ``learning`` periods teach anything."""
+    quantiles, size = from_point(demo.simulate_sources(returns, seed)), float(returns.std())
+    taught = np.where(np.arange(len(returns))[:, None] < learning, returns, np.nan)
+    panel = Panel.from_arrays(quantiles, taught, sources=SOURCES)
+    rules: tuple[TrustRule, ...] = (
+        MinMax(STEP),
+        Exponential(RATE / size),
+        VariableShare(RATE / size, 1 - (1 - SHARE) ** (1 / size)),
+    )
+    models = {
+        f"MR-DRO ({name})": ForecastReturns(panel, Method(fusion="residual", trust=rule))
+        for name, rule in zip(RULES, rules, strict=True)
+    }
+    for source in SOURCES:
+        alone = replace(panel, held_out=tuple(other for other in SOURCES if other != source))
+        models[f"DRO ({source})"] = ForecastReturns(alone, Method(fusion="residual", trust="equal"))
+    models["equal trust"] = ForecastReturns(panel, Method(fusion="residual", trust="equal"))
+    models["our default"] = ForecastReturns(panel, Method())
+    return {name: _walk_forward(model, returns) for name, model in models.items()}
+
+
+def _walk_forward(model: ForecastReturns, returns: Floats) -> PortfolioRecord:
+    count, start = returns.shape[1], time.perf_counter()
+    problem, rows, trust = PortfolioProblem(CRITERION, np.zeros(count), np.ones(count)), [], []
+    for period in model.periods(len(returns) - 1):
+        found = program_for(period, problem).solve(RADIUS)
+        rows.append((found.objective, -found.weights @ returns[period.event]))
+        trust.append(period.trust)
+    objectives, losses = np.transpose(rows)
+    return PortfolioRecord(objectives, losses, np.array(trust), time.perf_counter() - start)
 
 
 def run(options: StudyOptions) -> Page:
@@ -33,7 +91,7 @@ def run(options: StudyOptions) -> Page:
     returns = data.values[:periods]
     learning = len(returns) * 4 // 5
     seeds = range(options.seed, options.seed + count)
-    job = partial(trials.run_trial, returns, learning)
+    job = partial(run_trial, returns, learning)
     results = fan_out(job, seeds, options.executor, description="Trials")
     learned, tested = _table(results, slice(learning)), _table(results, slice(learning, None))
     note = "Means over trials; sd is the standard deviation over trials. Lower is better."
@@ -68,10 +126,10 @@ def run(options: StudyOptions) -> Page:
         "periods of learning": learning,
         "risk aversion": CRITERION.risk_aversion,
         "tail": CRITERION.tail,
-        "radius": trials.RADIUS,
-        "min-max step": trials.STEP,
-        "rate, per sd of returns": trials.RATE,
-        "share, per sd of returns": trials.SHARE,
+        "radius": RADIUS,
+        "min-max step": STEP,
+        "rate, per sd of returns": RATE,
+        "share, per sd of returns": SHARE,
         "sources' bias, in sd of returns": ", ".join(map(format_number, demo.BIAS)),
         "sources' noise, in sd of returns": ", ".join(map(format_number, demo.NOISE)),
         "seed": options.seed,
@@ -92,7 +150,7 @@ def _returns(options: StudyOptions, periods: int) -> Returns:
     return data
 
 
-def _table(results: Trials, periods: slice) -> pl.DataFrame:
+def _table(results: Sequence[dict[str, PortfolioRecord]], periods: slice) -> pl.DataFrame:
     rows = []
     for model in results[0]:
         runs = [trial[model] for trial in results]
@@ -116,7 +174,11 @@ def _verdict(table: pl.DataFrame, column: str) -> str:
 
 
 def _charts(
-    data: Returns, returns: Floats, results: Trials, learning: int, seed: int
+    data: Returns,
+    returns: Floats,
+    results: Sequence[dict[str, PortfolioRecord]],
+    learning: int,
+    seed: int,
 ) -> list[Chart]:
     shown = {data.assets[0]: 0, data.assets[-1]: -1}
     errors = 100 * (demo.simulate_sources(returns, seed) - returns[..., None])

@@ -13,8 +13,7 @@ import polars as pl
 
 from apportion.core.errors import InputError
 from apportion.tables.decode import count_byte
-from apportion.tables.limits import check_limit
-from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted, find_header
+from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted, check_limit, find_header
 
 _SEPARATORS = "\t;,|"
 _HEAD_BYTES = 1 << 20
@@ -24,7 +23,7 @@ _END = "\uffff"
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _Dialect:
     """``skip`` counts the lines above the data; ``numbers`` are columns to try as plain numbers."""
 
     origin: Origin
@@ -48,16 +47,16 @@ def read_delimited(data: bytes, name: str, wanted: Wanted) -> Sheet:
     data = data.removesuffix(b"\x1a")
     if _has_bare_returns(data):
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    layout = _layout(data, name, wanted)
-    rows, width = count_byte(data, b"\n") - layout.skip, len(layout.headers)
+    dialect = _dialect(data, name, wanted)
+    rows, width = count_byte(data, b"\n") - dialect.skip, len(dialect.headers)
     check_limit(name, rows, "rows")
     check_limit(name, rows * width, "cells")
     if rows * width > len(data) + _UNWRITTEN_CELLS:
         raise InputError(f"{name} has {width:,} headers, but most rows have far fewer cells")
-    cells = _read_quickly(data, layout, layout.skip, typed=True) if layout.numbers else None
+    cells = _read_quickly(data, dialect, dialect.skip, typed=True) if dialect.numbers else None
     if cells is None:
-        cells = _read_quickly(data, layout, layout.skip, typed=False)
-    return layout.sheet(_read_carefully(data, layout) if cells is None else cells)
+        cells = _read_quickly(data, dialect, dialect.skip, typed=False)
+    return dialect.sheet(_read_carefully(data, dialect) if cells is None else cells)
 
 
 def read_stream(pieces: Iterator[bytes], name: str, wanted: Wanted) -> Sheet | None:
@@ -65,18 +64,20 @@ def read_stream(pieces: Iterator[bytes], name: str, wanted: Wanted) -> Sheet | N
     first = next(pieces, b"")
     if len(first) < _HEAD_BYTES or not _is_plain(first):
         return None
-    layout = _layout(first, name, wanted)
+    dialect = _dialect(first, name, wanted)
     jobs: list[Future[pl.DataFrame | None]] = []
     with ThreadPoolExecutor(2) as pool:
         for piece in chain([first], pieces):
-            if not _is_plain(piece) or count_byte(piece, b"\n") * (len(layout.headers) + 4) > len(
+            if not _is_plain(piece) or count_byte(piece, b"\n") * (len(dialect.headers) + 4) > len(
                 piece
             ):
                 pool.shutdown(cancel_futures=True)
                 return None
-            jobs.append(pool.submit(_read_quickly, piece, layout, 0 if jobs else layout.skip, True))
+            jobs.append(
+                pool.submit(_read_quickly, piece, dialect, 0 if jobs else dialect.skip, True)
+            )
     parts = [part for job in jobs if (part := job.result()) is not None]
-    return layout.sheet(pl.concat(parts, rechunk=False)) if len(parts) == len(jobs) else None
+    return dialect.sheet(pl.concat(parts, rechunk=False)) if len(parts) == len(jobs) else None
 
 
 def _is_plain(piece: bytes) -> bool:
@@ -101,7 +102,7 @@ def _split(line: str, separator: str) -> list[str]:
         return line.split(separator)
 
 
-def _layout(data: bytes, name: str, wanted: Wanted) -> _Layout:
+def _dialect(data: bytes, name: str, wanted: Wanted) -> _Dialect:
     head = islice(io.BytesIO(data[:_HEAD_BYTES]), HEAD_ROWS)
     lines = [line.decode(errors="ignore") for line in head]
     separator, above = _separator_and_title(lines, name, wanted)
@@ -114,7 +115,7 @@ def _layout(data: bytes, name: str, wanted: Wanted) -> _Layout:
     numbers = [i for i, h in enumerate(headers) if h in wanted.numbers and separator == ","]
     origin = Origin(name, above + 2)
     skip = above + 1 + "".join(headers).count("\n")
-    return _Layout(origin, headers, separator, skip, frozenset(numbers))
+    return _Dialect(origin, headers, separator, skip, frozenset(numbers))
 
 
 def _separator_and_title(lines: list[str], name: str, wanted: Wanted) -> tuple[str, int]:
@@ -129,17 +130,17 @@ def _separator_and_title(lines: list[str], name: str, wanted: Wanted) -> tuple[s
     return separator, readings[separator][0]
 
 
-def _read_quickly(data: bytes, layout: _Layout, skip: int, typed: bool) -> pl.DataFrame | None:
+def _read_quickly(data: bytes, dialect: _Dialect, skip: int, typed: bool) -> pl.DataFrame | None:
     """Read a regular file with Polars; None if it is not regular."""
-    if b'"' in data and not _is_quoted_strictly(data, layout.separator):
+    if b'"' in data and not _is_quoted_strictly(data, dialect.separator):
         return None
     with suppress(pl.exceptions.PolarsError, OSError):
         return pl.read_csv(
             data,
             has_header=False,
-            separator=layout.separator,
+            separator=dialect.separator,
             skip_lines=skip,
-            schema=layout.schema(typed=typed),
+            schema=dialect.schema(typed=typed),
         )
     return None
 
@@ -159,30 +160,30 @@ def _is_quoted_strictly(data: bytes, separator: str) -> bool:
     return seen % 2 == 0
 
 
-def _read_carefully(data: bytes, layout: _Layout) -> pl.DataFrame:
+def _read_carefully(data: bytes, dialect: _Dialect) -> pl.DataFrame:
     """Allow stray quotes and rows of uneven length, and name the row that cannot be read."""
-    rows, parts = _even_rows(data, layout), [pl.DataFrame(schema=layout.schema())]
+    rows, parts = _even_rows(data, dialect), [pl.DataFrame(schema=dialect.schema())]
     while batch := list(islice(rows, _BATCH)):
-        parts.append(pl.DataFrame(batch, schema=layout.schema(), orient="row"))
+        parts.append(pl.DataFrame(batch, schema=dialect.schema(), orient="row"))
     return pl.concat(parts)
 
 
-def _even_rows(data: bytes, layout: _Layout) -> Iterator[list[str | None]]:
-    lines = (line.decode() for line in islice(io.BytesIO(data), layout.skip, None))
-    index, width = 0, len(layout.headers)
+def _even_rows(data: bytes, dialect: _Dialect) -> Iterator[list[str | None]]:
+    lines = (line.decode() for line in islice(io.BytesIO(data), dialect.skip, None))
+    index, width = 0, len(dialect.headers)
     with suppress(csv.Error):
         # A quotation mark that is left open swallows the last line, which is ours.
-        for row in _reader(chain(lines, [_END]), layout.separator):
+        for row in _reader(chain(lines, [_END]), dialect.separator):
             if row == [_END]:
                 return
             if row and row[-1].endswith(_END):
                 break
             if any(cell.strip() for cell in row[width:]):
-                raise layout.origin.error(
+                raise dialect.origin.error(
                     index,
                     f"it has {len(row)} cells, but the header has {width}. "
-                    f"Put quotes around any cell that holds {layout.separator!r}",
+                    f"Put quotes around any cell that holds {dialect.separator!r}",
                 )
             yield [*(cell or None for cell in row[:width]), *[None] * (width - len(row))]
             index += 1
-    raise layout.origin.error(index, "a quotation mark is never closed, or a cell is far too long")
+    raise dialect.origin.error(index, "a quotation mark is never closed, or a cell is far too long")

@@ -15,7 +15,7 @@ from apportion.tables.sheet import Origin
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,18}(?:[.,][0-9]{1,18})?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:T.*)?")
-_Readings = dict[str, dict[str, datetime]]
+_DateReadings = dict[str, dict[str, datetime]]
 
 
 def clean_events(column: pl.Series, origin: Origin) -> Coded:
@@ -108,7 +108,7 @@ def _plain_number(label: str) -> str:
     return whole[1] + whole[2] if whole else label
 
 
-def _date_order(readings: _Readings, coded: Coded, origin: Origin) -> str:
+def _date_order(readings: _DateReadings, coded: Coded, origin: Origin) -> str:
     """The one order of day and month that suits the whole column."""
     orders = [o for o in dates.ORDERS if all(o in found for found in readings.values())]
     if not orders:
@@ -140,7 +140,7 @@ def _span(moments: Iterable[datetime]) -> float:
     return (ordered[-1] - ordered[0]).total_seconds()
 
 
-def _mixed_orders(readings: _Readings, coded: Coded, origin: Origin) -> InputError:
+def _mixed_orders(readings: _DateReadings, coded: Coded, origin: Origin) -> InputError:
     usual = max(dates.ORDERS, key=lambda order: sum(order in found for found in readings.values()))
     odd = next(label for label, found in readings.items() if usual not in found)
     return origin.error(

@@ -20,8 +20,6 @@ USUAL = {
     "region": "location region_id region_code location_id location_code fips geo_value area "
     "state county district zone jurisdiction site location_name region_name",
     "source": "model model_id model_name source_id source_name forecaster expert team provider",
-    "actual": "actuals observation observations observed observed_value actual_value truth "
-    "oracle_value outcome realised realized obs",
 }
 
 

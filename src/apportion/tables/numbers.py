@@ -20,7 +20,7 @@ _GROUPED = r"^\s*[+-]?[1-9][0-9]{0,2}\.[0-9]{3}\s*$"
 
 
 @dataclass(frozen=True, eq=False)
-class _Readings:
+class _NumberReadings:
     """A column's values with a decimal point and with a decimal comma; NaN where impossible."""
 
     text: pl.Series
@@ -64,13 +64,13 @@ def _may_be_grouped(column: pl.Series, sheet: Sheet) -> bool:
     return len(dotted) > 0 and all(p.str.contains(_GROUPED).all() for p in (dotted[:99], dotted))
 
 
-def _both_ways(column: pl.Series, sheet: Sheet) -> _Readings:
+def _both_ways(column: pl.Series, sheet: Sheet) -> _NumberReadings:
     bare = column.str.strip_chars()
     simple = bare.cast(pl.Float64, strict=False)
     missing = bare.str.to_lowercase().is_in(list(MISSING)).fill_null(True)
     if (simple.is_not_null() | missing).all() and not _may_be_grouped(bare, sheet):
         values = simple.to_numpy()
-        return _Readings(column, values, np.where(np.floor(values) == values, values, np.nan))
+        return _NumberReadings(column, values, np.where(np.floor(values) == values, values, np.nan))
     text = _undecorated(bare)
     point, comma = _with_mark(text, ".", ","), _with_mark(text, ",", ".")
     infinite = simple.is_infinite().fill_null(False).to_numpy()
@@ -87,7 +87,7 @@ def _both_ways(column: pl.Series, sheet: Sheet) -> _Readings:
         raise sheet.origin.error(
             first, f"{column[first][:60]!r} in column {column.name!r} is not a number{more}"
         )
-    return _Readings(column, point, comma)
+    return _NumberReadings(column, point, comma)
 
 
 def _undecorated(text: pl.Series) -> pl.Series:
@@ -113,7 +113,7 @@ def _with_mark(text: pl.Series, mark: str, group: str) -> Floats:
     return np.where(valid.fill_null(False).to_numpy(), values.to_numpy(), np.nan)
 
 
-def _settle(readings: _Readings, file_marks: set[str], sheet: Sheet) -> Floats:
+def _settle(readings: _NumberReadings, file_marks: set[str], sheet: Sheet) -> Floats:
     point, comma, own = readings.point, readings.comma, readings.marks()
     if len(own) == 2:
         rare = min(",.", key=lambda mark: int(readings.only(mark).sum()))
@@ -133,7 +133,7 @@ def _settle(readings: _Readings, file_marks: set[str], sheet: Sheet) -> Floats:
     return np.where(np.isnan(first_choice), second, first_choice)
 
 
-def _warn_of_points(readings: _Readings, doubtful: Bools, sheet: Sheet) -> None:
+def _warn_of_points(readings: _NumberReadings, doubtful: Bools, sheet: Sheet) -> None:
     """In a workbook, 1.234 among decimal commas may be text, or a true number that is not 1234."""
     grouped = doubtful & (np.abs(readings.comma) > np.abs(readings.point))
     if grouped.any():
@@ -144,7 +144,7 @@ def _warn_of_points(readings: _Readings, doubtful: Bools, sheet: Sheet) -> None:
         )
 
 
-def _likely_mark(readings: _Readings, doubtful: Bools, sheet: Sheet) -> str:
+def _likely_mark(readings: _NumberReadings, doubtful: Bools, sheet: Sheet) -> str:
     """With no proof in the file, follow convention and say so, or refuse where there is none."""
     first = int(doubtful.argmax())
     cell = readings.text[first].strip()

@@ -15,8 +15,7 @@ from apportion.core.text import counted
 from apportion.tables.decode import decompressed, gzip_pieces, read_raw, to_utf8
 from apportion.tables.delimited import read_delimited, read_stream
 from apportion.tables.labels import tidy
-from apportion.tables.limits import check_limit
-from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted
+from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted, check_limit
 from apportion.tables.workbook import read_workbook
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
-"""A table as it was saved: its headers, its uncleaned cells, and where each row came from."""
+"""A table as it was saved: its headers, uncleaned cells and row numbers, and limits on its size."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,26 @@ import polars as pl
 
 from apportion.core.arrays import Bools, Ints
 from apportion.core.errors import InputError
+
+# The largest inputs that are read: far above real use, and checked before the work.
+LIMITS = {
+    "bytes": 2_000_000_000,
+    "rows": 50_000_000,
+    "columns": 20_000,
+    "cells": 400_000_000,
+    "spreadsheet cells": 50_000_000,
+}
+
+
+def check_limit(name: str, count: int, what: str, limits: Mapping[str, int] = LIMITS) -> None:
+    """Refuse the input called ``name`` if it has too many of ``what``, a key of ``limits``."""
+    if count > limits[what]:
+        unit = "bytes, once decompressed" if what == "bytes" else what
+        raise InputError(
+            f"{name} is too large: the limit is {limits[what]:,} {unit}, "
+            f"and it has at least {count:,}"
+        )
+
 
 HEAD_ROWS = 100
 

@@ -9,8 +9,7 @@ import polars as pl
 
 from apportion.core.errors import InputError, warn
 from apportion.core.text import listed
-from apportion.tables.limits import check_limit
-from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted, find_header
+from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted, check_limit, find_header
 
 _COLUMN = re.compile(rb"""\sr=["']([A-Za-z]{1,7})\d""")
 _ROW = re.compile(rb"""\sr=["'][A-Za-z]*(\d{4,10})""")

@@ -17,7 +17,7 @@ _COMBINES = re.compile(r"ens|lop|pool|trained|mean|median|avg|average|stack|comb
 
 
 @dataclass(frozen=True)
-class Hub:
+class HubConfig:
     """A hub's folders and settings. Only the folder of model outputs has to exist.
 
     Attributes:
@@ -44,7 +44,7 @@ class Hub:
         return distinct.pop() if len(distinct) == 1 else ""
 
 
-def open_hub(folder: str | Path) -> Hub:
+def open_hub(folder: str | Path) -> HubConfig:
     """Find the model outputs, and read what there is of hub-config."""
     root = Path(folder)
     if not root.is_dir():
@@ -64,7 +64,9 @@ def open_hub(folder: str | Path) -> Hub:
         if isinstance(each, dict) and isinstance(each.get("end"), int) and abs(each["end"]) < 999
     ]
     title = " ".join(str(text) for key in ("name", "repository_url") for text in _find(admin, key))
-    return Hub(root, outputs, title, tuple(dict.fromkeys(ids)), _units(tasks), min(ends, default=0))
+    return HubConfig(
+        root, outputs, title, tuple(dict.fromkeys(ids)), _units(tasks), min(ends, default=0)
+    )
 
 
 def _json(path: Path) -> Any:
@@ -113,7 +115,7 @@ def tables_in(folder: Path) -> list[Path]:
     )
 
 
-def own_ensembles(hub: Hub, models: Sequence[str]) -> tuple[str, ...]:
+def own_ensembles(hub: HubConfig, models: Sequence[str]) -> tuple[str, ...]:
     """The models that the hub builds from the others.
 
     A model's metadata settles it. Otherwise the team, before the '-', must be the hub itself.
@@ -132,7 +134,7 @@ def own_ensembles(hub: Hub, models: Sequence[str]) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _declared_ensemble(hub: Hub, model: str) -> bool:
+def _declared_ensemble(hub: HubConfig, model: str) -> bool:
     paths = (hub.root / "model-metadata" / f"{model}.{ending}" for ending in ("yml", "yaml"))
     pattern = r"""(?im)^["']?ensemble_of_hub_models["']?\s*:\s*["']?(true|yes)"""
     return any(path.is_file() and re.search(pattern, read_text(path)) for path in paths)

@@ -14,7 +14,7 @@ from apportion.core.arrays import Bools, Ints
 from apportion.core.errors import InputError
 from apportion.core.progress import track
 from apportion.core.text import choose
-from apportion.forecasts.hubverse.config import Hub, tables_in
+from apportion.forecasts.hubverse.config import HubConfig, tables_in
 from apportion.forecasts.levels import LEVELS
 from apportion.forecasts.read.layouts import REGION, quantile_slots
 from apportion.forecasts.read.quantiles import KEYS, POINT, ForecastRows, gather
@@ -45,7 +45,7 @@ _KNOWN = {key for each in _FIELDS for key in each.spellings()}
 
 
 @dataclass(frozen=True)
-class Task:
+class ModelTask:
     """What is forecast: a target, the values of other tasks such as an age group, and a horizon."""
 
     target: str
@@ -59,29 +59,29 @@ class Task:
 
 
 @dataclass
-class Outputs:
+class ModelOutputs:
     """The chosen task's forecasts, the date of each event's round, and every target seen."""
 
-    task: Task
-    blocks: list[ForecastRows] = field(default_factory=list)
+    task: ModelTask
+    tables: list[ForecastRows] = field(default_factory=list)
     rounds: dict[str, date] = field(default_factory=dict)
     targets: set[str] = field(default_factory=set)
 
 
 def read_outputs(
-    hub: Hub, target: str | None, horizon: int | None, columns: Mapping[str, str] | None
-) -> Outputs:
+    hub: HubConfig, target: str | None, horizon: int | None, columns: Mapping[str, str] | None
+) -> ModelOutputs:
     """Read every model's files; refuse, listing the choices, unless one task fits the request."""
     files = [path for path in tables_in(hub.outputs) if path.parent != hub.outputs]
-    seen: set[Task] = set()
-    chosen: dict[tuple[str, str], Outputs] = {}
+    seen: set[ModelTask] = set()
+    chosen: dict[tuple[str, str], ModelOutputs] = {}
     for path in track(files, description="Reading the hub"):
         sheet = open_sheet(path, "", wanted_headers(_FIELDS, columns))
         places = locate(sheet, _FIELDS, columns)
         for task, rows in _tasks(sheet, places, hub):
             seen.add(task)
             if _is_target(task, target) and _is_horizon(task, horizon):
-                outputs = chosen.setdefault((fold(task.label), task.horizon), Outputs(task))
+                outputs = chosen.setdefault((fold(task.label), task.horizon), ModelOutputs(task))
                 if len(chosen) == 1:
                     _read_task(sheet.filter(rows), places, path, hub, outputs)
     if len(chosen) != 1:
@@ -89,15 +89,17 @@ def read_outputs(
     return replace(chosen.popitem()[1], targets={fold(task.target) for task in seen})
 
 
-def _is_target(task: Task, target: str | None) -> bool:
+def _is_target(task: ModelTask, target: str | None) -> bool:
     return target is None or fold(tidy(target)) in (fold(task.target), fold(task.label))
 
 
-def _is_horizon(task: Task, horizon: int | None) -> bool:
+def _is_horizon(task: ModelTask, horizon: int | None) -> bool:
     return horizon is None or task.horizon == str(horizon)
 
 
-def _choices(hub: Hub, seen: set[Task], target: str | None, horizon: int | None) -> InputError:
+def _choices(
+    hub: HubConfig, seen: set[ModelTask], target: str | None, horizon: int | None
+) -> InputError:
     if not seen:
         return InputError(f"{hub.outputs} has no quantile, sample, median or mean forecasts")
     tasks = [task for task in seen if _is_target(task, target)]
@@ -118,12 +120,12 @@ def _choices(hub: Hub, seen: set[Task], target: str | None, horizon: int | None)
     return InputError(f"{hub.root} has {problem}; choose one with --horizon: {offered[0]}")
 
 
-def _horizons(tasks: list[Task]) -> str:
+def _horizons(tasks: list[ModelTask]) -> str:
     steps = sorted({int(task.horizon) for task in tasks if task.horizon})
     return f"horizons {', '.join(map(str, steps))}" if steps else "no horizon"
 
 
-def other_tasks(sheet: Sheet, hub: Hub, taken: Mapping[str, int]) -> dict[str, int]:
+def other_tasks(sheet: Sheet, hub: HubConfig, taken: Mapping[str, int]) -> dict[str, int]:
     """The places of task columns that we have no name for, such as age_group."""
     keys = {header_key(name): name for name in hub.task_ids if header_key(name) not in _KNOWN}
     return {
@@ -139,7 +141,9 @@ def _labels(sheet: Sheet, place: int | None) -> Coded:
     return clean_labels(sheet.column(place), MISSING)
 
 
-def _tasks(sheet: Sheet, places: Mapping[str, int], hub: Hub) -> Iterator[tuple[Task, Bools]]:
+def _tasks(
+    sheet: Sheet, places: Mapping[str, int], hub: HubConfig
+) -> Iterator[tuple[ModelTask, Bools]]:
     """Each task that the file forecasts in a form that we can use, and its rows."""
     usable = _labels(sheet, places["output_type"]).among(_OUTPUT_TYPES)
     others = {k: _labels(sheet, at) for k, at in sorted(other_tasks(sheet, hub, places).items())}
@@ -156,11 +160,11 @@ def _tasks(sheet: Sheet, places: Mapping[str, int], hub: Hub) -> Iterator[tuple[
                 first, f"the horizon {horizons[first]!r} is not a whole number"
             )
         given = tuple((name, column[first]) for name, column in others.items() if column[first])
-        yield Task(targets[first], given, str(int(step[1])) if step[1] else ""), rows
+        yield ModelTask(targets[first], given, str(int(step[1])) if step[1] else ""), rows
 
 
 def _read_task(
-    sheet: Sheet, places: Mapping[str, int], path: Path, hub: Hub, outputs: Outputs
+    sheet: Sheet, places: Mapping[str, int], path: Path, hub: HubConfig, outputs: ModelOutputs
 ) -> None:
     model = path.relative_to(hub.outputs).parts[0].removeprefix("model_id=")
     rounds = _rounds(sheet, places, path)
@@ -178,7 +182,7 @@ def _read_task(
         rows = waiting & kinds.among({kind})
         if rows.any():
             part = table.take(np.flatnonzero(rows))
-            outputs.blocks.append(_block(kind, part, sheet.filter(rows), places))
+            outputs.tables.append(_forecast_rows(kind, part, sheet.filter(rows), places))
             waiting &= ~np.isin(cells, cells[rows])
 
 
@@ -204,7 +208,9 @@ def _rounds(sheet: Sheet, places: Mapping[str, int], path: Path) -> Coded:
     return named.take(np.zeros(sheet.cells.height, dtype=np.intp))
 
 
-def _events(sheet: Sheet, places: Mapping[str, int], rounds: Coded, hub: Hub, task: Task) -> Coded:
+def _events(
+    sheet: Sheet, places: Mapping[str, int], rounds: Coded, hub: HubConfig, task: ModelTask
+) -> Coded:
     """The date that each row forecasts: as given, or else its round's date plus the horizon."""
     if "event" in places and _labels(sheet, places["event"]).labels:
         return _dates(sheet, places["event"])
@@ -235,7 +241,9 @@ def _later(day: date, steps: int, unit: str) -> str:
     return str(date(year, month + 1, last if at_end else min(day.day, last)))
 
 
-def _block(kind: str, table: InputTable, sheet: Sheet, places: Mapping[str, int]) -> ForecastRows:
+def _forecast_rows(
+    kind: str, table: InputTable, sheet: Sheet, places: Mapping[str, int]
+) -> ForecastRows:
     values = table.numbers["value"]
     if kind not in ("quantile", "sample"):
         return gather(
@@ -244,14 +252,14 @@ def _block(kind: str, table: InputTable, sheet: Sheet, places: Mapping[str, int]
     if "output_type_id" not in places:
         raise InputError(f"{table.name} has {kind} rows, but no column output_type_id")
     if kind == "sample":
-        return _sample_block(table, clean_labels(sheet.column(places["output_type_id"])))
+        return _sample_rows(table, clean_labels(sheet.column(places["output_type_id"])))
     levels = clean_table(
         sheet, [Field("quantile", "number")], {"quantile": places["output_type_id"]}
     )
     return gather(table.origin, table.coded, *quantile_slots(levels), values)
 
 
-def _sample_block(table: InputTable, draws: Coded) -> ForecastRows:
+def _sample_rows(table: InputTable, draws: Coded) -> ForecastRows:
     """Each forecast's samples, reduced to their quantiles on the grid."""
     keys = ["event", "region", "sample"]
     table = replace(table, coded={**table.coded, "sample": draws}, columns=(*keys, "value"))

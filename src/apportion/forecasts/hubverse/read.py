@@ -10,7 +10,7 @@ from apportion.core.arrays import whole_number
 from apportion.core.errors import ApportionWarning, InputError, warn
 from apportion.core.text import listed
 from apportion.forecasts.hubverse import timing
-from apportion.forecasts.hubverse.config import Hub, open_hub, own_ensembles, tables_in
+from apportion.forecasts.hubverse.config import HubConfig, open_hub, own_ensembles, tables_in
 from apportion.forecasts.hubverse.outputs import read_outputs
 from apportion.forecasts.hubverse.targets import find_observations, read_observations
 from apportion.forecasts.panel import Panel
@@ -53,7 +53,7 @@ def read_hub(
     final = observed and distinct_actuals(timing.latest_vintage(observed), repeats_expected=True)
     panel = assemble(
         str(folder),
-        outputs.blocks,
+        outputs.tables,
         final,
         exclude_regions=exclude_regions,
         strict=actuals is not None,
@@ -71,7 +71,7 @@ def read_hub(
     return replace(panel, reported=reported, usable_from=usable, held_out=held_out)
 
 
-def _held_out(hub: Hub, panel: Panel) -> tuple[str, ...]:
+def _held_out(hub: HubConfig, panel: Panel) -> tuple[str, ...]:
     ensembles = own_ensembles(hub, panel.sources)
     if len(ensembles) in (0, len(panel.sources)):
         return ()

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from apportion.core.errors import warn
-from apportion.forecasts.hubverse.config import Hub, tables_in
-from apportion.forecasts.hubverse.outputs import TARGET, Task, other_tasks
+from apportion.forecasts.hubverse.config import HubConfig, tables_in
+from apportion.forecasts.hubverse.outputs import TARGET, ModelTask, other_tasks
 from apportion.forecasts.read.actuals import ACTUAL, locate_actuals
 from apportion.forecasts.read.layouts import EVENT, REGION
 from apportion.tables.headers import Field, locate, wanted_headers
@@ -28,7 +28,7 @@ _VAGUE_WORDS = {"target", "data", "inc", "incident", "weekly", "week"}
 
 
 def find_observations(
-    hub: Hub, task: Task, n_targets: int, columns: Mapping[str, str] | None
+    hub: HubConfig, task: ModelTask, n_targets: int, columns: Mapping[str, str] | None
 ) -> InputTable | None:
     """The first of the hub's tables that has rows for the task; None, with a warning, if none."""
     for paths in _candidates(hub.root / "target-data", task, n_targets):
@@ -42,7 +42,7 @@ def find_observations(
     return None
 
 
-def _candidates(folder: Path, task: Task, n_targets: int) -> Iterator[list[Path]]:
+def _candidates(folder: Path, task: ModelTask, n_targets: int) -> Iterator[list[Path]]:
     """The standard files, each perhaps a folder of parts, and then one named like the target."""
     files = tables_in(folder)
     stems = {path: path.relative_to(folder).parts[0].partition(".")[0] for path in files}
@@ -66,7 +66,7 @@ def _shared_words(name: str, target: str) -> int:
 
 
 def read_observations(
-    source: TableSource, hub: Hub, task: Task, columns: Mapping[str, str] | None
+    source: TableSource, hub: HubConfig, task: ModelTask, columns: Mapping[str, str] | None
 ) -> InputTable:
     """The task's event, region, actual and perhaps as_of, from one table. Rows may repeat."""
     sheet = _with_partitions(open_sheet(source, "actuals", wanted_headers(_FIELDS, columns)))
@@ -80,7 +80,7 @@ def read_observations(
     return clean_table(sheet.filter(keep), [EVENT, REGION, ACTUAL, _AS_OF], places)
 
 
-def _wanted(task: Task) -> dict[str, set[str]]:
+def _wanted(task: ModelTask) -> dict[str, set[str]]:
     # An oracle's pmf and cdf rows hold 0 or 1, not the observation.
     kinds = {"output_type": {"quantile", "sample", "median", "mean"}}
     return kinds | {"target": {fold(task.target)}} if task.target else kinds

@@ -8,7 +8,7 @@ import numpy as np
 from apportion.core.arrays import Floats, Ints
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, listed
-from apportion.forecasts.read.layouts import EVENT, REGION
+from apportion.forecasts.read.layouts import EVENT, OPTIONAL_ACTUAL, REGION
 from apportion.tables.events import event_key, from_serials, is_date
 from apportion.tables.headers import Field, locate, wanted_headers
 from apportion.tables.labels import Coded, match_labels
@@ -16,7 +16,7 @@ from apportion.tables.open import TableSource, open_sheet
 from apportion.tables.read import InputTable, clean_table, other_columns
 from apportion.tables.sheet import Sheet
 
-ACTUAL = Field("actual", "number", blank=True)
+ACTUAL = replace(OPTIONAL_ACTUAL, required=True)
 # Tried only when no header means 'actual' more plainly.
 _VAGUE = ("value", "demand", "count", "cases", "admissions", "y")
 FIELDS = (EVENT, REGION, ACTUAL)
@@ -27,7 +27,7 @@ def read_actuals(source: TableSource, columns: Mapping[str, str] | None) -> Inpu
     sheet = open_sheet(
         source, "actuals", wanted_headers([*FIELDS, Field("value", "number")], columns)
     )
-    loose = [EVENT, replace(REGION, required=False), replace(ACTUAL, required=False)]
+    loose = [EVENT, replace(REGION, required=False), OPTIONAL_ACTUAL]
     places = locate(sheet, loose, columns)
     if len(places) == 1 and len(sheet.headers) > 2 and (wide := _wide(sheet, places)):
         return distinct_actuals(wide)
@@ -38,7 +38,8 @@ def locate_actuals(
     sheet: Sheet, columns: Mapping[str, str] | None, found: Mapping[str, int]
 ) -> dict[str, int]:
     """Complete the places ``found`` so far, with vaguer headers for the actual."""
-    missing = [f for f in (EVENT, REGION, replace(ACTUAL, synonyms=_VAGUE)) if f.name not in found]
+    vague = replace(ACTUAL, synonyms=(*_VAGUE, *ACTUAL.synonyms))
+    missing = [field for field in (EVENT, REGION, vague) if field.name not in found]
     return {**found, **locate(sheet, missing, columns)}
 
 

@@ -40,7 +40,12 @@ _QUANTILE = optional_number(
     "quantile", "quantile_level output_type_id level percentile probability q tau"
 )
 _VALUE = optional_number("value", "quantile_value forecast_value values demand")
-FIELDS = (EVENT, REGION, _SOURCE, _FORECAST, _SD, _QUANTILE, _VALUE, optional_number("actual"))
+OPTIONAL_ACTUAL = optional_number(
+    "actual",
+    "actuals observation observations observed observed_value actual_value truth "
+    "oracle_value outcome realised realized obs",
+)
+FIELDS = (EVENT, REGION, _SOURCE, _FORECAST, _SD, _QUANTILE, _VALUE, OPTIONAL_ACTUAL)
 
 _LEVEL_HEADER = re.compile(r"(q|p|quantile|percentile)?[ _]?([0-9]*[.,]?[0-9]+) ?(%)?")
 _SD_HEADER = re.compile(r"(.+?)[ _.-]+\(?(?:sd|std)\)?|(?:sd|std)[ _.-]+(.+)", re.IGNORECASE)
@@ -58,16 +63,16 @@ _NOT_SOURCES |= {"horizon", "referencedate", "forecastdate", "year", "note", "no
 
 
 @dataclass(frozen=True)
-class Part:
+class ValueColumn:
     """A column of values. A source or slot of None is given row by row, in its own column."""
 
-    column: str
+    name: str
     source: str | None
     slot: float | None
 
 
 # The columns of values, and the place of every column to clean.
-Layout = tuple[list[Part], dict[str, int]]
+Layout = tuple[list[ValueColumn], dict[str, int]]
 
 
 def find_layout(sheet: Sheet, columns: Mapping[str, str]) -> Layout:
@@ -79,14 +84,14 @@ def find_layout(sheet: Sheet, columns: Mapping[str, str]) -> Layout:
     spare = {sheet.headers[place]: place for place in spare_places(sheet, places)}
     if "quantile" not in places and (levels := _level_headers(list(spare), source is None)):
         return _by_level(sheet, places, {spare[h]: level for h, level in levels.items()}, source)
-    parts = _long_parts(places, source)
+    value_columns = _long_columns(places, source)
     if _is_by_source(sheet, places, spare, columns):
         return _by_source(sheet, places)
-    if not parts:
+    if not value_columns:
         raise _no_values(sheet, places, columns)
     absent = [field for field in (_SOURCE, _SD, _QUANTILE) if field.name not in places]
     warn_of_near_misses(sheet.origin.name, absent, list(spare), columns)
-    return parts, places
+    return value_columns, places
 
 
 def _warn_of_unused_mapping(
@@ -104,15 +109,18 @@ def _no_values(sheet: Sheet, places: Mapping[str, int], columns: Mapping[str, st
     return missing_column(sheet, field, spare, columns.get(field.name))
 
 
-def _long_parts(places: Mapping[str, int], source: str | None) -> list[Part]:
+def _long_columns(places: Mapping[str, int], source: str | None) -> list[ValueColumn]:
     given = [name for name in ("value", "forecast") if name in places]
     if not given:
         return []
     if "quantile" in places:
-        parts = [Part(given[0], source, None), *(Part(name, source, POINT) for name in given[1:])]
+        value_columns = [
+            ValueColumn(given[0], source, None),
+            *(ValueColumn(name, source, POINT) for name in given[1:]),
+        ]
     else:
-        parts = [Part(given[-1], source, POINT)]
-    return [*parts, Part("sd", source, SD)] if "sd" in places else parts
+        value_columns = [ValueColumn(given[-1], source, POINT)]
+    return [*value_columns, ValueColumn("sd", source, SD)] if "sd" in places else value_columns
 
 
 def _level_headers(headers: Sequence[str], has_source: bool) -> dict[str, float]:
@@ -137,8 +145,8 @@ def _by_level(
     if middle and 0.5 not in levels.values():
         levels = levels | {middle[0]: 0.5}
     kept = {name: at for name, at in places.items() if name not in ("forecast", "value", "sd")}
-    parts = [Part(f"column {at + 1}", source, level) for at, level in levels.items()]
-    return parts, kept | {f"column {at + 1}": at for at in levels}
+    value_columns = [ValueColumn(f"column {at + 1}", source, level) for at, level in levels.items()]
+    return value_columns, kept | {f"column {at + 1}": at for at in levels}
 
 
 def _is_by_source(
@@ -177,13 +185,13 @@ def _by_source(sheet: Sheet, found: Mapping[str, int]) -> Layout:
     names = {h: bare[h] if fold(bare[h]) in owners.values() else h for h in sources}
     spelled = {fold(name): name for name in names.values()}
     slot = None if "quantile" in places else POINT
-    parts = [
-        Part(f"column {header}", spelled[owners[header]], SD)
+    value_columns = [
+        ValueColumn(f"column {header}", spelled[owners[header]], SD)
         if owners.get(header) in spelled
-        else Part(f"column {header}", names[header], slot)
+        else ValueColumn(f"column {header}", names[header], slot)
         for header in sources
     ]
-    return parts, places | {f"column {header}": at for header, at in sources.items()}
+    return value_columns, places | {f"column {header}": at for header, at in sources.items()}
 
 
 _ABOVE_ONE = 1.000001
@@ -194,44 +202,46 @@ def read_forecast_table(
 ) -> tuple[ForecastRows, InputTable | None]:
     """One table's forecasts, and its actuals if it has a column of them."""
     sheet = open_sheet(source, name, wanted_headers(FIELDS, columns))
-    parts, places = find_layout(sheet, columns or {})
+    value_columns, places = find_layout(sheet, columns or {})
     known = {field.name: field for field in FIELDS}
     table = clean_table(sheet, [known.get(n) or optional_number(n) for n in places], places)
-    for part in parts:
-        if part.slot == SD:
-            table.refuse(table.numbers[part.column] < 0, part.column, "it cannot be negative")
-    return _stacked(table, parts), table if "actual" in places else None
+    for column in value_columns:
+        if column.slot == SD:
+            table.refuse(table.numbers[column.name] < 0, column.name, "it cannot be negative")
+    return _stacked(table, value_columns), table if "actual" in places else None
 
 
-def _stacked(table: InputTable, parts: Sequence[Part]) -> ForecastRows:
-    """Stack the parts into one value a row, and gather them."""
+def _stacked(table: InputTable, value_columns: Sequence[ValueColumn]) -> ForecastRows:
+    """Stack the columns into one value a row, and gather them."""
     height = len(table.coded["event"].codes)
-    slots, indices = _slots(table, parts, height)
+    slots, indices = _slots(table, value_columns, height)
     keys = dict(table.coded)
-    if names := {part.source: None for part in parts if part.source is not None}:
+    if names := {column.source: None for column in value_columns if column.source is not None}:
         position = {name: place for place, name in enumerate(names)}
-        codes = np.repeat([position[part.source or ""] for part in parts], height)
+        codes = np.repeat([position[column.source or ""] for column in value_columns], height)
         keys["source"] = Coded(codes, tuple(names))
-    if len(parts) == 1:
-        return gather(table.origin, keys, slots, indices[0], table.numbers[parts[0].column])
-    rows = np.tile(np.arange(height), len(parts))
+    if len(value_columns) == 1:
+        return gather(table.origin, keys, slots, indices[0], table.numbers[value_columns[0].name])
+    rows = np.tile(np.arange(height), len(value_columns))
     keys |= {name: column.take(rows) for name, column in table.coded.items()}
-    values = np.concatenate([table.numbers[part.column] for part in parts])
+    values = np.concatenate([table.numbers[column.name] for column in value_columns])
     return gather(table.origin.take(rows), keys, slots, np.concatenate(indices), values)
 
 
-def _slots(table: InputTable, parts: Sequence[Part], height: int) -> tuple[Floats, list[Ints]]:
-    """All the slots, and for each part its rows' positions among them."""
-    fixed = [part.slot for part in parts if part.slot is not None]
+def _slots(
+    table: InputTable, value_columns: Sequence[ValueColumn], height: int
+) -> tuple[Floats, list[Ints]]:
+    """All the slots, and for each column its rows' positions among them."""
+    fixed = [column.slot for column in value_columns if column.slot is not None]
     levels, index = np.empty(0), np.empty(0, dtype=np.intp)
-    if len(fixed) < len(parts):
+    if len(fixed) < len(value_columns):
         levels, index = quantile_slots(table)
     slots = np.union1d(fixed, levels)
     if len(slots) > len(levels):
         index = slots.searchsorted(levels)[index]
     return slots, [
-        index if part.slot is None else np.full(height, slots.searchsorted(part.slot))
-        for part in parts
+        index if column.slot is None else np.full(height, slots.searchsorted(column.slot))
+        for column in value_columns
     ]
 
 

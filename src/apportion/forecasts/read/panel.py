@@ -53,7 +53,7 @@ def read_panel(
         raise InputError("no table of forecasts was given")
     names = [f"forecasts {i + 1}" for i in range(len(sources))] if sources[1:] else ["forecasts"]
     read = [read_forecast_table(s, name, columns) for s, name in zip(sources, names, strict=True)]
-    blocks, beside = [block for block, _ in read], [table for _, table in read if table]
+    tables, beside = [rows for rows, _ in read], [table for _, table in read if table]
     known: InputTable | None
     if actuals is not None:
         known = read_actuals(actuals, columns)
@@ -64,8 +64,8 @@ def read_panel(
         )
     else:
         known = distinct_actuals(beside[0], repeats_expected=True) if beside else None
-    name = blocks[0].name if len(blocks) == 1 else "the set of forecast tables"
-    return assemble(name, blocks, known, exclude_regions=exclude_regions, signed=signed)
+    name = tables[0].name if len(tables) == 1 else "the set of forecast tables"
+    return assemble(name, tables, known, exclude_regions=exclude_regions, signed=signed)
 
 
 def find_event(panel: Panel, label: object) -> int:
@@ -97,7 +97,7 @@ def _nearest_event(event: str, events: Sequence[str]) -> str | None:
 
 def assemble(
     name: str,
-    blocks: Sequence[ForecastRows],
+    tables: Sequence[ForecastRows],
     actuals: InputTable | None,
     *,
     exclude_regions: Iterable[str] = (),
@@ -105,48 +105,52 @@ def assemble(
     strict: bool = True,
 ) -> Panel:
     """Join, repair and check. Unless ``strict``, an unmatched region is never taken as a slip."""
-    blocks = [block for block in blocks if len(block.values)]
-    if not blocks:
+    tables = [forecasts for forecasts in tables if len(forecasts.values)]
+    if not tables:
         raise InputError(f"{name} has no forecasts")
-    given = [each.coded["event"] for each in [actuals] if each] + [b.keys["event"] for b in blocks]
+    given = [each.coded["event"] for each in [actuals] if each] + [b.keys["event"] for b in tables]
     if any(is_date(label) for column in given for label in column.labels[:1]):
-        blocks = [_with_dates(block) for block in blocks]
+        tables = [_with_dates(forecasts) for forecasts in tables]
     observed = actuals.coded["region"].used() if actuals else []
-    excluded = _excluded(exclude_regions, blocks, observed)
-    blocks = [_without(block, excluded) for block in blocks]
-    if not any(len(block.values) for block in blocks):
+    excluded = _excluded(exclude_regions, tables, observed)
+    tables = [_without(forecasts, excluded) for forecasts in tables]
+    if not any(len(forecasts.values) for forecasts in tables):
         raise InputError(f"{name}: every region is excluded")
-    block = merge(name, _with_shared_labels(blocks, observed))
-    events, regions, sources = (block.keys[key].labels for key in KEYS)
+    forecasts = merge(name, _with_shared_labels(tables, observed))
+    events, regions, sources = (forecasts.keys[key].labels for key in KEYS)
     warn_if_unordered(events)
     known = np.full((len(events), len(regions)), np.nan)
     if actuals:
-        check_regions(block, actuals, excluded, strict=strict)
+        check_regions(forecasts, actuals, excluded, strict=strict)
         known = actuals_array(actuals, events, regions, signed=signed)
-    event, region, source = (block.keys[key].codes for key in KEYS)
-    quantiles = repaired_quantiles(block, signed=signed)
+    event, region, source = (forecasts.keys[key].codes for key in KEYS)
+    quantiles = repaired_quantiles(forecasts, signed=signed)
     panel = Panel(events, regions, sources, event, region, source, quantiles, known)
     if not signed:
         warn_of_total(panel)
     return panel
 
 
-def _with_dates(block: ForecastRows) -> ForecastRows:
+def _with_dates(forecasts: ForecastRows) -> ForecastRows:
     """Beside a table of dates, a spreadsheet's day numbers are dates too."""
-    column = block.keys["event"]
+    column = forecasts.keys["event"]
     days = from_serials(column.labels)
     return (
-        replace(block, keys={**block.keys, "event": column.renamed(days, days)}) if days else block
+        replace(forecasts, keys={**forecasts.keys, "event": column.renamed(days, days)})
+        if days
+        else forecasts
     )
 
 
 def _excluded(
-    asked: Iterable[str], blocks: Sequence[ForecastRows], observed: list[str]
+    asked: Iterable[str], tables: Sequence[ForecastRows], observed: list[str]
 ) -> set[str]:
     labels = [asked] if isinstance(asked, str) else [str(label) for label in asked]
     if not labels:
         return set()
-    known = sorted({x for block in blocks for x in block.keys["region"].labels}.union(observed))
+    known = sorted(
+        {x for forecasts in tables for x in forecasts.keys["region"].labels}.union(observed)
+    )
     keys = set(map(label_key, known))
     for label in labels:
         if label_key(label) not in keys:
@@ -156,18 +160,18 @@ def _excluded(
     return set(map(label_key, labels))
 
 
-def _without(block: ForecastRows, excluded: set[str]) -> ForecastRows:
+def _without(forecasts: ForecastRows, excluded: set[str]) -> ForecastRows:
     if not excluded:
-        return block
-    keep = block.keys["region"].where(lambda label: label_key(label) not in excluded)
-    return block if keep.all() else block.take(np.flatnonzero(keep))
+        return forecasts
+    keep = forecasts.keys["region"].where(lambda label: label_key(label) not in excluded)
+    return forecasts if keep.all() else forecasts.take(np.flatnonzero(keep))
 
 
-def _with_shared_labels(blocks: Sequence[ForecastRows], observed: list[str]) -> list[ForecastRows]:
-    """Give every block the same labels, in an order that no file's order can change."""
-    keys = [dict(block.keys) for block in blocks]
+def _with_shared_labels(tables: Sequence[ForecastRows], observed: list[str]) -> list[ForecastRows]:
+    """Give every table the same labels, in an order that no file's order can change."""
+    keys = [dict(forecasts.keys) for forecasts in tables]
     for name in KEYS:
-        used = {label for block in blocks for label in block.keys[name].used()}
+        used = {label for forecasts in tables for label in forecasts.keys[name].used()}
         key: Callable[[str], str] = event_key if name == "event" else label_key
         codes = [x for x in observed if x.isdecimal()] if name == "region" else []
         best = {key(label): label for label in sorted([*used, *codes], key=_preference)}
@@ -176,8 +180,8 @@ def _with_shared_labels(blocks: Sequence[ForecastRows], observed: list[str]) -> 
         order = in_time_order(labels) if name == "event" else sorted(labels, key=natural_key)
         for each in keys:
             each[name] = each[name].renamed([spelling.get(x) for x in each[name].labels], order)
-    joined = [replace(block, keys=each) for block, each in zip(blocks, keys, strict=True)]
-    _check_alike([block for block in joined if len(block.values)])
+    joined = [replace(forecasts, keys=each) for forecasts, each in zip(tables, keys, strict=True)]
+    _check_alike([forecasts for forecasts in joined if len(forecasts.values)])
     return joined
 
 
@@ -186,8 +190,8 @@ def _preference(label: str) -> tuple[bool, int, bool, str]:
     return label.isdecimal(), len(label), not (label.islower() or label.isupper()), label
 
 
-def _check_alike(blocks: Sequence[ForecastRows]) -> None:
-    firsts = {is_date(event_key(block.keys["event"][0])): block for block in blocks}
+def _check_alike(tables: Sequence[ForecastRows]) -> None:
+    firsts = {is_date(event_key(forecasts.keys["event"][0])): forecasts for forecasts in tables}
     if len(firsts) > 1:
         dated, other = firsts[True], firsts[False]
         raise InputError(

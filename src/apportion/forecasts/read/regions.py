@@ -27,11 +27,11 @@ def near_miss(label: str, known: Sequence[str]) -> str | None:
 
 
 def check_regions(
-    block: ForecastRows, actuals: InputTable, excluded: set[str], *, strict: bool
+    forecasts: ForecastRows, actuals: InputTable, excluded: set[str], *, strict: bool
 ) -> None:
     """Refuse regions that seem misspelt (if ``strict``), and warn of those merely absent."""
     column = actuals.coded["region"]
-    regions, observed = block.keys["region"].labels, column.used()
+    regions, observed = forecasts.keys["region"].labels, column.used()
     expected, observed_keys = excluded.union(map(label_key, regions)), set(map(label_key, observed))
     unforecast = [x for x in observed if label_key(x) not in expected]
     unobserved = [x for x in regions if label_key(x) not in observed_keys]
@@ -39,7 +39,7 @@ def check_regions(
         raise _unmatched(actuals, unforecast[0], regions)
     if strict:
         _refuse_slips_in_actuals(actuals, unforecast, unobserved, regions)
-        _refuse_slips_in_forecasts(block, unobserved, actuals.name)
+        _refuse_slips_in_forecasts(forecasts, unobserved, actuals.name)
     if unforecast:
         warn(
             f"{actuals.name}: ignored {counted(len(unforecast), 'region')} with no forecast: "
@@ -88,17 +88,18 @@ def _refuse_slips_in_actuals(
             raise _unmatched(actuals, label, [near])
 
 
-def _refuse_slips_in_forecasts(block: ForecastRows, unobserved: list[str], name: str) -> None:
-    column, absent = block.keys["region"], set(unobserved)
+def _refuse_slips_in_forecasts(forecasts: ForecastRows, unobserved: list[str], name: str) -> None:
+    column, absent = forecasts.keys["region"], set(unobserved)
     matched = [label for label in column.labels if label not in absent]
     for label in unobserved[:_MOST_COMPARED]:
         near = near_miss(label, matched)
         if near and not _side_by_side(
-            column, (label, near), block.keys["event"], block.keys["source"]
+            column, (label, near), forecasts.keys["event"], forecasts.keys["source"]
         ):
             raise InputError(
-                f"{block.row_place(column.first(label))}: region {label!r} matches no region of "
-                f"{name}. Did you mean {near!r}? Correct it, or leave it out with --exclude-region"
+                f"{forecasts.row_place(column.first(label))}: region {label!r} matches no region "
+                f"of {name}. Did you mean {near!r}? Correct it, or leave it out "
+                "with --exclude-region"
             )
 
 

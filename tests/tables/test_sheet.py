@@ -1,12 +1,11 @@
-import gzip
-
 import openpyxl
 import pytest
 
 from apportion.core.errors import InputError
 from apportion.forecasts.read.panel import read_panel
-from apportion.tables.limits import LIMITS
-from tests.tables.helpers import quantiles, save
+from apportion.forecasts.read.quantiles import PANEL_LIMITS
+from apportion.tables.sheet import LIMITS
+from tests.tables.helpers import gzipped, quantiles, save
 
 
 @pytest.mark.parametrize(
@@ -18,11 +17,12 @@ from tests.tables.helpers import quantiles, save
     ],
 )
 def test_each_limit_is_exact(tmp_path, monkeypatch, what, size):
+    limits = LIMITS if what in LIMITS else PANEL_LIMITS
     quantiles().write_parquet(tmp_path / "table.parquet")
     for path in (save(tmp_path, quantiles()), tmp_path / "table.parquet"):
-        monkeypatch.setitem(LIMITS, what, size)
+        monkeypatch.setitem(limits, what, size)
         assert len(read_panel(path).events) == 4
-        monkeypatch.setitem(LIMITS, what, size - 1)
+        monkeypatch.setitem(limits, what, size - 1)
         with pytest.raises(InputError, match=f"too large: the limit is {size - 1} {what}"):
             read_panel(path)
 
@@ -33,7 +33,7 @@ def test_size_counts_once_decompressed_whatever_the_file_claims(tmp_path, monkey
     for _ in range(2000):
         book.active.append([1])
     book.save(tmp_path / "a.xlsx")
-    zipped = gzip.compress(b"1,a,b,1\n" * 999_999) + gzip.compress(b"\n")
+    zipped = gzipped(b"1,a,b,1\n" * 999_999) + gzipped(b"\n")
     for path in (save(tmp_path, zipped, "a.gz"), tmp_path / "a.xlsx", save(tmp_path, "a" * 50_001)):
         with pytest.raises(InputError, match="50,000 bytes, once decompressed"):
             read_panel(path)
