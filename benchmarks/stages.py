@@ -13,9 +13,9 @@ import polars as pl
 from apportion.core.errors import ApportionWarning
 from apportion.core.highs import LinearProgram
 from apportion.stages.api import plan_stages
-from apportion.stages.deadline import Deadline
 from apportion.stages.demo import example_tasks
 from apportion.stages.guarantee import Guarantee
+from apportion.stages.problem import Deadline
 from apportion.stages.scenario import solve_scenarios
 from benchmarks.harness import measure, once, ratio
 from tests.stages.reference import whole_program

@@ -56,9 +56,9 @@ def class_lines(name, value):
 
 # Results that have no public name, but that public results and functions hand out.
 REACHED = (
-    *("market.read:CurveTable", "market.bounds:GapBounds", "market.bidders:PriceTrace"),
+    *("market.read:CurveTable", "market.gap:GapBounds", "market.bidders:PriceTrace"),
     *("core.intervals:Interval", "sites.respond.rolling:History", "stages.plan:Assessment"),
-    *("stages.check:ViolationCheck", "stages.interaction:Convergence"),
+    *("stages.guarantee:ViolationCheck", "stages.interaction:Convergence"),
 )
 OPAQUE = {"LearnedPolicy", "StagePolicy"}
 # The other classes are results, whose constructors are not public.

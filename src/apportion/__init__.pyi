@@ -54,9 +54,8 @@ from .sites.wildfire.state import Cell, WildfireState
 from .sites.wildfire.terrain import Terrain
 from .stages.api import next_moves, plan_stages
 from .stages.guarantee import Guarantee
-from .stages.moves import StageMoves
 from .stages.plan import StagePlan
-from .stages.policy import StagePolicy
+from .stages.policy import StageMoves, StagePolicy
 from .stages.store import load_stage_policy, save_stage_policy
 from .tables.write import write_table
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy import optimize, sparse
 
-from apportion.stages.read import Terms, build_tasks, read_routes, read_task_table
+from apportion.stages.read import Logistics, build_tasks, read_routes, read_task_table
 
 
 def whole_program(problem, rates, history=False, margins=0.0):
@@ -88,7 +88,7 @@ def random_routes(rng, n_slots=3):
 def laid_out(table, supply=1000, move_cost=1, routes=None, **terms):
     """A table's ``Tasks``."""
     routes = None if routes is None else read_routes(routes)
-    terms = Terms(supply=supply, move_cost=move_cost, routes=routes, **terms)
+    terms = Logistics(supply=supply, move_cost=move_cost, routes=routes, **terms)
     return build_tasks(read_task_table(table), terms)
 
 

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 
 from apportion.core.errors import TimeLimitError
-from apportion.stages.deadline import Deadline
 from apportion.stages.demo import example_tasks
+from apportion.stages.problem import Deadline
 from apportion.stages.rounding import margins
 from apportion.stages.scenario import solve_scenarios
-from apportion.stages.survival import World
+from apportion.stages.survival import SurvivalModel
 from tests.stages.reference import laid_out, optimum, random_routes, random_table
 
 
 def drawn(table, count, **terms):
     tasks = laid_out(table, **terms)
     problem = tasks.problems[0]
-    rates = World(tasks).draw(np.random.default_rng(0), count)
+    rates = SurvivalModel(tasks).draw(np.random.default_rng(0), count)
     return problem, problem.grid(tasks.survival), problem.grid(rates)
 
 

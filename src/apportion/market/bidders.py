@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from apportion.core.arrays import Floats, as_floats, number
 from apportion.core.curve import Curve
 from apportion.core.errors import InputError
-from apportion.market.book import Book
 from apportion.market.hull import Hull
+from apportion.market.stack import StackedCurves
 
 PROHIBITIVE = 1e60
 """A price at which every site asks for as little as it can."""
@@ -43,13 +43,13 @@ class PriceTrace:
     demands: Floats
 
 
-class Floor:
-    """The trading floor: asks every site the same price, and records the rounds.
+class Auctioneer:
+    """Asks every site the same price, and records the rounds.
 
     Attributes:
         names: The sites.
         minimums: (n_sites, n_resources).
-        book: The concave curves that can answer together, at the positions ``listed``.
+        stack: The concave curves that can answer together, at the positions ``listed``.
         private: By position, the sites that must be asked one by one.
     """
 
@@ -66,7 +66,7 @@ class Floor:
             else:
                 self.private[index] = site
         self.listed = np.array(list(curves), dtype=np.intp)
-        self.book = Book(list(curves.values())) if curves else None
+        self.stack = StackedCurves(list(curves.values())) if curves else None
         self._rounds: list[tuple[Floats, Floats]] = []
 
     def _bounded(self, index: int, site: Curve | Bidder) -> Hull:
@@ -80,8 +80,8 @@ class Floor:
     def demands(self, price: Floats) -> Floats:
         """What each site asks for at a price, shape (n_sites, n_resources)."""
         asked = np.empty_like(self.minimums)
-        if self.book:
-            asked[self.listed] = self.book.amounts[self.book.best_points(price)]
+        if self.stack:
+            asked[self.listed] = self.stack.amounts[self.stack.best_points(price)]
         for index, bidder in self.private.items():
             asked[index] = self._ask(index, bidder, price)
         asked = np.maximum(asked, self.minimums)
@@ -104,8 +104,8 @@ class Floor:
         """The demands at a price, and each site's utility from its own."""
         asked = self.demands(price)
         values = np.empty(len(asked))
-        if self.book:
-            values[self.listed] = self.book.utilities[self.book.best_points(price)]
+        if self.stack:
+            values[self.listed] = self.stack.utilities[self.stack.best_points(price)]
         for index in self.private:
             values[index] = self._worth(index, asked[index])
         return asked, values
@@ -113,10 +113,10 @@ class Floor:
     def utilities(self, amounts: Floats) -> Floats:
         """Each site's utility from any amounts; NaN where a site does not tell."""
         values = np.empty(len(amounts))
-        if self.book and self.width == 1:
-            values[self.listed] = self.book.interpolate(amounts[self.listed, 0])
-        elif self.book:
-            for index, curve in zip(self.listed, self.book.curves, strict=True):
+        if self.stack and self.width == 1:
+            values[self.listed] = self.stack.interpolate(amounts[self.listed, 0])
+        elif self.stack:
+            for index, curve in zip(self.listed, self.stack.curves, strict=True):
                 values[index] = Hull(curve).utility(amounts[index])
         for index in self.private:
             values[index] = self._worth(index, amounts[index])

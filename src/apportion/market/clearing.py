@@ -12,12 +12,12 @@ from apportion.core.curve import Curve
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, format_number, listed
 from apportion.market.bidders import Bidder, PriceTrace
-from apportion.market.book import Book
-from apportion.market.bounds import GapBounds, bounds_of
 from apportion.market.forecast import Budgeted, sample_budgeted
-from apportion.market.samples import describe_loss, far_sites, warn_if_falling
+from apportion.market.gap import GapBounds, bounds_of, describe_loss, far_sites, warn_if_falling
+from apportion.market.options import DEFAULTS
+from apportion.market.problem import MarketProblem, Minimum, Supply
 from apportion.market.solve import solve
-from apportion.market.terms import Minimum, Supply, Terms
+from apportion.market.stack import StackedCurves
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Clearing:
         if not self.curves:
             raise InputError("no site gave a curve, so there is no fit whose gap to bound")
         known = None if curvature is None else number(curvature, "curvature", 0)
-        samples, fits = (Book(list(part.values())) for part in (self.curves, self.fits))
+        samples, fits = (StackedCurves(list(part.values())) for part in (self.curves, self.fits))
         return bounds_of(samples, fits, known, self.whole)
 
 
@@ -86,11 +86,11 @@ def clear_market(
     sites: Mapping[str, Curve | Bidder | Budgeted],
     supply: Supply,
     *,
-    whole: bool = False,
-    minimum: Minimum = 0.0,
-    method: str = "exact",
+    whole: bool = DEFAULTS["whole"],
+    minimum: Minimum = DEFAULTS["minimum"],
+    method: str = DEFAULTS["method"],
     step: float | None = None,
-    rounds: int = 2000,
+    rounds: int = DEFAULTS["rounds"],
     time_limit: float | None = None,
 ) -> Clearing:
     """Maximise ΣF(y) over the sites, with Σy ≤ supply, by finding the price that clears.
@@ -123,35 +123,37 @@ def clear_market(
     """
     if not isinstance(sites, Mapping):
         raise InputError(f"sites must map each name to a curve, not be a {type(sites).__name__}")
-    terms = Terms.checked(list(sites), supply, minimum, whole, method, step, rounds, time_limit)
-    clearing, samples, fits = clear_quietly(_with_curves(sites, terms), terms)
-    if samples and fits and terms.method != "samples" and len(far := far_sites(samples, fits)):
-        _warn_far(clearing, samples, far, terms)
-    if terms.minimums.any():
-        _warn_beyond(clearing, terms)
+    problem = MarketProblem.checked(
+        list(sites), supply, minimum, whole, method, step, rounds, time_limit
+    )
+    clearing, samples, fits = clear_quietly(_with_curves(sites, problem), problem)
+    if samples and fits and problem.method != "samples" and len(far := far_sites(samples, fits)):
+        _warn_far(clearing, samples, far, problem)
+    if problem.minimums.any():
+        _warn_beyond(clearing, problem)
     return clearing
 
 
 def clear_quietly(
-    sites: Mapping[str, Any], terms: Terms
-) -> tuple[Clearing, Book | None, Book | None]:
+    sites: Mapping[str, Any], problem: MarketProblem
+) -> tuple[Clearing, StackedCurves | None, StackedCurves | None]:
     """Clear curves and bidders without judging the fits; also return the samples and the fits."""
     curves = dict(sites)
     if not _all_curves(sites):
         curves = {name: site for name, site in sites.items() if isinstance(site, Curve)}
-    samples = _book(curves, len(terms.supply))
+    samples = _stacked(curves, len(problem.supply))
     fits = samples.fitted() if samples else None
-    found = solve(sites, samples, fits, terms)
-    one = len(terms.supply) == 1
+    found = solve(sites, samples, fits, problem)
+    one = len(problem.supply) == 1
     clearing = Clearing(
         sites=tuple(sites),
-        resources=terms.resources,
+        resources=problem.resources,
         amounts=found.amounts[:, 0] if one else found.amounts,
         utilities=found.utilities,
         price=float(found.price[0]) if one else found.price,
-        supply=float(terms.supply[0]) if one else terms.supply,
-        whole=terms.whole,
-        method=terms.method,
+        supply=float(problem.supply[0]) if one else problem.supply,
+        whole=problem.whole,
+        method=problem.method,
         curves=curves,
         fits=dict(zip(curves, fits.curves, strict=True))
         if fits and fits is not samples
@@ -165,14 +167,14 @@ def _all_curves(sites: Mapping[str, Any]) -> bool:
     return set(map(type, sites.values())) == {Curve}
 
 
-def _book(curves: Mapping[str, Curve], width: int) -> Book | None:
+def _stacked(curves: Mapping[str, Curve], width: int) -> StackedCurves | None:
     if not curves:
         return None
     # Curves of unlike widths cannot be joined. Looking for the culprit only then saves a pass.
     with suppress(ValueError):
-        book = Book(list(curves.values()))
-        if book.amounts.shape[1] == width:
-            return book
+        stack = StackedCurves(list(curves.values()))
+        if stack.amounts.shape[1] == width:
+            return stack
     name = next(name for name, curve in curves.items() if curve.n_resources != width)
     raise InputError(
         f"the curve of site {name!r} has {counted(curves[name].n_resources, 'resource')}, "
@@ -180,7 +182,7 @@ def _book(curves: Mapping[str, Curve], width: int) -> Book | None:
     )
 
 
-def _with_curves(sites: Mapping[str, Any], terms: Terms) -> Mapping[str, Any]:
+def _with_curves(sites: Mapping[str, Any], problem: MarketProblem) -> Mapping[str, Any]:
     """Replace each forecast-driven allocation by samples of its utility."""
     if _all_curves(sites):
         return sites
@@ -196,25 +198,27 @@ def _with_curves(sites: Mapping[str, Any], terms: Terms) -> Mapping[str, Any]:
         problems[name] = site
     if not problems:
         return sites
-    if len(terms.supply) > 1:
+    if len(problem.supply) > 1:
         raise InputError(f"the allocation {listed(problems)} can bid for one resource only")
-    exact = replace(terms, method="exact") if terms.method == "iterate" else terms
+    exact = replace(problem, method="exact") if problem.method == "iterate" else problem
 
     def share(curves: dict[str, Curve]) -> dict[str, float]:
         return clear_quietly({**sites, **curves}, exact)[0].allocation
 
-    return {**sites, **sample_budgeted(problems, float(terms.supply[0]), terms.whole, share)}
+    return {**sites, **sample_budgeted(problems, float(problem.supply[0]), problem.whole, share)}
 
 
-def _warn_far(clearing: Clearing, samples: Book, far: Ints, terms: Terms) -> None:
+def _warn_far(
+    clearing: Clearing, samples: StackedCurves, far: Ints, problem: MarketProblem
+) -> None:
     names: Sequence[str] = list(clearing.curves)
-    if len(terms.supply) == 1:
+    if len(problem.supply) == 1:
         warn_if_falling(names, samples, far)
         listed_sites = np.array([name in clearing.curves for name in clearing.sites])
         amounts = clearing.amounts[listed_sites]
         supply = clearing.supply - clearing.amounts[~listed_sites].sum()
-        least = terms.minimums[listed_sites, 0]
-        loss = describe_loss(samples, least, amounts, supply, clearing.price, terms.whole)
+        least = problem.minimums[listed_sites, 0]
+        loss = describe_loss(samples, least, amounts, supply, clearing.price, problem.whole)
     else:
         loss = f"The loss of utility is at most {format_number(clearing.gap_bounds().utility)}"
     whose = listed(names[site] for site in far)
@@ -222,10 +226,10 @@ def _warn_far(clearing: Clearing, samples: Book, far: Ints, terms: Terms) -> Non
     warn(f"{subject} far from concave, and the market cleared on the concave fit. {loss}")
 
 
-def _warn_beyond(clearing: Clearing, terms: Terms) -> None:
+def _warn_beyond(clearing: Clearing, problem: MarketProblem) -> None:
     beyond = [
         name
-        for name, least in zip(clearing.sites, terms.minimums, strict=True)
+        for name, least in zip(clearing.sites, problem.minimums, strict=True)
         if name in clearing.curves and (least > clearing.curves[name].amounts.max(axis=0)).any()
     ]
     if beyond:

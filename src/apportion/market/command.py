@@ -6,8 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from apportion.console import flags as options
-from apportion.console.flags import amounts_by_resource, files_by_site
+from apportion.console.flags import (
+    Columns,
+    Json,
+    Out,
+    Report,
+    amounts_by_resource,
+    files_by_site,
+    with_options,
+)
 from apportion.console.output import (
     check_outputs,
     print_json,
@@ -17,6 +24,7 @@ from apportion.console.output import (
 )
 from apportion.core.errors import InputError
 from apportion.core.options import column_map
+from apportion.market.options import DEFAULTS, MarketOptions
 
 if TYPE_CHECKING:
     from apportion.market.clearing import Clearing
@@ -28,18 +36,6 @@ Supply = Annotated[
         help="What there is to share. For several resources, repeat it with each column's name.",
     ),
 ]
-Minimum = Annotated[
-    list[str] | None,
-    Option("--minimum", metavar="[RESOURCE=]AMOUNT", help="The least that every site must get."),
-]
-Method = Annotated[
-    str,
-    Option(
-        metavar="NAME",
-        help="exact; iterate, the paper's price iteration; or samples, the best whole units on "
-        "curves that are not concave.",
-    ),
-]
 Forecasts = Annotated[
     list[str] | None,
     Option(metavar="SITE=FILE", help="Add a site that bids from its forecasts. May be repeated."),
@@ -48,9 +44,8 @@ Actuals = Annotated[
     list[str] | None, Option(metavar="SITE=FILE", help="The actuals of such a site.")
 ]
 
-_ROUNDS = 2000
 
-
+@with_options
 def market(
     supply: Supply,
     curves: Annotated[
@@ -59,13 +54,8 @@ def market(
             metavar="CURVES", help="A table of site, amount, utility [, standard_error, minimum]."
         ),
     ] = None,
-    whole: Annotated[bool, Option("--whole", help="Give whole units only.")] = False,
-    minimum: Minimum = None,
-    method: Method = "exact",
-    step: Annotated[
-        float | None, Option(help="The iteration's price step. Default: scaled to the curves.")
-    ] = None,
-    rounds: Annotated[int, Option(min=2, help="The length of the iteration.")] = _ROUNDS,
+    *,
+    options: MarketOptions,
     forecasts: Forecasts = None,
     actuals: Actuals = None,
     under: Annotated[
@@ -74,11 +64,10 @@ def market(
     over: Annotated[
         float | None, Option(help="With --forecasts: the utility lost by a unit left spare.")
     ] = None,
-    time_limit: options.TimeLimit = None,
-    column: options.Columns = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-    report: options.Report = None,
+    column: Columns = None,
+    as_json: Json = False,
+    out: Out = None,
+    report: Report = None,
 ) -> None:
     """Share a supply between sites by price.
 
@@ -92,28 +81,18 @@ def market(
     from apportion.market.clearing import clear_market
     from apportion.market.page import market_page, shares_frame, summary
 
-    if rounds != _ROUNDS and method.strip().casefold() != "iterate":
+    chosen: dict[str, Any] = {**DEFAULTS, **options}
+    if chosen["rounds"] != DEFAULTS["rounds"] and chosen["method"].strip().casefold() != "iterate":
         raise InputError("--rounds belongs to --method iterate")
     files, known = files_by_site("--forecasts", forecasts), files_by_site("--actuals", actuals)
     check_outputs(out, report, [curves, *files.values(), *known.values()])
-    supplies, columns = (
-        amounts_by_resource("--supply", supply, "amount"),
-        column_map(column),
-    )
+    supplies, columns = amounts_by_resource("--supply", supply, "amount"), column_map(column)
     sites, stated = _read_curves(curves, list(supplies), columns)
     sites |= _plans(files, known, under, over, columns, set(sites))
     if not sites:
         raise InputError("give a table of curves, as in: apportion market curves.csv --supply 40")
-    clearing = clear_market(
-        sites,
-        supplies,
-        whole=whole,
-        minimum=_minimums(minimum or [], list(supplies), list(sites), stated),
-        method=method,
-        step=step,
-        rounds=rounds,
-        time_limit=time_limit,
-    )
+    chosen["minimum"] = _minimums(options.get("minimum", []), list(supplies), list(sites), stated)
+    clearing = clear_market(sites, supplies, **chosen)
     if as_json:
         print_json(_document(clearing))
     else:
@@ -123,7 +102,7 @@ def market(
         "curves": curves.name if curves else "from forecasts",
         "supply": ", ".join(supply),
         "method": clearing.method,
-        "whole units": whole,
+        "whole units": clearing.whole,
     }
     write_outputs(out, shares_frame(clearing), report, lambda: market_page(clearing, settings))
 

@@ -3,31 +3,31 @@
 import numpy as np
 
 from apportion.core.arrays import Floats
-from apportion.market.bidders import FREE, PROHIBITIVE, Floor, PriceTrace
+from apportion.market.bidders import FREE, PROHIBITIVE, Auctioneer, PriceTrace
 from apportion.market.hull import unit_of
 from apportion.market.several import clear_by_cuts
 from apportion.market.single import spare_supply
 
 
 def iterate_prices(
-    floor: Floor, supply: Floats, step: float | None, rounds: int
+    auctioneer: Auctioneer, supply: Floats, step: float | None, rounds: int
 ) -> tuple[Floats, Floats, PriceTrace]:
     """Run λ ← [λ + α(Σy(λ) − z)]⁺ from zero; return the amounts, the prices and the trace.
 
     On piecewise-linear curves the price never settles, and no one round's demand need fit in
     the supply. So the second half of the rounds is averaged, and then moved onto the supply.
     """
-    anchor = _feasible(floor, supply)
-    steps = _default_step(floor, supply, rounds) if step is None else step
-    floor.trace()
+    anchor = _feasible(auctioneer, supply)
+    steps = _default_step(auctioneer, supply, rounds) if step is None else step
+    auctioneer.trace()
     price, skipped = np.zeros(len(supply)), rounds // 2
     total, most = np.zeros_like(anchor), anchor
     for done in range(rounds):
-        asked = floor.demands(np.maximum(price, FREE))
+        asked = auctioneer.demands(np.maximum(price, FREE))
         price = np.maximum(price + steps * (asked.sum(axis=0) - supply), 0.0)
         if done >= skipped:
             total, most = total + asked, np.maximum(most, asked)
-    trace = floor.trace()
+    trace = auctioneer.trace()
     amounts = total / (rounds - skipped)
     if (amounts.sum(axis=0) > supply).any():
         amounts = _towards(anchor, amounts, supply)
@@ -36,13 +36,13 @@ def iterate_prices(
     return amounts, trace.prices[skipped:].mean(axis=0), trace
 
 
-def _feasible(floor: Floor, supply: Floats) -> Floats:
+def _feasible(auctioneer: Auctioneer, supply: Floats) -> Floats:
     """Demands that fit in the supply: nearly always those at a prohibitive price."""
-    least = floor.demands(np.full(len(supply), PROHIBITIVE))
+    least = auctioneer.demands(np.full(len(supply), PROHIBITIVE))
     if len(supply) == 1:
         spare_supply(least, supply[0])
     elif (least.sum(axis=0) > supply).any():
-        return clear_by_cuts(floor, supply)[0]
+        return clear_by_cuts(auctioneer, supply)[0]
     return least
 
 
@@ -53,18 +53,18 @@ def _towards(start: Floats, end: Floats, supply: Floats) -> Floats:
     return start + np.clip(shares.min(), 0.0, 1.0) * (end - start)
 
 
-def _default_step(floor: Floor, supply: Floats, rounds: int) -> Floats:
+def _default_step(auctioneer: Auctioneer, supply: Floats, rounds: int) -> Floats:
     """A step for each resource that suits any units: price scale ÷ (amount scale · √rounds).
 
     The price scale is the power of two at which demand first falls to the supply.
     """
-    most = floor.demands(np.full(len(supply), FREE)).sum(axis=0)
+    most = auctioneer.demands(np.full(len(supply), FREE)).sum(axis=0)
     sizes = unit_of(np.maximum(supply, 4 * most / np.sqrt(rounds)))
-    enough = np.maximum(supply, floor.demands(PROHIBITIVE / sizes).sum(axis=0))
+    enough = np.maximum(supply, auctioneer.demands(PROHIBITIVE / sizes).sum(axis=0))
     low, high = -190, 190
     while high - low > 1:
         middle = (low + high) // 2
-        if (floor.demands(2.0**middle / sizes).sum(axis=0) <= enough).all():
+        if (auctioneer.demands(2.0**middle / sizes).sum(axis=0) <= enough).all():
             high = middle
         else:
             low = middle

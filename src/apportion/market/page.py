@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from apportion.core.text import counted, format_number
-from apportion.market.book import Book
 from apportion.market.clearing import Clearing
+from apportion.market.stack import StackedCurves
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
@@ -143,8 +143,8 @@ def demand_chart(clearing: Clearing) -> Chart:
     """The staircase of total demand against the supply."""
 
     def draw(figure: "Figure") -> None:
-        book = Book(list(clearing.fits.values()))
-        pieces = book.segments.without_empty()
+        stack = StackedCurves(list(clearing.fits.values()))
+        pieces = stack.segments.without_empty()
         shares = np.array([clearing.allocation[site] for site in clearing.fits])
         # What a site gets although its slope is below the price is its minimum.
         held = np.clip(shares[pieces.sites] - pieces.starts, 0, pieces.lengths)
@@ -152,7 +152,7 @@ def demand_chart(clearing: Clearing) -> Chart:
         if clearing.method != "exact":
             held[:] = 0
         order = np.argsort(-pieces.slopes)
-        least = book.amounts[book.firsts].sum() + held.sum()
+        least = stack.amounts[stack.firsts].sum() + held.sum()
         totals = least + np.r_[0, (pieces.lengths - held)[order].cumsum()]
         keep = np.unique(np.linspace(0, len(order), 2000).astype(int))
         prices = np.r_[pieces.slopes[order], 0.0]

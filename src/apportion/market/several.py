@@ -8,7 +8,7 @@ from apportion.core.arrays import Floats
 from apportion.core.errors import InfeasibleError, warn
 from apportion.core.highs import LinearProgram
 from apportion.core.text import format_number
-from apportion.market.bidders import FREE, PROHIBITIVE, Floor
+from apportion.market.bidders import FREE, PROHIBITIVE, Auctioneer
 from apportion.market.hull import TIGHT, unit_of
 
 _GAP = 1e-9
@@ -19,7 +19,7 @@ _CEILINGS = (1e3, 1e6, 1e9)
 Bids = tuple[Floats, Floats]
 
 
-def clear_by_cuts(floor: Floor, supply: Floats) -> tuple[Floats, Floats, Sequence[Bids]]:
+def clear_by_cuts(auctioneer: Auctioneer, supply: Floats) -> tuple[Floats, Floats, Sequence[Bids]]:
     """Return the amounts (n_sites, n_resources), the prices, and every round's bids.
 
     A round at some price reveals the total demand Yₖ and utility Uₖ. The next price solves
@@ -30,11 +30,11 @@ def clear_by_cuts(floor: Floor, supply: Floats) -> tuple[Floats, Floats, Sequenc
     that tie share alike, whatever their order.
     """
     width = len(supply)
-    rounds = [floor.bids(np.full(width, price)) for price in (FREE, PROHIBITIVE)]
+    rounds = [auctioneer.bids(np.full(width, price)) for price in (FREE, PROHIBITIVE)]
     most = rounds[0][0]
     if (most.sum(axis=0) <= supply).all():
         return most, np.zeros(width), rounds
-    cuts = _Cuts(floor, rounds, unit_of(np.where(supply > 0, supply, most.sum(axis=0))))
+    cuts = _Cuts(auctioneer, rounds, unit_of(np.where(supply > 0, supply, most.sum(axis=0))))
     for ceiling in _CEILINGS:
         amounts = _mixed(rounds, cuts.settle(supply, ceiling)[1])
         if (amounts.sum(axis=0) <= supply + _GAP * cuts.sizes).all():
@@ -46,8 +46,8 @@ def clear_by_cuts(floor: Floor, supply: Floats) -> tuple[Floats, Floats, Sequenc
 class _Cuts:
     """The master program, in amounts divided by ``sizes`` and utilities scaled to about 1."""
 
-    def __init__(self, floor: Floor, rounds: list[Bids], sizes: Floats) -> None:
-        self.floor, self.rounds, self.sizes = floor, rounds, sizes
+    def __init__(self, auctioneer: Auctioneer, rounds: list[Bids], sizes: Floats) -> None:
+        self.auctioneer, self.rounds, self.sizes = auctioneer, rounds, sizes
         (_, best), (_, self.worst) = rounds
         self.worth = float(unit_of(np.abs(best - self.worst).sum()))
 
@@ -61,7 +61,7 @@ class _Cuts:
         while True:
             found = master.solve()
             price = np.maximum(found.x[1:], 0.0) * self.worth / self.sizes
-            bids = self.floor.bids(np.maximum(price, FREE))
+            bids = self.auctioneer.bids(np.maximum(price, FREE))
             row, value = self._cut(bids)
             gap = value - float(row @ found.x)
             if gap <= _GAP * max(1.0, 1e-3 * found.x[1:].max()):

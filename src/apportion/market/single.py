@@ -7,22 +7,22 @@ from apportion.core.budget import TIE, spend
 from apportion.core.curve import Curve
 from apportion.core.errors import InfeasibleError
 from apportion.core.text import format_number
-from apportion.market.bidders import FREE, PROHIBITIVE, Floor
-from apportion.market.book import Book
+from apportion.market.bidders import FREE, PROHIBITIVE, Auctioneer
+from apportion.market.stack import StackedCurves
 
 _LARGE, _STRIDE = 20_000, 61
 
 
-def clear_schedules(book: Book, minimums: Floats, supply: float) -> tuple[Floats, float]:
+def clear_schedules(stack: StackedCurves, minimums: Floats, supply: float) -> tuple[Floats, float]:
     """Clear concave curves, whose segments state their demand at every price at once."""
-    pieces = book.segments
-    least = np.maximum(minimums, book.amounts[book.firsts, 0])
+    pieces = stack.segments
+    least = np.maximum(minimums, stack.amounts[stack.firsts, 0])
     spare = spare_supply(least, supply)
     lengths = pieces.lengths
     if minimums.any():
         lengths = np.clip(pieces.starts + lengths - least[pieces.sites], 0.0, lengths)
     taken, price = _spend_near_price(pieces.slopes, lengths, spare)
-    return least + book.total(taken), price
+    return least + stack.total(taken), price
 
 
 def _spend_near_price(slopes: Floats, lengths: Floats, budget: float) -> tuple[Floats, float]:
@@ -52,16 +52,16 @@ def _typical(slopes: Floats) -> float:
     return max(float(np.median(rising)), 1e-4 * steepest) if len(rising) else steepest
 
 
-def clear_by_bisection(floor: Floor, supply: float) -> tuple[Floats, float]:
+def clear_by_bisection(auctioneer: Auctioneer, supply: float) -> tuple[Floats, float]:
     """Close in on the price; sites whose demand jumps there share what is left."""
     low, high = FREE, PROHIBITIVE
-    most, least = (floor.demands(np.array([price]))[:, 0] for price in (low, high))
+    most, least = (auctioneer.demands(np.array([price]))[:, 0] for price in (low, high))
     spare_supply(least, supply)
     if most.sum() <= supply:
         return most, 0.0
     while high > low * (1 + 1e-12):
         middle = float(np.sqrt(low * high))
-        asked = floor.demands(np.array([middle]))[:, 0]
+        asked = auctioneer.demands(np.array([middle]))[:, 0]
         if asked.sum() > supply:
             low, most = middle, asked
         else:
@@ -82,14 +82,14 @@ def spare_supply(least: Floats, supply: float, resource: str = "") -> float:
     return max(supply - needed, 0.0)
 
 
-def on_whole_amounts(book: Book) -> Book:
+def on_whole_amounts(stack: StackedCurves) -> StackedCurves:
     """Move every corner to the whole amounts beside it; no utility at a whole amount changes."""
-    amounts = book.amounts[:, 0]
-    fractional = np.unique(book.sites[amounts != np.floor(amounts)])
-    curves = list(book.curves)
+    amounts = stack.amounts[:, 0]
+    fractional = np.unique(stack.sites[amounts != np.floor(amounts)])
+    curves = list(stack.curves)
     for site in fractional:
         old = curves[site]
         corners = np.union1d(np.floor(old.amounts), np.ceil(old.amounts))
         corners = corners[corners >= old.amounts[0]]
         curves[site] = Curve(corners, np.interp(corners, old.amounts, old.utilities))
-    return Book(curves) if len(fractional) else book
+    return StackedCurves(curves) if len(fractional) else stack

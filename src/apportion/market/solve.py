@@ -1,4 +1,4 @@
-"""Pick the way to clear that suits the sites and the terms, and keep within the supply."""
+"""Pick the way to clear that suits the sites and the method, and keep within the supply."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,11 +9,11 @@ from apportion.core.arrays import Floats
 from apportion.core.budget import round_shares
 from apportion.core.curve import Curve
 from apportion.core.errors import InputError
-from apportion.market.bidders import Bidder, Floor, PriceTrace
-from apportion.market.book import Book
+from apportion.market.bidders import Auctioneer, Bidder, PriceTrace
+from apportion.market.gap import best_on_samples
 from apportion.market.hull import best_whole
 from apportion.market.iteration import iterate_prices
-from apportion.market.samples import best_on_samples
+from apportion.market.problem import MarketProblem
 from apportion.market.several import clear_by_cuts
 from apportion.market.single import (
     clear_by_bisection,
@@ -21,11 +21,11 @@ from apportion.market.single import (
     on_whole_amounts,
     spare_supply,
 )
-from apportion.market.terms import Terms
+from apportion.market.stack import StackedCurves
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Equilibrium:
     """Amounts (n_sites, n_resources), utilities (n_sites,) and prices (n_resources,)."""
 
     amounts: Floats
@@ -35,71 +35,84 @@ class Outcome:
 
 
 def solve(
-    sites: Mapping[str, object], samples: Book | None, fits: Book | None, terms: Terms
-) -> Outcome:
-    """Clear the market. The books hold the sites that are curves, in the sites' order."""
-    if fits and terms.whole and len(terms.supply) == 1:
+    sites: Mapping[str, object],
+    samples: StackedCurves | None,
+    fits: StackedCurves | None,
+    problem: MarketProblem,
+) -> Equilibrium:
+    """Clear the market. The stacks hold the sites that are curves, in the sites' order."""
+    if fits and problem.whole and len(problem.supply) == 1:
         fits = on_whole_amounts(fits)
     only_curves = fits is not None and len(fits.curves) == len(sites)
-    if terms.method == "samples" and not only_curves:
+    if problem.method == "samples" and not only_curves:
         raise InputError("the method 'samples' needs a curve for every site")
-    if samples and fits and only_curves and len(terms.supply) == 1 and terms.method != "iterate":
-        return _from_schedules(samples, fits, terms)
+    if (
+        samples
+        and fits
+        and only_curves
+        and len(problem.supply) == 1
+        and problem.method != "iterate"
+    ):
+        return _from_schedules(samples, fits, problem)
     fitted = iter(fits.curves if fits else ())
     bidders: dict[str, Curve | Bidder] = {
         name: next(fitted) if isinstance(site, Curve) else site  # type: ignore[misc]
         for name, site in sites.items()
     }
-    return _from_bids(bidders, terms)
+    return _from_bids(bidders, problem)
 
 
-def _from_schedules(samples: Book, fits: Book, terms: Terms) -> Outcome:
-    minimums, supply = terms.minimums[:, 0], float(terms.supply[0])
+def _from_schedules(
+    samples: StackedCurves, fits: StackedCurves, problem: MarketProblem
+) -> Equilibrium:
+    minimums, supply = problem.minimums[:, 0], float(problem.supply[0])
     amounts, price = clear_schedules(fits, minimums, supply)
-    if terms.method == "samples":
+    if problem.method == "samples":
         fits, amounts = samples, best_on_samples(samples, minimums, supply)
-    shares = _tidy(amounts[:, None], terms)
-    return Outcome(shares, fits.interpolate(shares[:, 0]), np.array([price]))
+    shares = _tidy(amounts[:, None], problem)
+    return Equilibrium(shares, fits.interpolate(shares[:, 0]), np.array([price]))
 
 
-def _from_bids(sites: Mapping[str, Curve | Bidder], terms: Terms) -> Outcome:
-    floor = Floor(sites, terms.minimums, terms.whole and len(terms.supply) == 1)
-    if floor.width > 1:
-        _require_minimums(sites, terms)
-    if terms.method == "iterate":
-        amounts, price, trace = iterate_prices(floor, terms.supply, terms.step, terms.rounds)
-    elif floor.width == 1:
-        shares, level = clear_by_bisection(floor, float(terms.supply[0]))
-        amounts, price, trace = shares[:, None], np.array([level]), floor.trace()
+def _from_bids(sites: Mapping[str, Curve | Bidder], problem: MarketProblem) -> Equilibrium:
+    auctioneer = Auctioneer(sites, problem.minimums, problem.whole and len(problem.supply) == 1)
+    if auctioneer.width > 1:
+        _require_minimums(sites, problem)
+    if problem.method == "iterate":
+        amounts, price, trace = iterate_prices(
+            auctioneer, problem.supply, problem.step, problem.rounds
+        )
+    elif auctioneer.width == 1:
+        shares, level = clear_by_bisection(auctioneer, float(problem.supply[0]))
+        amounts, price, trace = shares[:, None], np.array([level]), auctioneer.trace()
     else:
-        amounts, price, rounds = clear_by_cuts(floor, terms.supply)
-        trace = floor.trace()
-        if terms.whole:
+        amounts, price, rounds = clear_by_cuts(auctioneer, problem.supply)
+        trace = auctioneer.trace()
+        if problem.whole:
             asked, worth = (np.stack(part, axis=1) for part in zip(*rounds, strict=True))
             offers = [
                 (site.amounts, site.utilities) if isinstance(site, Curve) else (points, values)
                 for site, points, values in zip(sites.values(), asked, worth, strict=True)
             ]
-            amounts = best_whole(offers, terms.supply, terms.minimums, terms.time_limit)
-    amounts = _tidy(amounts, terms)
-    return Outcome(amounts, floor.utilities(amounts), price, trace)
+            amounts = best_whole(offers, problem.supply, problem.minimums, problem.time_limit)
+    amounts = _tidy(amounts, problem)
+    return Equilibrium(amounts, auctioneer.utilities(amounts), price, trace)
 
 
-def _require_minimums(sites: Mapping[str, Curve | Bidder], terms: Terms) -> None:
-    least = terms.minimums.copy()
+def _require_minimums(sites: Mapping[str, Curve | Bidder], problem: MarketProblem) -> None:
+    least = problem.minimums.copy()
     for row, site in zip(least, sites.values(), strict=True):
         if isinstance(site, Curve):
             np.maximum(row, site.amounts.min(axis=0), out=row)
-    for column, total, resource in zip(least.T, terms.supply, terms.resources, strict=True):
+    for column, total, resource in zip(least.T, problem.supply, problem.resources, strict=True):
         spare_supply(column, total, resource)
 
 
-def _tidy(amounts: Floats, terms: Terms) -> Floats:
+def _tidy(amounts: Floats, problem: MarketProblem) -> Floats:
     """Round shared ties to whole units, or take back what rounding put above the supply."""
-    if terms.whole:
+    if problem.whole:
         return np.column_stack([round_shares(column) for column in amounts.T])
-    amounts = np.maximum(amounts, terms.minimums)
-    for column, least, total in zip(amounts.T, terms.minimums.T, terms.supply, strict=True):
+    amounts = np.maximum(amounts, problem.minimums)
+    for column, least, total in zip(amounts.T, problem.minimums.T, problem.supply, strict=True):
         free = column > least
         shared = free & (column != np.round(column))
         site = int(np.where(shared if shared.any() else free, column - least, 0.0).argmax())

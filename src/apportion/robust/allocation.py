@@ -13,7 +13,7 @@ from apportion.core.scenarios import Scenarios
 from apportion.core.text import choose
 from apportion.robust.newsvendor.adversary import Adversary, multiplier_range
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
-from apportion.robust.newsvendor.exact import Trial, solve
+from apportion.robust.newsvendor.exact import Candidate, solve
 from apportion.robust.newsvendor.problem import Constraint, Problem, Terms
 from apportion.robust.newsvendor.whole import solve_whole
 
@@ -177,7 +177,7 @@ def describe(
     )
 
 
-def optimise(cdf: EmpiricalCDF, terms: Terms, method: str = "auto") -> Trial:
+def optimise(cdf: EmpiricalCDF, terms: Terms, method: str = "auto") -> Candidate:
     """Find the best amounts by the quickest method that is exact."""
     if method == "auto":
         best = solve_whole(cdf, terms) if terms.whole else solve(cdf, terms)

@@ -18,11 +18,11 @@ from apportion.core.scenarios import Scenarios
 from apportion.robust.assembly import Assembly
 from apportion.robust.cvar import MeanCVaR
 from apportion.robust.newsvendor.adversary import multiplier_range
-from apportion.robust.newsvendor.exact import Trial
+from apportion.robust.newsvendor.exact import Candidate
 from apportion.robust.newsvendor.problem import Terms
 
 
-def solve_divisible(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> Trial:
+def solve_divisible(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> Candidate:
     """Find the best plan in divisible units, on Clarabel, which also splits ties evenly."""
     # The solver's tolerances are absolute, so amounts and costs are brought near 1.
     size = float(np.abs(scenarios.values).mean()) or 1.0
@@ -44,7 +44,7 @@ def solve_divisible(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> 
         model.put(piece[:, None], cells, steepness)
     found = model.cone_program(direct_solve_method="qdldl").solve()
     allowance = terms.radius**terms.order
-    return Trial(
+    return Candidate(
         float(found.x[premium]) * size * unit / allowance if allowance else np.inf,
         found.x[x] * size,
         round(-float(found.row_duals[shared[0]]), 7) * unit + 0.0,

@@ -19,7 +19,7 @@ from apportion.core.scenarios import Scenarios
 from apportion.robust.assembly import Assembly
 from apportion.robust.cvar import MeanCVaR
 from apportion.robust.newsvendor.adversary import Adversary, multiplier_range
-from apportion.robust.newsvendor.exact import Trial
+from apportion.robust.newsvendor.exact import Candidate
 from apportion.robust.newsvendor.problem import Terms
 from apportion.robust.risk_program import add_criterion, add_limits
 
@@ -30,8 +30,8 @@ _REACHES = (1, 4, 16)
 
 
 def solve_whole_units(
-    scenarios: Scenarios, terms: Terms, criterion: MeanCVaR, divisible: Trial
-) -> tuple[Trial, float]:
+    scenarios: Scenarios, terms: Terms, criterion: MeanCVaR, divisible: Candidate
+) -> tuple[Candidate, float]:
     """Return a plan in whole units, and the most by which another could be better, as a fraction.
 
     The MILP's own bound holds when the multiplier is pinned. Otherwise the multiplier is the

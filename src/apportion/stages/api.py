@@ -12,16 +12,15 @@ from apportion.core.errors import InputError, warn
 from apportion.core.text import choose
 from apportion.forecasts.method import Method
 from apportion.forecasts.trust.rules import TrustRule
-from apportion.stages.deadline import Deadline
 from apportion.stages.design import design
 from apportion.stages.guarantee import Guarantee
-from apportion.stages.moves import StageMoves
+from apportion.stages.options import DEFAULTS
 from apportion.stages.plan import StagePlan
-from apportion.stages.policy import StagePolicy, moves_after
-from apportion.stages.problem import Rounding
+from apportion.stages.policy import StageMoves, StagePolicy, moves_after
+from apportion.stages.problem import Deadline, Rounding
 from apportion.stages.read import (
     ByResource,
-    Terms,
+    Logistics,
     build_tasks,
     has_ranges,
     read_routes,
@@ -29,9 +28,9 @@ from apportion.stages.read import (
 )
 from apportion.stages.read_rates import read_forecast_rates, read_past_rates, read_seen
 from apportion.stages.recourse import Recourse
-from apportion.stages.solver import Solver
+from apportion.stages.solver import StageSolver
 from apportion.stages.store import load_stage_policy
-from apportion.stages.survival import Interaction, Sampler, World, saturation
+from apportion.stages.survival import Interaction, Sampler, SurvivalModel, saturation
 from apportion.tables.read import TableSource
 
 _RECOURSES: tuple[Recourse, ...] = ("last", "history")
@@ -42,12 +41,12 @@ def plan_stages(
     *,
     supply: ByResource,
     move_cost: ByResource,
-    place_cost: ByResource = 1.0,
+    place_cost: ByResource = DEFAULTS["place_cost"],
     routes: TableSource | None = None,
-    wait: bool = False,
-    whole: bool = False,
-    immunise: bool = False,
-    nominal: bool = False,
+    wait: bool = DEFAULTS["wait"],
+    whole: bool = DEFAULTS["whole"],
+    immunise: bool = DEFAULTS["immunise"],
+    nominal: bool = DEFAULTS["nominal"],
     sampler: Sampler | None = None,
     past_rates: TableSource | None = None,
     forecasts: TableSource | Sequence[TableSource] | None = None,
@@ -57,9 +56,9 @@ def plan_stages(
     trust: str | TrustRule | None = None,
     lag: int | None = None,
     interaction: Interaction | None = None,
-    recourse: Recourse = "last",
+    recourse: Recourse = DEFAULTS["recourse"],
     guarantee: Guarantee | None = None,
-    seed: int = 0,
+    seed: int = DEFAULTS["seed"],
     time_limit: float | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> StagePlan:
@@ -107,9 +106,9 @@ def plan_stages(
         raise InputError("actuals, event and the choice of fusion or trust need forecasts")
     seed = whole_number(seed, "seed")
     deadline = Deadline(None if time_limit is None else number(time_limit, "time_limit", 0))
-    solver = Solver(_RECOURSES[choose(recourse, _RECOURSES, "recourse")], deadline)
+    solver = StageSolver(_RECOURSES[choose(recourse, _RECOURSES, "recourse")], deadline)
     table = read_task_table(tasks, columns)
-    terms = Terms(
+    logistics = Logistics(
         supply=supply,
         move_cost=move_cost,
         place_cost=place_cost,
@@ -117,7 +116,7 @@ def plan_stages(
         wait=wait,
         rounding=_rounding(whole, immunise, drawn or (has_ranges(table) and not nominal)),
     )
-    laid = build_tasks(table, terms)
+    laid = build_tasks(table, logistics)
     if nominal:
         laid = replace(laid, low=laid.survival, high=laid.survival)
     if past_rates is not None:
@@ -127,13 +126,15 @@ def plan_stages(
         sampler = read_forecast_rates(
             forecasts, actuals, table, laid, method=method, event=event, columns=columns
         )
-    world = World(laid, sampler, interaction or saturation(laid))
-    if not world.uncertain and (guarantee not in (None, Guarantee()) or solver.recourse != "last"):
+    model = SurvivalModel(laid, sampler, interaction or saturation(laid))
+    if not model.uncertain and (
+        guarantee not in (None, Guarantee()) or solver.recourse != DEFAULTS["recourse"]
+    ):
         warn(
             "survival is taken as certain, so the risk, scenario and recourse settings were not "
             "used. Give ranges (survival_low, survival_high), a sampler, past rates or forecasts"
         )
-    return design(world, solver, guarantee or Guarantee(), seed)
+    return design(model, solver, guarantee or Guarantee(), seed)
 
 
 def next_moves(

@@ -5,11 +5,11 @@ import runpy
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Context
+from typer import Argument, Option
 
-from apportion.console import flags as options
+from apportion.console.flags import Json, Out, Report, amounts_by_resource, with_options
 from apportion.console.output import (
     announce,
     check_outputs,
@@ -20,54 +20,44 @@ from apportion.console.output import (
     write_outputs,
 )
 from apportion.core.errors import InputError
-from apportion.core.options import column_map
-from apportion.stages import options as flags
+from apportion.core.options import declared
+from apportion.stages.options import DEFAULTS, GuaranteeOptions, StageOptions
 
 if TYPE_CHECKING:
-    from apportion.stages.check import ViolationCheck
+    from apportion.stages.guarantee import ViolationCheck
     from apportion.stages.plan import StagePlan
 
-_FOR_APPLYING = ("policy", "seen", "column", "as_json", "out")
-_NOT_SETTINGS = ("save_policy", "as_json", "out", "report")
 
-
+@with_options
 def stages(
-    context: Context,
-    tasks: flags.Tasks = None,
-    supply: flags.Supply = None,
-    move_cost: flags.MoveCost = None,
-    place_cost: flags.PlaceCost = None,
-    routes: flags.Routes = None,
-    wait: flags.Wait = False,
-    whole: flags.Whole = False,
-    immunise: flags.Immunise = False,
-    nominal: flags.Nominal = False,
-    sampler: flags.Sampler = None,
-    past_rates: flags.PastRates = None,
-    forecasts: flags.Forecasts = None,
-    actuals: flags.Actuals = None,
-    event: flags.Event = None,
-    fusion: flags.Fusion = None,
-    trust: flags.Trust = None,
-    lag: flags.Lag = None,
-    interaction: flags.Interaction = None,
-    recourse: flags.Recourse = "last",
-    risk: flags.Risk = 0.05,
-    confidence: flags.Confidence = 0.99,
-    bound: flags.Bound = "exact",
-    scenarios: flags.Scenarios = None,
-    refine: flags.Refine = False,
-    check_draws: flags.CheckDraws = None,
-    accuracy: flags.Accuracy = None,
-    seed: options.Seed = 0,
-    time_limit: options.TimeLimit = None,
-    save_policy: flags.SavePolicy = None,
-    policy: flags.Policy = None,
-    seen: flags.Seen = None,
-    column: options.Columns = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-    report: options.Report = None,
+    tasks: Annotated[
+        Path | None,
+        Argument(
+            metavar="TASKS",
+            help="A table of stage, slot, survival, min [, max, task, resource, move_cost, "
+            "survival_low, survival_high, survival_best, half_units, region].",
+        ),
+    ] = None,
+    *,
+    options: StageOptions,
+    save_policy: Annotated[
+        Path | None, Option(metavar="FILE.json", help="Write the policy.")
+    ] = None,
+    policy: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE.json", help="Give the next moves of a saved policy, in place of TASKS."
+        ),
+    ] = None,
+    seen: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="With --policy: stage, slot, and survival or survivors so far."
+        ),
+    ] = None,
+    as_json: Json = False,
+    out: Out = None,
+    report: Report = None,
 ) -> None:
     """Plan teams through stages of tasks, with losses between them.
 
@@ -82,71 +72,55 @@ def stages(
       apportion stages --policy policy.json --seen seen.csv
     """
     from apportion.stages.api import plan_stages
-    from apportion.stages.guarantee import Guarantee
     from apportion.stages.page import stages_page
     from apportion.stages.store import save_stage_policy
 
-    inputs = [tasks, routes, past_rates, actuals, policy, seen, *(forecasts or ())]
+    inputs = [tasks, policy, seen, *options.get("forecasts", ())]
+    inputs += [value for value in options.values() if isinstance(value, Path)]
     check_outputs(out, report, inputs)
     _check_policy_output(save_policy, out, inputs)
-    given = _given(context)
+    given = {name: value for name, value in options.items() if value != DEFAULTS[name]}
+    given.pop("columns", None)
+    columns = options.get("columns", {})
     if policy is not None:
-        if others := [name for name in given if name not in _FOR_APPLYING]:
+        making = {"tasks": tasks, **given, "save_policy": save_policy, "report": report}
+        if others := [name for name, value in making.items() if value is not None]:
             raise InputError(f"{_flag(others[0])} is for making a policy, not for applying one")
-        _apply(policy, seen, column_map(column), as_json, out)
+        _apply(policy, seen, columns, as_json, out)
         return
     if seen is not None:
         raise InputError("--seen needs --policy, a file written by --save-policy")
     if tasks is None:
         raise InputError("give a table of tasks, or --policy. For examples: apportion demo stages")
-    plan = plan_stages(
-        tasks,
-        supply=flags.by_resource("--supply", supply),
-        move_cost=flags.by_resource("--move-cost", move_cost),
-        place_cost=flags.by_resource("--place-cost", place_cost or ["1"]),
-        routes=routes,
-        wait=wait,
-        whole=whole,
-        immunise=immunise,
-        nominal=nominal,
-        sampler=None if sampler is None else load_function(sampler),
-        past_rates=past_rates,
-        forecasts=forecasts or None,
-        actuals=actuals,
-        event=event,
-        fusion=fusion,
-        trust=trust,
-        lag=lag,
-        interaction=None if interaction is None else load_function(interaction),
-        recourse=recourse,  # type: ignore[arg-type]
-        guarantee=Guarantee(
-            risk=risk,
-            confidence=confidence,
-            bound=bound,  # type: ignore[arg-type]
-            scenarios=scenarios,
-            refine=refine,
-            check_draws=check_draws,
-            accuracy=accuracy,
-        ),
-        seed=seed,
-        time_limit=time_limit,
-        columns=column_map(column),
-    )
+    plan = plan_stages(tasks, columns=columns, **_keywords(given))
     if save_policy is not None:
         save_stage_policy(plan.policy, save_policy)
         announce(save_policy)
-    given |= {"seed": seed} if plan.assessment else {}
-    settings = {n.replace("_", " "): v for n, v in given.items() if n not in _NOT_SETTINGS}
+    if columns:
+        given["column"] = [f"{ours}={theirs}" for ours, theirs in columns.items()]
+    if plan.assessment:
+        given.setdefault("seed", DEFAULTS["seed"])
+    settings = {"tasks": tasks} | {name.replace("_", " "): value for name, value in given.items()}
     write_outputs(out, plan.teams, report, lambda: stages_page(plan, settings))
     _show(plan, as_json)
 
 
-def _given(context: Context) -> dict[str, Any]:
-    """The parameters that differ from their defaults."""
-    values = (
-        (p.name or "", p.default, context.params[p.name or ""]) for p in context.command.params
-    )
-    return {name: value for name, default, value in values if value not in (default, (), [])}
+def _keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """Turn the flags' values into the keywords of ``plan_stages``."""
+    from apportion.stages.guarantee import Guarantee
+
+    keywords = dict(given)
+    for name in ("supply", "move_cost", "place_cost"):
+        if name in given:
+            amounts = amounts_by_resource(_flag(name), given[name])
+            keywords[name] = amounts.get("", amounts)
+        elif DEFAULTS[name] is None:
+            raise InputError(
+                f"{_flag(name)} is needed, as in: apportion stages TASKS --supply 40 --move-cost 1"
+            )
+    keywords |= {n: load_function(given[n]) for n in ("sampler", "interaction") if n in given}
+    promised = {name: keywords.pop(name) for name in declared(GuaranteeOptions) if name in given}
+    return keywords | {"guarantee": Guarantee(**promised)}
 
 
 def _flag(name: str) -> str:

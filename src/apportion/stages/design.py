@@ -6,15 +6,21 @@ import numpy as np
 
 from apportion.core.arrays import Floats
 from apportion.core.errors import InfeasibleError, InputError, warn
-from apportion.stages.check import ViolationCheck, count_failures, run_check
-from apportion.stages.guarantee import Guarantee, check_size, doubt_in_round, scenario_count
+from apportion.stages.guarantee import (
+    Guarantee,
+    ViolationCheck,
+    check_size,
+    count_failures,
+    doubt_in_round,
+    run_check,
+    scenario_count,
+)
 from apportion.stages.interaction import Convergence, iterate
 from apportion.stages.plan import Assessment, StagePlan
-from apportion.stages.policy import StagePolicy
-from apportion.stages.recourse import Layout, varying
-from apportion.stages.rule import DecisionRule
-from apportion.stages.solver import Solver
-from apportion.stages.survival import Outcomes, World
+from apportion.stages.policy import DecisionRule, StagePolicy
+from apportion.stages.recourse import RuleVariables, varying
+from apportion.stages.solver import StageSolver
+from apportion.stages.survival import EmpiricalSampler, SurvivalModel
 
 _PILOT = 1000
 _MOST_CHECKS = 10
@@ -22,12 +28,12 @@ _MOST_RATES = 100_000_000
 _MOST_DRAWS = 1_000_000_000
 
 
-def design(world: World, solver: Solver, guarantee: Guarantee, seed: int) -> StagePlan:
+def design(model: SurvivalModel, solver: StageSolver, guarantee: Guarantee, seed: int) -> StagePlan:
     """Make the cheapest policy for these tasks, and assess it if survival is uncertain."""
-    if world.uncertain:
-        rules, convergence, assessment = _under_uncertainty(world, solver, guarantee, seed)
+    if model.uncertain:
+        rules, convergence, assessment = _under_uncertainty(model, solver, guarantee, seed)
     else:
-        rules, convergence = _solve(world, world.tasks.survival[:, None], solver)
+        rules, convergence = _solve(model, model.tasks.survival[:, None], solver)
         assessment = None
     if convergence is not None and not convergence.converged:
         ending = "goes round in a cycle" if convergence.cycling else "was still moving"
@@ -36,38 +42,38 @@ def design(world: World, solver: Solver, guarantee: Guarantee, seed: int) -> Sta
             f"The plan assumes survival rates that differ by up to {convergence.gap:.3g} from "
             "those that its teams would meet, so it may miss its bounds"
         )
-    return StagePlan(StagePolicy(tuple(rules), world.tasks.names), assessment, convergence)
+    return StagePlan(StagePolicy(tuple(rules), model.tasks.names), assessment, convergence)
 
 
 def _solve(
-    world: World, drawn: Floats, solver: Solver
+    model: SurvivalModel, drawn: Floats, solver: StageSolver
 ) -> tuple[list[DecisionRule], Convergence | None]:
-    if world.interaction is not None:
-        return iterate(world, drawn, solver)
-    typical = world.tasks.survival if world.sampler is None else drawn.mean(axis=1)
+    if model.interaction is not None:
+        return iterate(model, drawn, solver)
+    typical = model.tasks.survival if model.sampler is None else drawn.mean(axis=1)
     rules = [
         solver.solve(problem, problem.grid(typical), problem.grid(drawn))
-        for problem in world.tasks.problems
+        for problem in model.tasks.problems
     ]
     return rules, None
 
 
 def _under_uncertainty(
-    world: World, solver: Solver, guarantee: Guarantee, seed: int
+    model: SurvivalModel, solver: StageSolver, guarantee: Guarantee, seed: int
 ) -> tuple[list[DecisionRule], Convergence | None, Assessment]:
     seeds = np.random.SeedSequence(seed).spawn(_MOST_CHECKS + 2)
     rng = np.random.default_rng(seeds[0])
-    drawn, variables = _first_scenarios(world, solver, guarantee, rng)
+    drawn, variables = _first_scenarios(model, solver, guarantee, rng)
     for index in range(1, _MOST_CHECKS + 1):
         doubt = doubt_in_round(guarantee, index)
         trial = seeds[index], _affordable(check_size(guarantee, doubt)), 1 - doubt
-        rules, convergence = _solve(world, drawn, solver)
-        check = run_check(rules, world, *trial)
+        rules, convergence = _solve(model, drawn, solver)
+        check = run_check(rules, model, *trial)
         full = index == _MOST_CHECKS or 2 * drawn.size > _MOST_RATES
         stuck = convergence is not None and not convergence.converged
         if check.binomial[1] <= guarantee.risk or not guarantee.refine or full or stuck:
             break
-        drawn = _extended(world, drawn, 2 * drawn.shape[1], rng)
+        drawn = _extended(model, drawn, 2 * drawn.shape[1], rng)
     nominal = _nominal_rules(rules, solver)
     needed = _needed(variables, guarantee)
     assessment = Assessment(
@@ -81,37 +87,37 @@ def _under_uncertainty(
         rounds=index,
         check=check,
         nominal_cost=sum(rule.cost for rule in nominal) if nominal else None,
-        nominal_check=run_check(nominal, world, *trial) if nominal else None,
-        holdout=_holdout(world, solver, guarantee, drawn.shape[1], seeds[-1]),
+        nominal_check=run_check(nominal, model, *trial) if nominal else None,
+        holdout=_holdout(model, solver, guarantee, drawn.shape[1], seeds[-1]),
     )
     _warn_of_risk(assessment, guarantee)
     return rules, convergence, assessment
 
 
 def _first_scenarios(
-    world: World, solver: Solver, guarantee: Guarantee, rng: np.random.Generator
+    model: SurvivalModel, solver: StageSolver, guarantee: Guarantee, rng: np.random.Generator
 ) -> tuple[Floats, int]:
     """Draw the scenarios to start with, and count the program's variables.
 
     The count depends on which rates vary. A pilot shows that, and the scenarios may show more.
     """
-    pilot = world.draw(rng, _PILOT)
-    drawn, variables = pilot[:, :0], _variables(world, solver, pilot)
+    pilot = model.draw(rng, _PILOT)
+    drawn, variables = pilot[:, :0], _variables(model, solver, pilot)
     while True:
         # A plan on M scenarios fails about once in M / variables draws, and mostly less often.
         few = max(round(variables / guarantee.risk / 8), 2)
         count = guarantee.scenarios or (few if guarantee.refine else _needed(variables, guarantee))
-        drawn = _extended(world, drawn, count, rng)
-        found = _variables(world, solver, np.column_stack([pilot, drawn.min(1), drawn.max(1)]))
+        drawn = _extended(model, drawn, count, rng)
+        found = _variables(model, solver, np.column_stack([pilot, drawn.min(1), drawn.max(1)]))
         if found == variables:
             return drawn, variables
         variables = found
 
 
-def _variables(world: World, solver: Solver, rates: Floats) -> int:
+def _variables(model: SurvivalModel, solver: StageSolver, rates: Floats) -> int:
     return sum(
-        Layout.of(problem, varying(problem.grid(rates)), solver.recourse).dimension
-        for problem in world.tasks.problems
+        RuleVariables.of(problem, varying(problem.grid(rates)), solver.recourse).dimension
+        for problem in model.tasks.problems
     )
 
 
@@ -120,14 +126,14 @@ def _needed(variables: int, guarantee: Guarantee) -> int:
     return scenario_count(max(variables, 1), risk=risk, confidence=confidence, bound=bound)
 
 
-def _extended(world: World, drawn: Floats, count: int, rng: np.random.Generator) -> Floats:
-    if count * sum(problem.rows.size for problem in world.tasks.problems) > _MOST_RATES:
+def _extended(model: SurvivalModel, drawn: Floats, count: int, rng: np.random.Generator) -> Floats:
+    if count * sum(problem.rows.size for problem in model.tasks.problems) > _MOST_RATES:
         raise InputError(
             f"{count:,} scenarios of these tasks would not fit in memory. Accept a larger risk, "
             "use the exact bound, or let --refine find how few are enough"
         )
     extra = count - drawn.shape[1]
-    return np.hstack([drawn, world.draw(rng, extra)]) if extra > 0 else drawn
+    return np.hstack([drawn, model.draw(rng, extra)]) if extra > 0 else drawn
 
 
 def _affordable(draws: int) -> int:
@@ -136,32 +142,36 @@ def _affordable(draws: int) -> int:
     return draws
 
 
-def _nominal_rules(rules: list[DecisionRule], solver: Solver) -> list[DecisionRule]:
+def _nominal_rules(rules: list[DecisionRule], solver: StageSolver) -> list[DecisionRule]:
     """The plan that takes the typical rates as certain; empty if there is none."""
     found = [solver.attempt(r.problem, r.survival, r.survival[..., None]) for r in rules]
     return [rule for rule in found if rule] if all(found) else []
 
 
 def _holdout(
-    world: World, solver: Solver, guarantee: Guarantee, count: int, seed: np.random.SeedSequence
+    model: SurvivalModel,
+    solver: StageSolver,
+    guarantee: Guarantee,
+    count: int,
+    seed: np.random.SeedSequence,
 ) -> ViolationCheck | None:
     """Plan without a quarter of the past events, and try that plan on them.
 
     Resampling repeats the events that the plan was built on, so the usual check cannot show
     that there are too few of them.
     """
-    outcomes = world.sampler
-    if not isinstance(outcomes, Outcomes) or not outcomes.observed:
+    outcomes = model.sampler
+    if not isinstance(outcomes, EmpiricalSampler) or not outcomes.observed:
         return None
     rng = np.random.default_rng(seed)
     order = rng.permutation(len(outcomes.rates))
     unseen, seen = np.split(order, [max(len(order) // 4, 1)])
     fewer = replace(outcomes, rates=outcomes.rates[seen], weights=outcomes.weights[seen])
     try:
-        rules, _ = _solve(world, fewer(rng, count).T, solver)
+        rules, _ = _solve(model, fewer(rng, count).T, solver)
     except InfeasibleError:
         return None
-    rates = world.met_by(rules, outcomes.completed(outcomes.rates[unseen], rng).T)
+    rates = model.met_by(rules, outcomes.completed(outcomes.rates[unseen], rng).T)
     violations, shortfalls = count_failures(rules, rates).tolist()
     return ViolationCheck(len(unseen), violations, shortfalls, guarantee.confidence)
 

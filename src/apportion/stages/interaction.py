@@ -7,10 +7,10 @@ import numpy as np
 
 from apportion.core.arrays import Floats
 from apportion.core.progress import track
+from apportion.stages.policy import DecisionRule
 from apportion.stages.problem import TOLERANCE, StageProblem
-from apportion.stages.rule import DecisionRule
-from apportion.stages.solver import Solver
-from apportion.stages.survival import World
+from apportion.stages.solver import StageSolver
+from apportion.stages.survival import SurvivalModel
 
 MOST_ROUNDS = 60
 
@@ -32,21 +32,23 @@ class Convergence:
     cycling: bool = False
 
 
-def iterate(world: World, drawn: Floats, solver: Solver) -> tuple[list[DecisionRule], Convergence]:
+def iterate(
+    model: SurvivalModel, drawn: Floats, solver: StageSolver
+) -> tuple[list[DecisionRule], Convergence]:
     """Plan, redraw the rates under that plan, and repeat, starting from the smallest teams.
 
     The same (n_tasks, n) draws underlie every round, so that sampling noise cannot pass for
     movement. A round that the supply cannot cover goes on with the fewest units that would do,
     since its teams may raise survival enough for the next.
     """
-    problems = world.tasks.problems
-    met = world.respond(drawn, world.least_units(drawn.shape[1]))
+    problems = model.tasks.problems
+    met = model.respond(drawn, model.least_units(drawn.shape[1]))
     earlier: list[Floats] = []
     for _ in track(range(MOST_ROUNDS), "Iterating"):
         assumed = _steadied(met)
         earlier.append(assumed.mean(axis=1))
         rules = [_solve_loosely(problem, assumed, solver) for problem in problems]
-        met = world.met_by(rules, drawn)
+        met = model.met_by(rules, drawn)
         converged = _largest_effect(rules, assumed, met) <= TOLERANCE / 10
         distances = np.abs(np.array(earlier) - met.mean(axis=1)).max(axis=1)
         cycling = not converged and bool((distances[:-1] < 1e-6 * distances[-1]).any())
@@ -69,7 +71,7 @@ def _laid_out(problem: StageProblem, rates: Floats) -> tuple[Floats, Floats]:
     return grid.mean(axis=-1), grid
 
 
-def _solve_loosely(problem: StageProblem, rates: Floats, solver: Solver) -> DecisionRule:
+def _solve_loosely(problem: StageProblem, rates: Floats, solver: StageSolver) -> DecisionRule:
     laid = _laid_out(problem, rates)
     unlimited = problem.fewest_units(len(problem.stages))
     return solver.attempt(problem, *laid) or solver.solve(unlimited, *laid)

@@ -10,10 +10,9 @@ from apportion.core.arrays import Floats
 from apportion.core.errors import InfeasibleError, SolverError
 from apportion.core.highs import LinearProgram
 from apportion.stages.arcs import Arcs, arcs_before
-from apportion.stages.deadline import Deadline
-from apportion.stages.problem import StageProblem
+from apportion.stages.policy import DecisionRule
+from apportion.stages.problem import Deadline, StageProblem
 from apportion.stages.rounding import HAIR, margins
-from apportion.stages.rule import DecisionRule
 
 
 def solve_nominal(problem: StageProblem, survival: Floats, deadline: Deadline) -> DecisionRule:

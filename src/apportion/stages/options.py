@@ -1,97 +1,81 @@
-"""The flags of ``apportion stages``."""
+"""The options of ``apportion stages``, ``plan_stages`` and ``Guarantee``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypedDict
 
-from typer import Argument, Option
-
-from apportion.console.flags import amounts_by_resource
-from apportion.core.errors import InputError
+from apportion.core.options import COLUMNS, SEED, TIME_LIMIT, Option, defaults
 
 _AMOUNT = "[RESOURCE=]NUMBER"
 _CODE = "FILE.py:FUNCTION"
 
-Tasks = Annotated[
-    Path | None,
-    Argument(
-        metavar="TASKS",
-        help="A table of stage, slot, survival, min [, max, task, resource, move_cost, "
-        "survival_low, survival_high, survival_best, half_units, region].",
-    ),
-]
-Supply = Annotated[
-    list[str] | None,
-    Option(metavar=_AMOUNT, help="The units available. Required. Repeat it for each resource."),
-]
-MoveCost = Annotated[
-    list[str] | None,
-    Option(metavar=_AMOUNT, help="The cost of each unit in or out of a slot. Required."),
-]
-PlaceCost = Annotated[
-    list[str] | None,
-    Option(metavar=_AMOUNT, help="The cost of each unit placed at the start. Default: 1."),
-]
-Routes = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="Costs by origin, destination, cost [, stage, resource]."),
-]
-Wait = Annotated[bool, Option("--wait", help="Let units wait in closed slots.")]
-Whole = Annotated[
-    bool, Option("--whole", help="Whole units: the exact optimum, if survival is known.")
-]
-Immunise = Annotated[
-    bool, Option("--immunise", help="Whole units, by margins against every rounding.")
-]
-Nominal = Annotated[bool, Option("--nominal", help="Ignore the table's ranges of survival.")]
-Sampler = Annotated[
-    str | None, Option(metavar=_CODE, help="Run this f(rng, count) to draw survival rates.")
-]
-PastRates = Annotated[
-    Path | None, Option(metavar="FILE", help="Resample a table of event, stage, slot, survival.")
-]
-Forecasts = Annotated[
-    list[Path] | None,
-    Option(metavar="FILE", help="Fuse these forecasts of survival by region. May be repeated."),
-]
-Actuals = Annotated[Path | None, Option(metavar="FILE", help="The actuals of those forecasts.")]
-Event = Annotated[str | None, Option(help="The forecasts' event. Default: the latest.")]
-Fusion = Annotated[str | None, Option(metavar="NAME", help="The fusion, as for plan.")]
-Trust = Annotated[str | None, Option(metavar="NAME", help="The trust rule, as for plan.")]
-Lag = Annotated[int | None, Option(help="Events before an actual is known, as for plan.")]
-Interaction = Annotated[
-    str | None,
-    Option(metavar=_CODE, help="Run this f(survival, units) to make survival depend on units."),
-]
-Recourse = Annotated[
-    str, Option(metavar="NAME", help="What moves respond to: last (stage) or history.")
-]
-Risk = Annotated[float, Option(help="The accepted chance that a team leaves its bounds.")]
-Confidence = Annotated[float, Option(help="The confidence with which that risk is promised.")]
-Bound = Annotated[str, Option(metavar="NAME", help="How to count scenarios: exact or report.")]
-Scenarios = Annotated[int | None, Option(help="Plan on this many scenarios instead.")]
-Refine = Annotated[
-    bool, Option("--refine", help="Start with few scenarios; add more until the check passes.")
-]
-CheckDraws = Annotated[int | None, Option(help="The size of the check. Default: 1,000 / risk.")]
-Accuracy = Annotated[
-    float | None, Option(help="Size the check for a Hoeffding interval of this half-width.")
-]
-SavePolicy = Annotated[Path | None, Option(metavar="FILE.json", help="Write the policy.")]
-Policy = Annotated[
-    Path | None,
-    Option(metavar="FILE.json", help="Give the next moves of a saved policy, in place of TASKS."),
-]
-Seen = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="With --policy: stage, slot, and survival or survivors so far."),
-]
+
+class TeamOptions(TypedDict, total=False):
+    """The units, their costs and their survival."""
+
+    supply: Annotated[
+        list[str], Option("The units available. Required. Repeat it for each resource.", _AMOUNT)
+    ]
+    move_cost: Annotated[
+        list[str], Option("The cost of each unit in or out of a slot. Required.", _AMOUNT)
+    ]
+    place_cost: Annotated[
+        list[str], Option("The cost of each unit placed at the start.", _AMOUNT, 1.0)
+    ]
+    routes: Annotated[
+        Path, Option("Costs by origin, destination, cost [, stage, resource].", "FILE")
+    ]
+    wait: Annotated[bool, Option("Let units wait in closed slots.", default=False)]
+    whole: Annotated[
+        bool, Option("Whole units: the exact optimum, if survival is known.", default=False)
+    ]
+    immunise: Annotated[
+        bool, Option("Whole units, by margins against every rounding.", default=False)
+    ]
+    nominal: Annotated[bool, Option("Ignore the table's ranges of survival.", default=False)]
+    sampler: Annotated[str, Option("Run this f(rng, count) to draw survival rates.", _CODE)]
+    past_rates: Annotated[Path, Option("Resample a table of event, stage, slot, survival.", "FILE")]
+    forecasts: Annotated[
+        list[Path], Option("Fuse these forecasts of survival by region. May be repeated.", "FILE")
+    ]
+    actuals: Annotated[Path, Option("The actuals of those forecasts.", "FILE")]
+    event: Annotated[str, Option("The forecasts' event. Default: the latest.")]
+    fusion: Annotated[str, Option("The fusion, as for plan.", "NAME")]
+    trust: Annotated[str, Option("The trust rule, as for plan.", "NAME")]
+    lag: Annotated[int, Option("Events before an actual is known, as for plan.")]
+    interaction: Annotated[
+        str, Option("Run this f(survival, units) to make survival depend on units.", _CODE)
+    ]
+    recourse: Annotated[
+        str, Option("What moves respond to: last (stage) or history.", "NAME", "last")
+    ]
 
 
-def by_resource(flag: str, values: list[str] | None) -> float | dict[str, float]:
-    """Read one number for all resource types, or RESOURCE=NUMBER for each."""
-    if not values:
-        raise InputError(
-            f"{flag} is needed, as in: apportion stages TASKS --supply 40 --move-cost 1"
-        )
-    amounts = amounts_by_resource(flag, values)
-    return amounts.get("", amounts)
+class GuaranteeOptions(TypedDict, total=False):
+    """The fields of a ``Guarantee``."""
+
+    risk: Annotated[
+        float, Option("The accepted chance that a team leaves its bounds.", default=0.05)
+    ]
+    confidence: Annotated[
+        float, Option("The confidence with which that risk is promised.", default=0.99)
+    ]
+    bound: Annotated[str, Option("How to count scenarios: exact or report.", "NAME", "exact")]
+    scenarios: Annotated[int, Option("Plan on this many scenarios instead.")]
+    refine: Annotated[
+        bool, Option("Start with few scenarios; add more until the check passes.", default=False)
+    ]
+    check_draws: Annotated[int, Option("The size of the check. Default: 1,000 / risk.")]
+    accuracy: Annotated[
+        float, Option("Size the check for a Hoeffding interval of this half-width.")
+    ]
+
+
+class StageOptions(TeamOptions, GuaranteeOptions, total=False):
+    """All the options that make a plan."""
+
+    seed: Annotated[int, SEED]
+    time_limit: Annotated[float, TIME_LIMIT]
+    columns: Annotated[dict[str, str], COLUMNS]
+
+
+DEFAULTS = defaults(StageOptions)

@@ -11,11 +11,10 @@ from apportion.core.text import counted, format_number
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
-from apportion.stages.check import ViolationCheck
+from apportion.stages.guarantee import ViolationCheck
 from apportion.stages.interaction import Convergence
-from apportion.stages.moves import StageMoves
 from apportion.stages.plan import Assessment, StagePlan
-from apportion.stages.rule import DecisionRule
+from apportion.stages.policy import DecisionRule, StageMoves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,10 +5,9 @@ from functools import cached_property
 
 import polars as pl
 
-from apportion.stages.check import ViolationCheck
+from apportion.stages.guarantee import ViolationCheck
 from apportion.stages.interaction import Convergence
-from apportion.stages.moves import StageMoves, joined, typical_moves
-from apportion.stages.policy import StagePolicy
+from apportion.stages.policy import StageMoves, StagePolicy, joined, typical_moves
 from apportion.stages.recourse import Recourse
 
 

@@ -1,11 +1,14 @@
-"""One resource type's tasks, laid out as a grid of stages by slots."""
+"""What is to be solved: each resource type's grid of stages by slots, and the time allowed."""
 
+import time
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints
+from apportion.core.errors import TimeLimitError
+from apportion.core.highs import LinearProgram, Solution
 
 Rounding = Literal["none", "exact", "immunised"]
 """How units are kept whole: not at all, by the MILP, or by margins against rounding."""
@@ -86,3 +89,45 @@ class StageProblem:
             routes=None,
             supply=np.inf,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Tasks:
+    """The tasks of every resource type. Arrays are (n_tasks,), in the table's order.
+
+    Attributes:
+        problems: One for each resource type. The types share stages and slots, and no constraint.
+        names: The tasks' names; empty where they have none.
+        survival: The share of a team that comes through its task.
+        low: The least that the rate can be.
+        high: The greatest.
+        best: The rate that a very large team nears; NaN where size makes no difference.
+        half: The size of team that gets halfway from ``survival`` to ``best``.
+    """
+
+    problems: tuple[StageProblem, ...]
+    names: tuple[str, ...]
+    survival: Floats
+    low: Floats
+    high: Floats
+    best: Floats
+    half: Floats
+
+
+class Deadline:
+    """Runs out ``seconds`` after it is made, or never."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        self.seconds = seconds
+        self.start = time.monotonic()
+
+    def solve(self, program: LinearProgram) -> Solution:
+        """Solve in the time that is left."""
+        if self.seconds is not None:
+            left = self.seconds - (time.monotonic() - self.start)
+            if left <= 0:
+                raise TimeLimitError(f"no optimum was proved within {self.seconds:g} s")
+            program.time_limit = self.seconds
+            # HiGHS counts its limit over all the runs of a model.
+            program.highs.setOptionValue("time_limit", program.highs.getRunTime() + left)
+        return program.solve()

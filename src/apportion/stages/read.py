@@ -9,9 +9,9 @@ import numpy as np
 from apportion.core.arrays import Floats, Ints, number
 from apportion.core.errors import InputError, warn
 from apportion.core.text import choose, listed
-from apportion.stages.problem import Rounding, StageProblem
+from apportion.stages.options import DEFAULTS
+from apportion.stages.problem import Rounding, StageProblem, Tasks
 from apportion.stages.rounding import HAIR
-from apportion.stages.tasks import Tasks
 from apportion.tables.labels import Coded, match_labels, suggestion
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
@@ -47,14 +47,14 @@ _MOST_CELLS = 250_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Terms:
+class Logistics:
     """What a plan needs beyond its task table; see ``plan_stages``."""
 
     supply: ByResource
     move_cost: ByResource
-    place_cost: ByResource = 1.0
+    place_cost: ByResource = DEFAULTS["place_cost"]
     routes: InputTable | None = None
-    wait: bool = False
+    wait: bool = DEFAULTS["wait"]
     rounding: Rounding = "none"
 
 
@@ -115,7 +115,7 @@ def positions(table: InputTable, column: str, known: Sequence[str], what: str) -
     return found
 
 
-def build_tasks(table: InputTable, terms: Terms) -> Tasks:
+def build_tasks(table: InputTable, logistics: Logistics) -> Tasks:
     """Lay a checked task table out as one grid of stages by slots for each resource type."""
     survival = table.numbers["survival"]
     unnamed = Coded(np.zeros(len(survival), np.intp), ("",))
@@ -123,13 +123,15 @@ def build_tasks(table: InputTable, terms: Terms) -> Tasks:
     stages = _in_order(table.coded["stage"])
     if len(stages.labels) * len(table.coded["slot"].labels) * len(types.labels) > _MOST_CELLS:
         raise InputError(f"{table.name} has more than {_MOST_CELLS:,} stages × slots × resources")
-    if len(types.labels) > 1 and not isinstance(terms.supply, Mapping):
+    if len(types.labels) > 1 and not isinstance(logistics.supply, Mapping):
         warn(
             f"one supply was given, so each of {listed(types.labels)} has that many. "
             "To set them apart, give the supply as NAME=NUMBER for each"
         )
     return Tasks(
-        tuple(_problem(table, stages, types, index, terms) for index in range(len(types.labels))),
+        tuple(
+            _problem(table, stages, types, index, logistics) for index in range(len(types.labels))
+        ),
         tuple(names[row] for row in range(len(survival))),
         survival,
         np.fmin(_column(table, "survival_low"), survival),
@@ -151,7 +153,7 @@ def _in_order(stages: Coded) -> Coded:
 
 
 def _problem(
-    table: InputTable, stages: Coded, types: Coded, index: int, terms: Terms
+    table: InputTable, stages: Coded, types: Coded, index: int, logistics: Logistics
 ) -> StageProblem:
     slots, own = table.coded["slot"], np.flatnonzero(types.codes == index)
     rows = np.full((len(stages.labels), len(slots.labels)), -1)
@@ -161,18 +163,18 @@ def _problem(
         values = _column(table, name)[rows]
         return np.where(rows < 0, closed, np.where(np.isnan(values), blank, values))
 
-    usual = np.full(rows.shape, _pick(terms.move_cost, "move_cost", types.labels, index))
-    usual[0] = _pick(terms.place_cost, "place_cost", types.labels, index)
+    usual = np.full(rows.shape, _pick(logistics.move_cost, "move_cost", types.labels, index))
+    usual[0] = _pick(logistics.place_cost, "place_cost", types.labels, index)
     weights = laid("move_cost", usual, usual)
-    lower, upper = laid("min", 0, 0), laid("max", np.inf, np.inf if terms.wait else 0)
-    if terms.rounding != "none":
+    lower, upper = laid("min", 0, 0), laid("max", np.inf, np.inf if logistics.wait else 0)
+    if logistics.rounding != "none":
         lower, upper = np.abs(np.ceil(lower - HAIR)), np.floor(upper + HAIR)
     routes = None
-    if terms.routes is not None:
-        routes = _route_costs(terms.routes, weights, stages, slots, types, index)
-    supply = _pick(terms.supply, "supply", types.labels, index)
+    if logistics.routes is not None:
+        routes = _route_costs(logistics.routes, weights, stages, slots, types, index)
+    supply = _pick(logistics.supply, "supply", types.labels, index)
     labels = types.labels[index], stages.labels, slots.labels
-    return StageProblem(*labels, rows, lower, upper, weights, routes, supply, terms.rounding)
+    return StageProblem(*labels, rows, lower, upper, weights, routes, supply, logistics.rounding)
 
 
 def _pick(value: ByResource, name: str, types: Sequence[str], index: int) -> float:

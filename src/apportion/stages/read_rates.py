@@ -13,10 +13,9 @@ from apportion.forecasts.method import Method
 from apportion.forecasts.read.panel import find_event, read_panel
 from apportion.forecasts.replay import fuse_events
 from apportion.stages.policy import StagePolicy
-from apportion.stages.problem import StageProblem
+from apportion.stages.problem import StageProblem, Tasks
 from apportion.stages.read import RESOURCE, SLOT, STAGE, positions, refuse_bad_rates
-from apportion.stages.survival import Outcomes
-from apportion.stages.tasks import Tasks
+from apportion.stages.survival import EmpiricalSampler
 from apportion.tables.labels import match_labels
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
@@ -33,7 +32,7 @@ _SEEN_FIELDS = (
 
 def read_past_rates(
     source: TableSource, tasks: Tasks, columns: Mapping[str, str] | None = None
-) -> Outcomes:
+) -> EmpiricalSampler:
     """Read event, stage, slot and survival. Each event is one joint outcome."""
     table = _rate_table(source, _PAST_FIELDS, "past rates", columns)
     if len(table.coded["event"].labels) < 2:
@@ -50,7 +49,7 @@ def read_past_rates(
             events.first(event), f"event {event} has no rate for {task}, though others have"
         )
     _warn_of_gaps(table.name, tasks.problems, np.flatnonzero(~covered), "the task table's")
-    return Outcomes(tasks, rates, np.ones(len(rates)), observed=True)
+    return EmpiricalSampler(tasks, rates, np.ones(len(rates)), observed=True)
 
 
 def read_forecast_rates(
@@ -62,7 +61,7 @@ def read_forecast_rates(
     method: Method,
     event: object = None,
     columns: Mapping[str, str] | None = None,
-) -> Outcomes:
+) -> EmpiricalSampler:
     """Fuse forecasts of survival. A task takes those of its region, or else of its own name."""
     panel = read_panel(forecasts, actuals, columns=columns)
     largest = max(panel.quantiles[:, MEDIAN].max(), np.nan_to_num(panel.actuals).max())
@@ -93,7 +92,7 @@ def read_forecast_rates(
         "check are for draws from that set, and say nothing of rates beyond it"
     )
     rates = np.where(forecast, fused.scenarios.values[:, places], np.nan)
-    return Outcomes(tasks, rates[possible], fused.scenarios.weights[possible])
+    return EmpiricalSampler(tasks, rates[possible], fused.scenarios.weights[possible])
 
 
 def read_seen(

@@ -21,7 +21,7 @@ def varying(rates: Floats) -> Bools:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class RuleVariables:
     """Where the coefficients of the affine flows d(s) = θ(s) @ (1, δ) sit in one vector.
 
     Attributes:
@@ -35,7 +35,7 @@ class Layout:
     starts: Ints
 
     @classmethod
-    def of(cls, problem: StageProblem, uncertain: Bools, recourse: Recourse) -> "Layout":
+    def of(cls, problem: StageProblem, uncertain: Bools, recourse: Recourse) -> "RuleVariables":
         """Lay out a rule that responds to the (n_stages, n_slots) rates marked uncertain."""
         n_stages, n_slots = uncertain.shape
         cells = np.flatnonzero(uncertain)
@@ -85,7 +85,7 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ScenarioSample:
     """Scenarios in the form that the program's rows need.
 
     Attributes:
@@ -95,13 +95,13 @@ class Sample:
         features: For each stage, (1 + n_watched, n): a row of ones, then δ over its spread.
     """
 
-    layout: Layout
+    layout: RuleVariables
     rates: Floats
     spread: Floats
     features: tuple[Floats, ...]
 
     @classmethod
-    def of(cls, layout: Layout, rates: Floats, survival: Floats) -> "Sample":
+    def of(cls, layout: RuleVariables, rates: Floats, survival: Floats) -> "ScenarioSample":
         """Measure the rates from their (n_stages, n_slots) typical values."""
         flat, centre = rates.reshape(survival.size, -1), survival.ravel()
         spread = np.maximum(flat.max(axis=1) - centre, centre - flat.min(axis=1))

@@ -9,16 +9,15 @@ import numpy as np
 from apportion.core.arrays import Floats
 from apportion.core.errors import InfeasibleError
 from apportion.core.text import format_number, listed
-from apportion.stages.deadline import Deadline
 from apportion.stages.nominal import solve_nominal
-from apportion.stages.problem import StageProblem
+from apportion.stages.policy import DecisionRule
+from apportion.stages.problem import Deadline, StageProblem
 from apportion.stages.recourse import Recourse, varying
-from apportion.stages.rule import DecisionRule
 from apportion.stages.scenario import solve_scenarios
 
 
 @dataclass(frozen=True, eq=False)
-class Solver:
+class StageSolver:
     """Solves problems with one kind of recourse, against one deadline.
 
     In its methods ``rates`` is (n_stages, n_slots, n), and ``survival`` the typical rates.

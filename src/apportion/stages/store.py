@@ -9,9 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from apportion.core.errors import InputError
 from apportion.core.files import write_atomically
-from apportion.stages.policy import StagePolicy
+from apportion.stages.policy import DecisionRule, StagePolicy
 from apportion.stages.problem import Rounding, StageProblem
-from apportion.stages.rule import DecisionRule
 from apportion.tables.decode import read_bytes
 
 FORMAT = "apportion stage policy"

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Floats, as_floats
 from apportion.core.errors import InputError
+from apportion.stages.policy import DecisionRule
+from apportion.stages.problem import Tasks
 from apportion.stages.rounding import round_survivors
-from apportion.stages.rule import DecisionRule
-from apportion.stages.tasks import Tasks
 
 Sampler = Callable[[np.random.Generator, int], ArrayLike]
 """``sampler(rng, count)``: independent draws, (count, n_tasks), in the task table's order."""
@@ -21,7 +21,7 @@ Interaction = Callable[[Floats, Floats], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
-class Outcomes:
+class EmpiricalSampler:
     """A sampler that repeats joint outcomes: past events, or fused forecasts.
 
     Attributes:
@@ -46,7 +46,7 @@ class Outcomes:
 
 
 @dataclass(frozen=True, eq=False)
-class World:
+class SurvivalModel:
     """The distribution Π(r | x) of the report's section 3.3.
 
     Attributes:

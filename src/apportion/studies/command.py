@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
-from apportion.console import flags as options
+from apportion.console.flags import Json, Report, Scheduler, Seed, Workers, with_options
 from apportion.console.output import (
     check_outputs,
     print_json,
@@ -16,6 +16,7 @@ from apportion.console.output import (
     write_report,
 )
 from apportion.core.errors import InputError
+from apportion.studies.options import StudyFlags, StudyOptions
 
 if TYPE_CHECKING:
     from apportion.pages.content import Page
@@ -33,21 +34,15 @@ STUDIES = {
 }
 
 
+@with_options
 def study(
     name: Annotated[str, Argument(metavar="NAME", help=f"One of: {', '.join(STUDIES)}.")],
-    quick: Annotated[bool, Option("--quick", help="Run fewer trials.")] = False,
-    seed: options.Seed = 0,
-    as_json: options.Json = False,
-    report: options.Report = None,
-    workers: options.Workers = 1,
-    scheduler: options.Scheduler = None,
-    returns: Annotated[
-        Path | None, Option(metavar="FILE", help="A table of returns, for the portfolio study.")
-    ] = None,
-    policy: Annotated[
-        Path | None,
-        Option(metavar="PATH", help="A trained policy to compare too: epidemic and wildfire."),
-    ] = None,
+    flags: StudyFlags,
+    seed: Seed = StudyOptions.seed,
+    as_json: Json = False,
+    report: Report = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run a paper's experiments, and show its numbers beside ours.
 
@@ -57,14 +52,14 @@ def study(
     """
     from apportion.core.parallel import open_executor
     from apportion.core.text import choose
-    from apportion.studies.options import StudyOptions
 
     name = list(STUDIES)[choose(name, list(STUDIES), "study")]
+    returns, policy = flags.get("returns"), flags.get("policy")
     _refuse_other_flags(name, {"--returns": returns, "--policy": policy})
     check_outputs(None, report, [returns, policy])
     study = importlib.import_module(f"apportion.studies.{name.replace('-', '_')}")
     with open_executor(workers, scheduler) as executor:
-        page = study.run(StudyOptions(quick, seed, executor, returns, policy))
+        page = study.run(StudyOptions(seed=seed, executor=executor, **flags))
     write_report(report, lambda: page)
     if as_json:
         print_json({"study": name, **_document(page)})

@@ -16,14 +16,14 @@ cp: Any = cvxpy
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
+class SeparatedPiece:
     """A piece as ``offset(x) + Σ factor(x)·feature(ξ)``; each pair is two vectors of one size."""
 
     offset: Any
     pairs: list[tuple[Any, Any]]
 
 
-def split(piece: Any, uncertain: Any, name: str) -> Split:
+def split(piece: Any, uncertain: Any, name: str) -> SeparatedPiece:
     """Separate a scalar expression's decision from its uncertainty, and check the curvature."""
     if not isinstance(piece, cp.Expression):
         piece = cp.Constant(piece)
@@ -45,7 +45,7 @@ def split(piece: Any, uncertain: Any, name: str) -> Split:
         pairs.append((cp.vec(factor, order="C"), cp.vec(feature, order="C")))
     if not offset.is_convex():
         raise InputError(f"{name} is not convex in the decision, at {offset}")
-    return Split(offset, pairs)
+    return SeparatedPiece(offset, pairs)
 
 
 def _products(node: Any, factor: Any, uncertain: Any, name: str) -> list[tuple[Any, Any]]:

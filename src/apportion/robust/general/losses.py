@@ -43,7 +43,7 @@ Loss = Sequence[LossPiece] | Sequence[LossBlock]
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class CheckedBlock:
     """A checked block, with its own part of the scenarios and of the support.
 
     Attributes:
@@ -68,7 +68,7 @@ class Block:
 
 def check_loss(
     loss: Loss, scenarios: Scenarios, support: Polytope | None, n_decisions: int | None = None
-) -> list[Block]:
+) -> list[CheckedBlock]:
     """Check a loss against the scenarios and the support. A joint loss is one block."""
     width = scenarios.values.shape[1]
     given = _as_blocks(loss, width)
@@ -89,7 +89,9 @@ def check_loss(
                 "needs one weight for each scenario"
             )
         values = scenarios.values[:, columns]
-        blocks.append(Block(columns, values, weights[:, 0], polytope.on(columns), np.array(terms)))
+        blocks.append(
+            CheckedBlock(columns, values, weights[:, 0], polytope.on(columns), np.array(terms))
+        )
     _check_support(blocks, polytope)
     return blocks
 
@@ -153,7 +155,7 @@ def _terms(piece: LossPiece, m: int, n: int, name: str) -> Floats:
     return terms
 
 
-def _check_support(blocks: list[Block], support: CheckedPolytope) -> None:
+def _check_support(blocks: list[CheckedBlock], support: CheckedPolytope) -> None:
     touched = sum(support.matrix[:, block.columns].any(axis=1).astype(int) for block in blocks)
     if np.any(touched > 1):
         raise InputError(

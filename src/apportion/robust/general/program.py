@@ -9,16 +9,73 @@ the best γᵢⱼ is the amount by which each |aⱼₖ| exceeds λ. That does no
 serves every scenario.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints, as_floats, number
 from apportion.core.errors import InputError
 from apportion.robust.assembly import Assembly
-from apportion.robust.general.losses import Block
+from apportion.robust.general.losses import CheckedBlock
 from apportion.robust.general.polytope import CheckedPolytope
-from apportion.robust.general.units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The typical size of ξ, of each decision, and of the loss.
+
+    A model is restated in these units, because the solvers' tolerances are absolute.
+    """
+
+    uncertain: float
+    decision: Floats
+    loss: float
+
+    @classmethod
+    def of(
+        cls,
+        blocks: list[CheckedBlock],
+        allowed: CheckedPolytope,
+        whole: Bools | bool,
+        ceiling: float,
+    ) -> "Scaling":
+        """Judge the sizes from the model, taking none as above ``ceiling``."""
+        values = np.hstack([block.values for block in blocks])
+        uncertain = float(np.ptp(values, axis=0).mean() or np.abs(values).mean() or 1.0)
+        # What one unit of each decision adds to the loss; last, the loss with no decision.
+        effects = np.max([_on(block.terms, uncertain) for block in blocks], axis=0)
+        slopes, (forced, hinted) = effects[:-1], _sizes(allowed)
+        loss = max(effects[-1], (slopes * forced).max()) or (slopes * hinted).max()
+        loss = float(loss or slopes.max() or 1.0)
+        decision = np.divide(loss, slopes, out=np.where(hinted > 0, hinted, 1.0), where=slopes > 0)
+        reach = np.maximum(np.abs(allowed.lower), np.abs(allowed.upper))
+        decision = np.minimum(decision, np.where(reach > 0, np.minimum(reach, ceiling), ceiling))
+        return cls(min(uncertain, ceiling), np.where(whole, 1.0, decision), min(loss, ceiling))
+
+    def block(self, block: CheckedBlock) -> CheckedBlock:
+        """A block in these units."""
+        sizes = np.full(len(block.columns), self.uncertain)
+        factors = np.outer(np.append(sizes, 1.0), np.append(self.decision, 1.0)) / self.loss
+        return replace(
+            block,
+            values=block.values / sizes,
+            support=block.support.in_units(sizes),
+            terms=block.terms * factors,
+        )
+
+
+def _on(terms: Floats, uncertain: float) -> Floats:
+    sizes = np.abs(terms).max(axis=0)
+    return np.maximum(sizes[:-1].max(axis=0) * uncertain, sizes[-1])
+
+
+def _sizes(allowed: CheckedPolytope) -> tuple[Floats, Floats]:
+    """For each decision, a size that the constraints force on it, and one that they allow."""
+    normals, limits = allowed.halfspaces()
+    spans = np.abs(normals).sum(axis=1)
+    sizes = (normals != 0) * (limits / np.where(spans > 0, spans, 1.0))[:, None]
+    least = np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf)
+    return (-sizes).max(axis=0, initial=0.0), np.where(np.isinf(least), 0.0, least)
 
 
 @dataclass(frozen=True)
@@ -36,15 +93,15 @@ class Ball:
             raise InputError(f"norm is {norm!r}; it must be 1, 2 or math.inf")
         return cls(number(radius, "radius", 0), float(order))
 
-    def norm_on(self, block: Block) -> float:
+    def norm_on(self, block: CheckedBlock) -> float:
         """The norm to use on a block. In one dimension they are all the same."""
         return self.norm if len(block.columns) > 1 else 1.0
 
-    def needs_cones(self, blocks: list[Block]) -> bool:
+    def needs_cones(self, blocks: list[CheckedBlock]) -> bool:
         """Whether the program is not a linear one."""
         return self.radius > 0 and any(self.norm_on(block) == 2 for block in blocks)
 
-    def shares_multipliers(self, block: Block) -> bool:
+    def shares_multipliers(self, block: CheckedBlock) -> bool:
         """Whether one γ for each piece serves all of a block's scenarios."""
         support = block.support
         free = np.isinf(support.lower).all() and np.isinf(support.upper).all()
@@ -72,7 +129,7 @@ def check_time_limit(seconds: float | None) -> float | None:
 
 
 def solve_program(
-    blocks: list[Block],
+    blocks: list[CheckedBlock],
     ball: Ball,
     allowed: CheckedPolytope,
     whole: Bools | bool = False,
@@ -80,22 +137,22 @@ def solve_program(
 ) -> Optimum:
     """Minimise the worst-case expected loss over the allowed decisions."""
     # HiGHS copes with large numbers, and shrinking them would only blur the small ones.
-    units = Units.of(blocks, allowed, whole, np.inf if ball.needs_cones(blocks) else 1.0)
+    scaling = Scaling.of(blocks, allowed, whole, np.inf if ball.needs_cones(blocks) else 1.0)
     found = _solve(
-        [units.block(block) for block in blocks],
-        Ball(ball.radius / units.uncertain, ball.norm),
-        allowed.in_units(units.decision),
+        [scaling.block(block) for block in blocks],
+        Ball(ball.radius / scaling.uncertain, ball.norm),
+        allowed.in_units(scaling.decision),
         whole,
         time_limit,
     )
-    moves = [move * units.uncertain for move in found.moves]
+    moves = [move * scaling.uncertain for move in found.moves]
     return Optimum(
-        found.decision * units.decision, found.objective * units.loss, found.masses, moves
+        found.decision * scaling.decision, found.objective * scaling.loss, found.masses, moves
     )
 
 
 def _solve(
-    blocks: list[Block],
+    blocks: list[CheckedBlock],
     ball: Ball,
     allowed: CheckedPolytope,
     whole: Bools | bool,
@@ -123,7 +180,7 @@ def _solve(
     )
 
 
-def _add_pieces(model: Assembly, block: Block, x: Ints) -> Ints:
+def _add_pieces(model: Assembly, block: CheckedBlock, x: Ints) -> Ints:
     """Add bⱼ + aⱼ·ξᵢ <= sᵢ, as (n_pieces, n_scenarios) rows."""
     used = np.flatnonzero(block.terms[:, :, :-1].any(axis=(0, 1)))
     terms = block.terms[:, :, np.append(used, -1)]
@@ -135,7 +192,7 @@ def _add_pieces(model: Assembly, block: Block, x: Ints) -> Ints:
 
 
 def _add_transport(
-    model: Assembly, block: Block, ball: Ball, x: Ints, multiplier: Ints, pieces: Ints
+    model: Assembly, block: CheckedBlock, ball: Ball, x: Ints, multiplier: Ints, pieces: Ints
 ) -> Ints:
     """Add γ and z = aⱼ − Cᵀγ with ‖z‖* <= λ; return the rows that define z."""
     normals, limits = block.support.halfspaces()

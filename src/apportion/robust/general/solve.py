@@ -17,10 +17,10 @@ from apportion.core.errors import (
 )
 from apportion.core.scenarios import Scenarios
 from apportion.robust.assembly import Assembly
-from apportion.robust.general.losses import Block, Loss, check_loss
+from apportion.robust.general.losses import CheckedBlock, Loss, check_loss
 from apportion.robust.general.polytope import CheckedPolytope, Polytope, check_polytope
 from apportion.robust.general.program import Ball, Optimum, check_time_limit, solve_program
-from apportion.robust.general.transport import read_atoms
+from apportion.robust.general.worst_case import read_atoms
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,11 @@ def _check_whole(whole: ArrayLike, count: int) -> Bools:
 
 
 def _optimise(
-    blocks: list[Block], ball: Ball, allowed: CheckedPolytope, whole: Bools, limit: float | None
+    blocks: list[CheckedBlock],
+    ball: Ball,
+    allowed: CheckedPolytope,
+    whole: Bools,
+    limit: float | None,
 ) -> Optimum:
     """Where the support is costly, try without it: that is exact if the worst case fits inside."""
     if whole.any() or not ball.radius or all(map(ball.shares_multipliers, blocks)):

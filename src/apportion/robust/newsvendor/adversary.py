@@ -16,7 +16,7 @@ ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
-class Moves:
+class Perturbations:
     """For each scenario, the profit of its best move each way and the transport that it uses."""
 
     kinks: Floats
@@ -49,7 +49,7 @@ class Adversary:
         """Where the two pieces meet, for (n_regions, m) scenario values."""
         return values if self.idle else self.moves(values).kinks
 
-    def moves(self, values: Floats, block: slice = ALL) -> Moves:
+    def moves(self, values: Floats, block: slice = ALL) -> Perturbations:
         """The best moves of (n_regions, m) scenario values, for the regions in ``block``."""
         terms = self.terms
         under, over = terms.under[block, None], terms.over[block, None]
@@ -57,7 +57,7 @@ class Adversary:
         down, down_used = self._best(over, values - terms.lower[block, None], block)
         total = under + over
         kinks = values + (up - down) / np.where(total > 0, total, 1.0)
-        return Moves(kinks, up, down, up_used, down_used)
+        return Perturbations(kinks, up, down, up_used, down_used)
 
     def _best(self, cost: Floats, room: Floats, block: slice) -> tuple[Floats, Floats]:
         if self.terms.order == 1:

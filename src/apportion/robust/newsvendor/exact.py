@@ -14,7 +14,7 @@ _GAP = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Candidate:
     """The best plan at one multiplier, with the objective and its slope in the multiplier."""
 
     multiplier: float
@@ -24,14 +24,14 @@ class Trial:
     slope: float = 0.0
 
 
-def solve(cdf: EmpiricalCDF, terms: Terms) -> Trial:
+def solve(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
     """Minimise the worst expected loss, in divisible units and with no extra constraints."""
     low, high = multiplier_range(terms)
     if low == high:
         amounts, price = fill(cdf, Adversary(terms, high))
         _, short, spare = cdf.gaps(amounts)
         premium = high * terms.radius if high < np.inf else 0.0
-        return Trial(
+        return Candidate(
             high, amounts, price, float(terms.under @ short + terms.over @ spare) + premium
         )
     if terms.order == 1:
@@ -39,13 +39,13 @@ def solve(cdf: EmpiricalCDF, terms: Terms) -> Trial:
     return _find_root(cdf, terms, high)
 
 
-def evaluate(cdf: EmpiricalCDF, terms: Terms, amounts: Floats) -> Trial:
+def evaluate(cdf: EmpiricalCDF, terms: Terms, amounts: Floats) -> Candidate:
     """The worst expected loss of given amounts, and the multiplier that proves it."""
     fixed = replace(terms, minimum=amounts, maximum=amounts, budget=np.inf, spend_all=False)
     return solve(cdf, fixed)
 
 
-def _try(cdf: EmpiricalCDF, terms: Terms, multiplier: float, eager: bool = False) -> Trial:
+def _try(cdf: EmpiricalCDF, terms: Terms, multiplier: float, eager: bool = False) -> Candidate:
     adversary = Adversary(terms, multiplier, eager)
     amounts, price = fill(cdf, adversary)
     levels = critical_levels(terms, np.array([price]))
@@ -70,10 +70,10 @@ def _try(cdf: EmpiricalCDF, terms: Terms, multiplier: float, eager: bool = False
         slope -= np.vecdot(moves.up_transport, rising).sum()
         slope -= np.vecdot(moves.down_transport, mass - rising).sum()
     flat = abs(slope) <= 1e-11 * allowance
-    return Trial(multiplier, amounts, price, float(objective), 0.0 if flat else float(slope))
+    return Candidate(multiplier, amounts, price, float(objective), 0.0 if flat else float(slope))
 
 
-def _intersect_tangents(cdf: EmpiricalCDF, terms: Terms, low: float, high: float) -> Trial:
+def _intersect_tangents(cdf: EmpiricalCDF, terms: Terms, low: float, high: float) -> Candidate:
     """Type 1: the objective is piecewise linear, so meeting tangents reach its lowest corner."""
     right = _try(cdf, terms, high, eager=True)
     if right.slope <= 0:
@@ -94,7 +94,7 @@ def _intersect_tangents(cdf: EmpiricalCDF, terms: Terms, low: float, high: float
         left, right = (middle, right) if middle.slope < 0 else (left, middle)
 
 
-def _find_root(cdf: EmpiricalCDF, terms: Terms, high: float) -> Trial:
+def _find_root(cdf: EmpiricalCDF, terms: Terms, high: float) -> Candidate:
     """Type 2: find where the slope changes sign."""
     from scipy.optimize import brentq
 
@@ -114,7 +114,7 @@ def _find_root(cdf: EmpiricalCDF, terms: Terms, high: float) -> Trial:
     return _priced(min(left, right, key=lambda trial: trial.objective), left, right)
 
 
-def _priced(best: Trial, left: Trial, right: Trial) -> Trial:
+def _priced(best: Candidate, left: Candidate, right: Candidate) -> Candidate:
     """At a corner, the budget's price is the mix of both sides' prices whose slope is zero."""
     share = right.slope / (right.slope - left.slope)
     return replace(best, price=share * left.price + (1 - share) * right.price)

@@ -15,14 +15,14 @@ from apportion.core.errors import InfeasibleError, InputError, SolverError
 from apportion.core.highs import LinearProgram
 from apportion.robust.newsvendor.adversary import Adversary
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
-from apportion.robust.newsvendor.exact import Trial
+from apportion.robust.newsvendor.exact import Candidate
 from apportion.robust.newsvendor.fill import demand
 from apportion.robust.newsvendor.problem import Terms
 
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
-def solve_lp(cdf: EmpiricalCDF, terms: Terms) -> Trial:
+def solve_lp(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
     """Minimise the worst expected loss on HiGHS."""
     if terms.order == 2 and terms.radius > 0:
         raise InputError("the LP, and so any extra constraint, needs a type-1 ball; set order to 1")
@@ -47,7 +47,7 @@ def solve_lp(cdf: EmpiricalCDF, terms: Terms) -> Trial:
     objective = found.objective * size * unit
     if terms.whole:
         price = _next_unit(program, shared, most, found.objective) * unit
-        return Trial(multiplier, amounts.round() + 0.0, price, objective)
+        return Candidate(multiplier, amounts.round() + 0.0, price, objective)
     prices = -found.row_duals[shared] * unit
     # The optimal plans are those where each region buys what it would at its own price, and
     # every row with a price is tight.
@@ -61,7 +61,9 @@ def solve_lp(cdf: EmpiricalCDF, terms: Terms) -> Trial:
         np.where(tight, rows @ amounts, least),
         np.where(tight, rows @ amounts, most),
     )
-    return Trial(multiplier, amounts if fair is None else fair, float(prices[0]) + 0.0, objective)
+    return Candidate(
+        multiplier, amounts if fair is None else fair, float(prices[0]) + 0.0, objective
+    )
 
 
 def _build(cdf: EmpiricalCDF, terms: Terms, size: float, unit: float) -> LinearProgram:

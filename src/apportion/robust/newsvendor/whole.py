@@ -12,12 +12,12 @@ import numpy as np
 from apportion.core.arrays import Floats
 from apportion.robust.newsvendor.adversary import Adversary, multiplier_range
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
-from apportion.robust.newsvendor.exact import Trial, evaluate, solve
+from apportion.robust.newsvendor.exact import Candidate, evaluate, solve
 from apportion.robust.newsvendor.fill import fill_whole
 from apportion.robust.newsvendor.problem import Terms
 
 
-def solve_whole(cdf: EmpiricalCDF, terms: Terms) -> Trial:
+def solve_whole(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
     """Minimise the worst expected loss in whole units."""
     low, high = multiplier_range(terms)
     multiplier = high if low == high else _best_multiplier(cdf, terms, low, high)
@@ -42,7 +42,7 @@ def _best_multiplier(cdf: EmpiricalCDF, terms: Terms, low: float, high: float) -
     )
     master.add_rows(np.ones((1, count)), terms.budget if terms.spend_all else 0, terms.budget)
     amounts, _ = fill_whole(cdf, Adversary(terms, solve(cdf, terms).multiplier))
-    tried: dict[bytes, Trial] = {}
+    tried: dict[bytes, Candidate] = {}
     while amounts.tobytes() not in tried:
         trial = tried[amounts.tobytes()] = evaluate(cdf, terms, amounts)
         # Planes from both sides of the plan's own multiplier make the master exact at this plan.

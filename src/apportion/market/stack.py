@@ -30,7 +30,7 @@ class Segments:
         return Segments(self.sites[real], self.starts[real], self.lengths[real], self.slopes[real])
 
 
-class Book:
+class StackedCurves:
     """The points of several curves, end to end.
 
     Attributes:
@@ -95,15 +95,15 @@ class Book:
         used *= pieces.slopes
         return self.utilities[self.firsts] + self.total(used)
 
-    def fitted(self) -> "Book":
-        """The concave fits; this very book if its curves need none."""
+    def fitted(self) -> "StackedCurves":
+        """The concave fits; this very stack if its curves need none."""
         doubtful = range(len(self.curves)) if self.amounts.shape[1] > 1 else self._bent()
         if not len(doubtful):
             return self
         curves = list(self.curves)
         for site in doubtful:
             curves[site] = fit_concave(curves[site])
-        return Book(curves)
+        return StackedCurves(curves)
 
     def _bent(self) -> list[int]:
         """The sites whose slopes rise by more than rounding, if only to the last piece's 0."""

@@ -1,14 +1,80 @@
-"""The best allocation on the samples as they are, and so what the concave fit costs."""
+"""What the concave fit costs: bounds on the gap, and the best allocation on the raw samples.
+
+The bounds are Theorem 1 of Scaglione and Karakoç.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from apportion.core.arrays import Floats, Ints
 from apportion.core.errors import InputError, warn
 from apportion.core.text import format_number, listed
-from apportion.market.book import Book
 from apportion.market.single import on_whole_amounts, spare_supply
+from apportion.market.stack import StackedCurves
+
+
+@dataclass(frozen=True)
+class GapBounds:
+    """Bounds on the optimality gap.
+
+    Attributes:
+        error: ε, the most by which the fitted total utility differs from the true one.
+        utility: 2ε, the most true utility that is lost (equation 25).
+        distance: 2√(ε/m), the furthest that the allocation lies from the true optimum
+            (equation 22). Infinite unless the utilities are strongly concave.
+        curvature: m, the modulus of strong concavity.
+    """
+
+    error: float
+    utility: float
+    distance: float
+    curvature: float
+
+
+def bounds_of(
+    samples: StackedCurves, fits: StackedCurves, curvature: float | None, whole: bool
+) -> GapBounds:
+    """Add up each site's largest miss, with two standard errors, and its room between samples."""
+    misses = np.abs(fits.utilities - samples.utilities) + 2 * samples.standard_errors
+    error = float(samples.largest(misses).sum())
+    if fits.amounts.shape[1] == 1 and fits.segments.lengths.any():
+        error += float(_bulges(fits, whole).sum())
+        curvature = _least_curvature(fits) if curvature is None else curvature
+    distance = 2 * (error / curvature) ** 0.5 if curvature and not whole else np.inf
+    return GapBounds(error, 2 * error, distance, curvature or 0.0)
+
+
+def _bulges(fits: StackedCurves, whole: bool) -> Floats:
+    """Each site's greatest room above a chord, under the extensions of its two neighbours.
+
+    With the slope falling by a before a piece of length h and by b after it, the room is
+    h·a·b/(a + b). Nothing limits the first piece's a; after the last, the slope is at least 0.
+    """
+    pieces = fits.segments.without_empty()
+    joined = pieces.sites[1:] == pieces.sites[:-1]
+    drops = np.maximum(-np.diff(pieces.slopes), 0.0)
+    before = np.r_[np.inf, np.where(joined, drops, np.inf)]
+    after = np.maximum(np.where(np.r_[joined, False], np.r_[drops, 0.0], pieces.slopes), 0.0)
+    room = pieces.lengths * after / (1 + after / np.maximum(before, 1e-100))
+    if whole:
+        room[(pieces.lengths == 1) & (pieces.starts % 1 == 0)] = 0.0
+    bulges = np.zeros(len(fits.curves))
+    np.maximum.at(bulges, pieces.sites, room)
+    return bulges
+
+
+def _least_curvature(fits: StackedCurves) -> float:
+    pieces = fits.segments.without_empty()
+    if np.bincount(pieces.sites, minlength=len(fits.curves)).min() < 2:
+        return 0.0
+    joined = pieces.sites[1:] == pieces.sites[:-1]
+    drops = -np.diff(pieces.slopes)[joined]
+    if drops.min() <= 1e-9 * pieces.slopes.max():
+        return 0.0
+    return float((2 * drops / (pieces.lengths[1:] + pieces.lengths[:-1])[joined]).min())
+
 
 _FAR = 0.05
 """A fit is far from a sample that it misses by this share of the curve's range, beyond noise."""
@@ -18,12 +84,12 @@ _LOOP_COST = 3000
 """Work is counted in additions. One pass of a Python loop costs about this many."""
 
 
-def best_on_samples(book: Book, minimums: Floats, supply: float) -> Floats:
+def best_on_samples(stack: StackedCurves, minimums: Floats, supply: float) -> Floats:
     """The best whole amounts of one resource on any curves, by dynamic programming."""
-    grid = _Grid(on_whole_amounts(book), minimums, supply)
-    if grid.work > _MOST_WORK or len(book.curves) * grid.count > 1e8:
+    grid = _Grid(on_whole_amounts(stack), minimums, supply)
+    if grid.work > _MOST_WORK or len(stack.curves) * grid.count > 1e8:
         raise InputError(
-            f"{len(book.curves):,} sites and {supply:,.0f} units are too many for the method "
+            f"{len(stack.curves):,} sites and {supply:,.0f} units are too many for the method "
             "'samples'; count in larger lots, or use 'exact'"
         )
     return grid.solve()
@@ -35,24 +101,24 @@ class _Grid:
     Some optimum has every site but one at a corner, so the corners' common divisor is fine enough.
     """
 
-    def __init__(self, book: Book, minimums: Floats, supply: float) -> None:
-        self.book = book
-        self.least = np.maximum(minimums, book.amounts[book.firsts, 0])
+    def __init__(self, stack: StackedCurves, minimums: Floats, supply: float) -> None:
+        self.stack = stack
+        self.least = np.maximum(minimums, stack.amounts[stack.firsts, 0])
         spare = spare_supply(self.least, supply)
-        reach = np.clip(book.amounts[:, 0] - self.least[book.sites], 0.0, spare)
-        spare = min(spare, float(book.largest(reach).sum()))
+        reach = np.clip(stack.amounts[:, 0] - self.least[stack.sites], 0.0, spare)
+        spare = min(spare, float(stack.largest(reach).sum()))
         marks = np.r_[reach, spare]
         self.exact = bool((marks == np.floor(marks)).all()) and spare < 2**53
         step = np.gcd.reduce(marks.astype(np.int64)) if self.exact else spare / 1000
         self.step = float(step) or 1.0
         self.count = round(spare / self.step) + 1
-        self.choices: Ints = np.ceil(book.largest(reach) / self.step - 1e-9).astype(np.intp) + 1
+        self.choices: Ints = np.ceil(stack.largest(reach) / self.step - 1e-9).astype(np.intp) + 1
         self.work = float(self.choices.sum()) * (self.count + _LOOP_COST)
 
     def solve(self) -> Floats:
         """best[k] is the most utility that the sites so far can draw from k steps."""
         best, stages = np.zeros(self.count), []
-        for curve, least, choices in zip(self.book.curves, self.least, self.choices, strict=True):
+        for curve, least, choices in zip(self.stack.curves, self.least, self.choices, strict=True):
             amounts = least + self.step * np.arange(choices)
             values = np.interp(amounts, curve.amounts, curve.utilities)
             stages.append((best, values))
@@ -67,7 +133,7 @@ class _Grid:
         return self.least + self.step * np.array(steps[::-1])
 
 
-def far_sites(samples: Book, fits: Book) -> Ints:
+def far_sites(samples: StackedCurves, fits: StackedCurves) -> Ints:
     """The sites whose samples are further from concave than noise explains."""
     if fits is samples:
         return np.empty(0, np.intp)
@@ -76,7 +142,7 @@ def far_sites(samples: Book, fits: Book) -> Ints:
     return np.flatnonzero(samples.largest(misses) > _FAR * spread)
 
 
-def warn_if_falling(names: Sequence[str], samples: Book, far: Ints) -> None:
+def warn_if_falling(names: Sequence[str], samples: StackedCurves, far: Ints) -> None:
     """A curve that only falls was probably meant as a loss."""
     slopes = samples.segments.slopes
     falling = far[samples.largest(slopes)[far] <= 0]
@@ -89,7 +155,12 @@ def warn_if_falling(names: Sequence[str], samples: Book, far: Ints) -> None:
 
 
 def describe_loss(
-    samples: Book, minimums: Floats, amounts: Floats, supply: float, price: float, whole: bool
+    samples: StackedCurves,
+    minimums: Floats,
+    amounts: Floats,
+    supply: float,
+    price: float,
+    whole: bool,
 ) -> str:
     """Say how much more utility than these amounts the samples could draw from the supply.
 
