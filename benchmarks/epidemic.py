@@ -11,6 +11,7 @@ import numpy as np
 
 from apportion.sites.epidemic.generate import LOCATIONS, epidemic_location, generate_epidemic
 from apportion.sites.epidemic.model import Epidemic
+from apportion.sites.simulator import engine
 from benchmarks.harness import growth, measure, ratio
 
 STEPS, TRANSMISSION = 50, 0.02
@@ -25,8 +26,8 @@ def eon_runner(site):
     import EoN
     import networkx as nx
 
-    graph, tables = nx.Graph(site.contacts.tolist()), site._tables
-    nx.set_node_attributes(graph, dict(enumerate(1 / tables.remaining[tables.group, 0])), "rate")
+    graph, arrays = nx.Graph(site.contacts.tolist()), engine(site).arrays
+    nx.set_node_attributes(graph, dict(enumerate(1 / arrays.remaining[arrays.group, 0])), "rate")
     rng, rate = np.random.default_rng(0), -math.log1p(-TRANSMISSION)
 
     def run():

@@ -5,13 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 from apportion.sites.compiled import kernel, thread_count
 
 RUN_AND_COUNT_COMPILATIONS = """
-from apportion.sites.chance import _hash_all, episode_keys
+from apportion.sites.streams import _hash_all, episode_keys
 episode_keys(0, range(1))
 print(sum(_hash_all.stats.cache_misses.values()))
 """
 
 
-def test_a_second_process_compiles_nothing():
+def test_a_second_process_compiles_nothing(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     command = [sys.executable, "-c", RUN_AND_COUNT_COMPILATIONS]
     subprocess.run(command, check=True, capture_output=True)
     assert subprocess.check_output(command, text=True).strip() == "0"

@@ -41,7 +41,7 @@ def test_results_do_not_depend_on_threads_batches_or_pickling(site, monkeypatch)
 
 @pytest.mark.parametrize("site", [TOWN, FOREST], ids=repr)
 class TestBothKinds:
-    def test_policies_and_amounts_meet_the_same_luck(self, site):
+    def test_policies_and_amounts_have_common_random_numbers(self, site):
         def run(policy, units, seed=4):
             each = site.with_policy(policy)
             return each.utilities(None, units, steps=10, seed=seed, episodes=range(400))

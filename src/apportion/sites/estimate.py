@@ -15,8 +15,8 @@ from apportion.core.parallel import fan_out, worker_count
 from apportion.sites.site import Site
 
 
-class Request(NamedTuple):
-    """One curve to estimate: whose, from which state, at which amounts, with which luck."""
+class CurveRequest(NamedTuple):
+    """One curve to estimate: whose, from which state, at which amounts, with which seed."""
 
     site: Site[Any]
     state: Any
@@ -51,7 +51,7 @@ def estimate_curve(
         executor: Spreads the episodes over workers.
     """
     units = [whole_number(amount, "an amount") for amount in as_floats(amounts, "amounts").ravel()]
-    request = Request(site, state, units, whole_number(seed, "seed"))
+    request = CurveRequest(site, state, units, whole_number(seed, "seed"))
     return estimate_curves(
         [request],
         whole_number(steps, "steps", 1),
@@ -62,7 +62,7 @@ def estimate_curve(
 
 
 def estimate_curves(
-    requests: Sequence[Request],
+    requests: Sequence[CurveRequest],
     steps: int,
     episodes: int,
     discount: float,
@@ -86,7 +86,7 @@ def estimate_curves(
 
 
 def _simulate(
-    requests: Sequence[Request], steps: int, discount: float, job: tuple[int, int, range]
+    requests: Sequence[CurveRequest], steps: int, discount: float, job: tuple[int, int, range]
 ) -> Floats:
     index, units, episodes = job
     site, state, _, seed = requests[index]

@@ -1,4 +1,4 @@
-"""What the epidemic and wildfire simulators share: running many episodes as arrays."""
+"""What the epidemic and wildfire simulators share: batches of episodes, and checks on input."""
 
 import copy
 from abc import abstractmethod
@@ -7,17 +7,19 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from apportion.core.arrays import Floats, Ints, number, whole_number
+from apportion.core.arrays import Floats, Ints, as_floats, number, whole_number
 from apportion.core.errors import InputError
 from apportion.core.text import choose
-from apportion.sites.chance import Keys, episode_keys
 from apportion.sites.compiled import map_threads, thread_count
+from apportion.sites.options import STEPS
 from apportion.sites.site import Site, State
+from apportion.sites.streams import Keys, episode_keys
 
 Codes = NDArray[np.int8]
 Counts = NDArray[np.int32]
+Singles = NDArray[np.float32]
 Summary = TypeVar("Summary")
 
 ACTIVE = 1  # The code of an infected person, and of a burning cell.
@@ -94,7 +96,7 @@ class Simulator(Site[State]):
     kind: ClassVar[str]
     policies: ClassVar[tuple[str, ...]]
     codes: ClassVar[int]
-    usual_steps: ClassVar[int] = 50
+    usual_steps: ClassVar[int] = STEPS.default
     observed: State | None
     policy: Any
 
@@ -110,6 +112,11 @@ class Simulator(Site[State]):
     @abstractmethod
     def _nodes(self) -> int:
         """The width of a batch's ``status``."""
+
+    @property
+    @abstractmethod
+    def _arrays(self) -> Any:
+        """The site as its kernels read it."""
 
     @property
     @abstractmethod
@@ -199,6 +206,21 @@ class Simulator(Site[State]):
         return Trace(losses, active, batch.status)
 
 
+class Engine(NamedTuple):
+    """A simulator's batch interface, for this package. ``Simulator`` documents each member."""
+
+    nodes: int
+    arrays: Any
+    begin: Callable[[Any, Keys, int | None], Batch]
+    run: Callable[[Batch, int, int, int], tuple[Counts, Counts]]
+    summarise: Callable[[Callable[[Trace], Any], Any, int, int, int, range], list[Any]]
+
+
+def engine(site: Simulator[Any]) -> Engine:
+    """What learning and simulation may use of a site, beyond its public members."""
+    return Engine(site._nodes, site._arrays, site._begin, site._run, site._summarise)
+
+
 def choose_actor(
     policy: Any, kind: str, names: Sequence[str], wrap: Callable[[Any], BatchPolicy]
 ) -> int | BatchPolicy:
@@ -215,3 +237,19 @@ def choose_actor(
     if not callable(policy):
         raise InputError(f"policy is {policy!r}; give a name, a trained policy or a function")
     return wrap(policy)
+
+
+def within(value: ArrayLike, name: str, low: float, high: float, *, whole: bool = False) -> Floats:
+    """Convert to floats, all from ``low`` to ``high``, and if asked all whole."""
+    array = as_floats(value, name)
+    good = np.isfinite(array) & (array >= low) & (array <= high)
+    if whole:
+        good &= array == np.floor(array)
+    if not good.all():
+        kind = "a whole number" if whole else "a finite number"
+        span = f" from {low:g} to {high:g}" if np.isfinite(high) else f" of at least {low:g}"
+        where = tuple(int(i) for i in np.argwhere(~good)[0])
+        position = f"[{', '.join(map(str, where))}]" if where else ""
+        rule = f"it must be {kind}{span if np.isfinite(low) else ''}"
+        raise InputError(f"{name}{position} is {array[where]:g}; {rule}")
+    return array

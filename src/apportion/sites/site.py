@@ -18,7 +18,7 @@ class Site(Protocol[State]):
 
     * All chance comes from ``seed``, ``episode`` and the state's own clock, as in
       ``np.random.default_rng([seed, episode, step])``, and never from ``units``. Then amounts
-      meet the same luck, and advancing 2 steps then 3 is the same as advancing 5.
+      have common random numbers, and advancing 2 steps then 3 is the same as advancing 5.
     * A state is never changed in place.
     * The site and its states can be pickled.
     """

@@ -12,8 +12,8 @@ from apportion.market.clearing import Clearing, clear_market
 from apportion.market.page import gap_sentence, trace_chart
 from apportion.pages.content import Section, Table
 from apportion.sites.estimate import estimate_curve
-from apportion.sites.learning.comparison import LEARNED
-from apportion.sites.policies import read_policy
+from apportion.sites.learning.result import LEARNED
+from apportion.sites.learning.store import read_policy
 from apportion.sites.respond.incident import Incident
 from apportion.sites.respond.rolling import Response
 from apportion.sites.simulate.model import simulate_site
@@ -32,7 +32,7 @@ Losses = dict[str, dict[str, Floats]]
 def policy_losses(
     sites: Mapping[str, Simulator[Any]], units: int, episodes: int, options: StudyOptions
 ) -> Losses:
-    """Run the built-in policies, and the trained one if there is one, on the same luck."""
+    """Run the built-in policies, and any trained one, on common random numbers."""
     first = next(iter(sites.values()))
     policies: dict[str, Any] = {name: name for name in first.policies}
     if options.policy is not None:

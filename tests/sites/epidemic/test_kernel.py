@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from apportion.sites.epidemic.generate import epidemic_location, generate_epidemic
-from apportion.sites.epidemic.kernel import choose_best, new_work
+from apportion.sites.epidemic.kernel import choose_best, new_scratch
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.epidemic.state import EpidemicState, GroupRates, Health
 from apportion.sites.simulate.model import simulate_site
@@ -20,17 +20,19 @@ def plain_episode(site, policy, units, steps, seed):
     for (a, b), chance in zip(site.contacts.tolist(), site.transmission, strict=True):
         links[a].append((b, chance))
         links[b].append((a, chance))
-    well, left, deaths = set(range(site.size)), {}, 0
-    caught = rng.sample(sorted(well), site.first_cases)
+    susceptible, left, deaths = set(range(site.size)), {}, 0
+    caught = rng.sample(sorted(susceptible), site.first_cases)
     for _ in range(steps):
         for person in caught:
-            well.remove(person)
+            susceptible.remove(person)
             left[person] = max(1, poisson(rates[person].recovery))
-        queue = rng.sample(sorted(well), len(well))
+        queue = rng.sample(sorted(susceptible), len(susceptible))
         if policy == "oldest-first":
             queue.sort(key=lambda person: -rates[person].mortality)
-        well -= set(queue[: 0 if policy == "none" else units])
-        caught = {b for a in left for b, chance in links[a] if b in well and rng.random() < chance}
+        susceptible -= set(queue[: 0 if policy == "none" else units])
+        caught = {
+            b for a in left for b, chance in links[a] if b in susceptible and rng.random() < chance
+        }
         for person in list(left):
             left[person] -= 1
             dies = rng.random() < rates[person].mortality
@@ -73,11 +75,11 @@ def test_the_default_policy_is_its_formula_written_plainly():
     passes = 1 - np.exp(-hazard * (fatality / [r.mortality for r in rates])[:, None])
 
     def plain(site, state, units, rng):
-        well, ill = state.status == Health.SUSCEPTIBLE, state.status == Health.INFECTED
+        susceptible, ill = state.status == Health.SUSCEPTIBLE, state.status == Health.INFECTED
         score = (hazard @ ill + 0.02 * hazard.sum(1)) * (
-            fatality + 0.3 * passes @ (fatality * well)
+            fatality + 0.3 * passes @ (fatality * susceptible)
         )
-        return [person for person in np.argsort(-score) if well[person]][:units]
+        return [person for person in np.argsort(-score) if susceptible[person]][:units]
 
     runs = [simulate_site(site.with_policy(p), 3, steps=8, episodes=40) for p in (plain, "default")]
     np.testing.assert_array_equal(runs[0].endings, runs[1].endings)
@@ -136,10 +138,10 @@ def test_a_certain_infection_moves_one_link_a_step_and_a_dose_comes_first():
 def test_the_heap_finds_the_highest_scores():
     rng = np.random.default_rng(0)
     for _ in range(200):
-        work, well, units = new_work(40), rng.integers(41), rng.integers(45)
-        work.score[:], work.well[:] = rng.integers(0, 15, 40), rng.permutation(40)
-        chosen = work.chosen[: choose_best(work, well, units)]
-        assert len(set(chosen) & set(work.well[:well])) == min(well, units)
+        work, susceptible, units = new_scratch(40), rng.integers(41), rng.integers(45)
+        work.score[:], work.susceptible[:] = rng.integers(0, 15, 40), rng.permutation(40)
+        chosen = work.chosen[: choose_best(work, susceptible, units)]
+        assert len(set(chosen) & set(work.susceptible[:susceptible])) == min(susceptible, units)
         assert math.fsum(work.score[chosen]) == sum(
-            sorted(work.score[work.well[:well]])[::-1][:units]
+            sorted(work.score[work.susceptible[:susceptible]])[::-1][:units]
         )

@@ -37,27 +37,27 @@ def test_an_episode_is_the_simulators_own():
     _, info = envs.reset(seed=5)
     returns, going = np.zeros(6), np.ones(6, bool)
     while going.any():
-        _, rewards, over, late, info = envs.step(info["action_mask"].argmax(axis=1))
+        _, rewards, terminated, truncated, info = envs.step(info["action_mask"].argmax(axis=1))
         returns += rewards * going
-        going &= ~(over | late)
+        going &= ~(terminated | truncated)
     assert -returns == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_vector_form_matches_the_single_one_and_restarts(name):
     one, many = gymnasium.make(name, steps=4), gymnasium.make_vec(name, num_envs=3, steps=4)
-    seen, _ = one.reset(seed=2)
+    observation, _ = one.reset(seed=2)
     batch, info = many.reset(seed=2)
     for _ in range(4):
-        np.testing.assert_array_equal(seen, batch[0])
+        np.testing.assert_array_equal(observation, batch[0])
         actions = info["action_mask"].argmax(axis=1)
-        seen, reward, _, late, _ = one.step(actions[0])
-        batch, rewards, _, lates, info = many.step(actions)
-        assert (reward, late) == (rewards[0], lates[0])
-    assert late
-    np.testing.assert_array_equal(seen, info["final_obs"][0])
+        observation, reward, _, truncated, _ = one.step(actions[0])
+        batch, rewards, _, truncations, info = many.step(actions)
+        assert (reward, truncated) == (rewards[0], truncations[0])
+    assert truncated
+    np.testing.assert_array_equal(observation, info["final_obs"][0])
     assert batch in many.observation_space
-    assert not np.array_equal(seen, batch[0])
+    assert not np.array_equal(observation, batch[0])
 
 
 def test_only_the_susceptible_and_moves_on_the_grid_are_allowed():

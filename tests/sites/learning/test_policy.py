@@ -7,8 +7,8 @@ import torch
 
 import apportion
 from apportion import Health
-from apportion.sites.learning.networks import Network
-from apportion.sites.learning.tasks import make_task
+from apportion.sites.learning.learner import Network
+from apportion.sites.learning.mdp import make_mdp
 
 SITES = {"epidemic": apportion.epidemic_location, "wildfire": apportion.wildfire_location}
 
@@ -20,16 +20,16 @@ def site(request, stored_policy):
 
 
 def test_the_forward_pass_is_pytorchs(site):
-    seen = make_task(site, 2, 5, 50, 0).seen
-    network = Network(site.kind, seen.features.shape[1:])
+    observation = make_mdp(site, 2, 5, 50, 0).observation
+    network = Network(site.kind, observation.features.shape[1:])
     weights = {name: torch.tensor(array) for name, array in site.policy.weights.items()}
     network.load_state_dict(weights, strict=False)
-    expected = network.forward_actor(torch.tensor(seen.features)).detach().numpy()
+    expected = network.forward_actor(torch.tensor(observation.features)).detach().numpy()
     ours = site.policy.logits(
-        np.moveaxis(seen.features, 0, -1).swapaxes(0, site.kind == "epidemic")
+        np.moveaxis(observation.features, 0, -1).swapaxes(0, site.kind == "epidemic")
     )
     found = ours.reshape(-1, 5).T
-    np.testing.assert_allclose(found[seen.masks], expected[seen.masks], atol=1e-3)
+    np.testing.assert_allclose(found[observation.masks], expected[observation.masks], atol=1e-3)
 
 
 def test_batches_and_workers_change_nothing(site):

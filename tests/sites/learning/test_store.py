@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import apportion
-from apportion.sites.policies import read_policy
+from apportion.sites.learning.store import read_policy
 
 
 def rewritten(source, path, **changes):

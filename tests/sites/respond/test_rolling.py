@@ -35,7 +35,7 @@ class Shift(Site):
 
 
 class Coin(Shift):
-    """Open or not by a coin's toss in each step; remembers whose luck it was asked to use."""
+    """Open or not by a coin's toss in each step; remembers which seeds it was asked to use."""
 
     def __init__(self):
         super().__init__(())
@@ -69,7 +69,7 @@ def test_odd_units_take_turns_and_minimums_bind_every_rule():
     assert (held["market"][0], held["fixed"][0], held["equal"][0]) == (12, 12, 6)
 
 
-def test_the_planner_never_sees_the_worlds_luck():
+def test_the_planner_never_sees_the_worlds_random_numbers():
     a, b = Coin(), Coin()
     response = respond(Incident({"a": a, "b": b}, 2, steps=4, period=1, horizon=1), runs=5)
     assert len(a.planner | b.planner) == 2 * 4 * 5

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from apportion.sites.simulate.model import simulate_site
+from apportion.sites.simulator import engine
 from apportion.sites.wildfire.generate import generate_terrain, wildfire_location
 from apportion.sites.wildfire.model import Wildfire
 from apportion.sites.wildfire.state import Cell, WildfireState
@@ -81,7 +82,7 @@ def test_burned_cells_agree_with_plain_python(policy):
 
 def test_each_ignition_chance_is_the_formula():
     expected = plain_chances(HILL)
-    for cell, chances in enumerate(HILL._ground.chances):
+    for cell, chances in enumerate(engine(HILL).arrays.chances):
         wanted = [min(p, 1) for _, p in sorted(expected.get(divmod(cell, 9), {}).items())]
         assert chances[chances > 0] == pytest.approx(wanted, rel=1e-6)
 

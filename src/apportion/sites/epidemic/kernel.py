@@ -1,7 +1,8 @@
 """The compiled epidemic: equation 30 of Scaglione and Karakoç, and the built-in policies.
 
 A step costs time in proportion to the people still susceptible or ill. A person's links are
-walked only when their status changes.
+walked only when their status changes. Each name of a list of people also names its length, so
+``susceptible`` counts the entries of ``work.susceptible`` that are in use.
 """
 
 import math
@@ -10,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from apportion.core.arrays import Floats
-from apportion.sites.chance import ENDING, POLICY, SPREAD, stream, uniform
 from apportion.sites.compiled import Index, kernel
+from apportion.sites.epidemic.graph import Graph
 from apportion.sites.epidemic.state import Health
-from apportion.sites.epidemic.tables import Tables
 from apportion.sites.simulator import Batch, Codes, Counts
+from apportion.sites.streams import ENDING, POLICY, SPREAD, stream, uniform
 
 POLICIES = ("none", "random", "oldest-first", "default")
 NONE, RANDOM, OLDEST_FIRST, DEFAULT = range(4)
@@ -24,90 +25,90 @@ SUSCEPTIBLE, INFECTED, DEAD, VACCINATED, RECOVERED = map(int, Health)
 BACKGROUND, ONWARD = 0.02, 0.3
 
 
-class Work(NamedTuple):
+class Scratch(NamedTuple):
     """Scratch arrays for one episode, each of shape (people,).
 
     Attributes:
         pressure: The hazard that each person is under from ill neighbours.
         onward: The deaths that each would cause among susceptible neighbours, if infected.
         score: Each susceptible person's priority for a dose.
-        well: The susceptible people, in its first entries. Likewise ``ill`` and ``chosen``.
+        susceptible: The susceptible people, in its first entries. Likewise ``ill`` and ``chosen``.
     """
 
     pressure: Floats
     onward: Floats
     score: Floats
-    well: Counts
+    susceptible: Counts
     ill: Counts
     chosen: Counts
 
 
-def new_work(people: int) -> Work:
+def new_scratch(people: int) -> Scratch:
     """Allocate scratch arrays. Each thread needs its own."""
-    return Work(*np.zeros((3, people)), *np.zeros((3, people), dtype=np.int32))
+    return Scratch(*np.zeros((3, people)), *np.zeros((3, people), dtype=np.int32))
 
 
 @kernel
-def _add(tables: Tables, person: Index, amounts: Floats, sign: float, totals: Floats) -> None:
-    for link in range(tables.starts[person], tables.starts[person + 1]):
-        totals[np.uint32(tables.neighbours[np.uint64(link)])] += sign * amounts[np.uint64(link)]
+def _add(graph: Graph, person: Index, amounts: Floats, sign: float, totals: Floats) -> None:
+    for link in range(graph.starts[person], graph.starts[person + 1]):
+        totals[np.uint32(graph.neighbours[np.uint64(link)])] += sign * amounts[np.uint64(link)]
 
 
 @kernel
-def survey(tables: Tables, status: Codes, work: Work, onward: bool | np.bool_) -> tuple[int, int]:
+def survey(graph: Graph, status: Codes, work: Scratch, onward: bool | np.bool_) -> tuple[int, int]:
     """Fill the scratch arrays from a state; count the susceptible and the ill."""
-    well = ill = 0
+    susceptible = ill = 0
     for person in range(len(status)):
         work.pressure[person] = 0.0
-        work.onward[person] = tables.onward[person]
+        work.onward[person] = graph.onward[person]
     for person in range(len(status)):
         if status[person] == SUSCEPTIBLE:
-            work.well[well] = person
-            well += 1
+            work.susceptible[susceptible] = person
+            susceptible += 1
             continue
         if onward:
-            _add(tables, person, tables.threat, -1.0, work.onward)
+            _add(graph, person, graph.threat, -1.0, work.onward)
         if status[person] == INFECTED:
             work.ill[ill] = person
             ill += 1
-            _add(tables, person, tables.hazard, 1.0, work.pressure)
-    return well, ill
+            _add(graph, person, graph.hazard, 1.0, work.pressure)
+    return susceptible, ill
 
 
 @kernel
-def score_exposure(tables: Tables, work: Work, well: int) -> None:
+def score_exposure(graph: Graph, work: Scratch, susceptible: int) -> None:
     """The default priority: (how soon infection may come) × (the deaths that it would bring)."""
-    for slot in range(well):
-        person = np.uint32(work.well[slot])
-        exposure = work.pressure[person] + BACKGROUND * tables.contact[person]
-        work.score[person] = exposure * (tables.fatality[person] + ONWARD * work.onward[person])
+    for slot in range(susceptible):
+        person = np.uint32(work.susceptible[slot])
+        exposure = work.pressure[person] + BACKGROUND * graph.contact[person]
+        work.score[person] = exposure * (graph.fatality[person] + ONWARD * work.onward[person])
 
 
 @kernel
-def _score_by_lot(tables: Tables, work: Work, key: np.uint64, oldest_first: bool) -> None:
+def _score_at_random(graph: Graph, work: Scratch, key: np.uint64, oldest_first: bool) -> None:
     """One random order for the whole episode is the same as a fresh draw at each step."""
     draws = stream(key, POLICY, 0)
     for person in range(len(work.score)):
         work.score[person] = uniform(draws, person)
     if oldest_first:
-        rank = np.zeros(len(tables.mortality))
+        rank = np.zeros(len(graph.mortality))
         for group in range(len(rank)):
-            for other in tables.mortality:
-                rank[group] += other < tables.mortality[group]
+            for other in graph.mortality:
+                rank[group] += other < graph.mortality[group]
         for person in range(len(work.score)):
-            work.score[person] += rank[tables.group[person]]
+            work.score[person] += rank[graph.group[person]]
 
 
 @kernel
-def choose_best(work: Work, well: int, units: int) -> int:
+def choose_best(work: Scratch, susceptible: int, units: int) -> int:
     """Put the susceptible people of highest score in ``chosen``, by a heap; count them."""
-    count = min(units, well)
+    count = min(units, susceptible)
     score, heap = work.score, work.chosen
     for slot in range(count):
         heap[slot] = -1
     floor = -np.inf
-    for slot in range(well if count else 0):
-        person = work.well[slot]
+    for slot in range(susceptible if count else 0):
+        person = work.susceptible[slot]
         value = score[np.uint32(person)]
         if value <= floor:
             continue
@@ -128,19 +129,21 @@ def choose_best(work: Work, well: int, units: int) -> int:
 
 
 @kernel
-def vaccinate(tables: Tables, status: Codes, work: Work, well: int, units: int) -> None:
+def vaccinate(graph: Graph, status: Codes, work: Scratch, susceptible: int, units: int) -> None:
     """Give a dose to each of the susceptible people of highest score."""
-    for slot in range(choose_best(work, well, units)):
+    for slot in range(choose_best(work, susceptible, units)):
         status[work.chosen[slot]] = VACCINATED
-        _add(tables, work.chosen[slot], tables.threat, -1.0, work.onward)
+        _add(graph, work.chosen[slot], graph.threat, -1.0, work.onward)
 
 
 @kernel
-def _infect(status: Codes, work: Work, well: int, ill: int, draws: np.uint64) -> tuple[int, int]:
-    """Move the newly infected from ``well`` to the end of ``ill``; give both new lengths."""
+def _infect(
+    status: Codes, work: Scratch, susceptible: int, ill: int, draws: np.uint64
+) -> tuple[int, int]:
+    """Move the newly infected from ``susceptible`` to the end of ``ill``; give both new lengths."""
     kept = 0
-    for slot in range(well):
-        person = np.uint32(work.well[slot])
+    for slot in range(susceptible):
+        person = np.uint32(work.susceptible[slot])
         if status[person] != SUSCEPTIBLE:
             continue
         draw, pressure = uniform(draws, person), work.pressure[person]
@@ -150,14 +153,14 @@ def _infect(status: Codes, work: Work, well: int, ill: int, draws: np.uint64) ->
             work.ill[ill] = person
             ill += 1
         else:
-            work.well[np.uint32(kept)] = person
+            work.susceptible[np.uint32(kept)] = person
             kept += 1
     return kept, ill
 
 
 @kernel
 def _progress(
-    tables: Tables, status: Codes, steps_ill: Counts, work: Work, ill: int, key: np.uint64
+    graph: Graph, status: Codes, steps_ill: Counts, work: Scratch, ill: int, key: np.uint64
 ) -> tuple[int, int]:
     """Let the first ``ill`` people die, recover or stay ill; count those who stay, and deaths.
 
@@ -165,27 +168,27 @@ def _progress(
     same fate under two policies that get them infected at different times.
     """
     kept = deaths = 0
-    last = tables.ending.shape[1] - 1
+    last = graph.ending.shape[1] - 1
     for slot in range(ill):
         person = np.uint32(work.ill[slot])
-        group, age = np.uint32(tables.group[person]), steps_ill[person]
+        group, age = np.uint32(graph.group[person]), steps_ill[person]
         draw = uniform(stream(key, ENDING, age), person)
-        if draw >= tables.ending[group, np.uint32(min(age, last))]:
+        if draw >= graph.ending[group, np.uint32(min(age, last))]:
             steps_ill[person] += 1
             work.ill[np.uint32(kept)] = person
             kept += 1
             continue
-        dies = draw < tables.mortality[group]
+        dies = draw < graph.mortality[group]
         status[person] = DEAD if dies else RECOVERED
         steps_ill[person] = 0
         deaths += dies
-        _add(tables, person, tables.hazard, -1.0, work.pressure)
+        _add(graph, person, graph.hazard, -1.0, work.pressure)
     return kept, deaths
 
 
 @kernel
 def run_episodes(
-    tables: Tables, batch: Batch, work: Work, rule: int, units: int, deaths: Counts, active: Counts
+    graph: Graph, batch: Batch, work: Scratch, rule: int, units: int, deaths: Counts, active: Counts
 ) -> None:
     """Advance each episode by ``deaths.shape[1]`` steps, filling ``deaths`` and ``active``.
 
@@ -193,25 +196,25 @@ def run_episodes(
     """
     for row in range(len(batch.keys)):
         status, steps_ill, key = batch.status[row], batch.detail[row], batch.keys[row]
-        well, ill = survey(tables, status, work, rule == DEFAULT)
+        susceptible, ill = survey(graph, status, work, rule == DEFAULT)
         if rule in (RANDOM, OLDEST_FIRST):
-            _score_by_lot(tables, work, key, rule == OLDEST_FIRST)
+            _score_at_random(graph, work, key, rule == OLDEST_FIRST)
         for step in range(deaths.shape[1]):
             if ill == 0:
                 break
             if rule == DEFAULT:
-                score_exposure(tables, work, well)
+                score_exposure(graph, work, susceptible)
             if rule != NONE:
-                vaccinate(tables, status, work, well, units)
+                vaccinate(graph, status, work, susceptible, units)
             draws = stream(key, SPREAD, batch.clock[row] + step)
-            well, listed = _infect(status, work, well, ill, draws)
-            kept, deaths[row, step] = _progress(tables, status, steps_ill, work, ill, key)
+            susceptible, listed = _infect(status, work, susceptible, ill, draws)
+            kept, deaths[row, step] = _progress(graph, status, steps_ill, work, ill, key)
             for slot in range(ill, listed):
                 person = work.ill[slot]
                 work.ill[kept] = person
                 kept += 1
-                _add(tables, person, tables.hazard, 1.0, work.pressure)
+                _add(graph, person, graph.hazard, 1.0, work.pressure)
                 if rule == DEFAULT:
-                    _add(tables, person, tables.threat, -1.0, work.onward)
+                    _add(graph, person, graph.threat, -1.0, work.onward)
             ill = active[row, step] = kept
         batch.clock[row] += deaths.shape[1]

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from apportion.core.arrays import Floats, Ints, whole_number
 from apportion.core.errors import InputError
 from apportion.core.text import counted, listed
-from apportion.sites.chance import Keys, policy_generator, scatter
-from apportion.sites.checks import within
-from apportion.sites.epidemic.kernel import POLICIES, new_work, run_episodes
+from apportion.sites.epidemic.graph import Graph, build_graph
+from apportion.sites.epidemic.kernel import POLICIES, new_scratch, run_episodes
 from apportion.sites.epidemic.state import PAPER_RATES, EpidemicState, GroupRates, Health
-from apportion.sites.epidemic.tables import Tables, build_tables
-from apportion.sites.simulator import Batch, BatchPolicy, Counts, Simulator, choose_actor
+from apportion.sites.options import EPIDEMIC
+from apportion.sites.simulator import Batch, BatchPolicy, Counts, Simulator, choose_actor, within
+from apportion.sites.streams import Keys, policy_generator, scatter
 
 VaccinationRule = Callable[["Epidemic", EpidemicState, int, np.random.Generator], Iterable[int]]
 EpidemicPolicy = str | VaccinationRule | BatchPolicy
@@ -45,8 +45,8 @@ class Epidemic(Simulator[EpidemicState]):
     groups: Sequence[str]
     _: KW_ONLY
     rates: Mapping[str, GroupRates] = field(default_factory=lambda: dict(PAPER_RATES))
-    transmission: ArrayLike = 0.02
-    first_cases: int = 5
+    transmission: ArrayLike = EPIDEMIC["transmission"]
+    first_cases: int = EPIDEMIC["first_cases"]
     observed: EpidemicState | None = None
     policy: EpidemicPolicy = "default"
     people: Sequence[str] | None = None
@@ -67,7 +67,7 @@ class Epidemic(Simulator[EpidemicState]):
             raise InputError(
                 f"first_cases is {cases}, but the site has {counted(self.size, 'person', 'people')}"
             )
-        _ = self._tables, self._actor
+        _ = self._arrays, self._actor
 
     def __repr__(self) -> str:
         return f"<Epidemic of {counted(self.size, 'person', 'people')}, policy {self.policy!r}>"
@@ -84,18 +84,18 @@ class Epidemic(Simulator[EpidemicState]):
 
     def neighbours(self, person: int) -> Counts:
         """The positions of a person's contacts."""
-        starts = self._tables.starts
-        return self._tables.neighbours[starts[person] : starts[person + 1]].copy()
+        starts = self._arrays.starts
+        return self._arrays.neighbours[starts[person] : starts[person + 1]].copy()
 
     @cached_property
-    def _tables(self) -> Tables:
+    def _arrays(self) -> Graph:
         names, group = np.unique(np.asarray(self.groups, dtype=str), return_inverse=True)
         if unknown := [name for name in names if name not in self.rates]:
             raise InputError(f"rates has no group {listed(unknown)}; it has {listed(self.rates)}")
         if plain := [name for name in names if not isinstance(self.rates[name], GroupRates)]:
             raise InputError(f"the rates of {listed(plain)} must be given as GroupRates(mortality)")
         pairs = self._pairs()
-        return build_tables(pairs, self._chances(len(pairs)), group, [self.rates[n] for n in names])
+        return build_graph(pairs, self._chances(len(pairs)), group, [self.rates[n] for n in names])
 
     def _pairs(self) -> Ints:
         pairs = within(self.contacts, "contacts", 0, self.size - 1, whole=True).astype(np.intp)
@@ -147,7 +147,7 @@ class Epidemic(Simulator[EpidemicState]):
     def _run(self, batch: Batch, rule: int, units: int, steps: int) -> tuple[Counts, Counts]:
         deaths, active = np.zeros((2, len(batch.keys), steps), dtype=np.int32)
         doses = min(units, self.size)
-        run_episodes(self._tables, batch, new_work(self.size), rule, doses, deaths, active)
+        run_episodes(self._arrays, batch, new_scratch(self.size), rule, doses, deaths, active)
         return deaths, active
 
 

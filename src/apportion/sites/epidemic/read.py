@@ -17,7 +17,8 @@ from apportion.sites.epidemic.state import (
     GroupRates,
     Health,
 )
-from apportion.sites.policies import read_policy
+from apportion.sites.learning.store import read_policy
+from apportion.sites.options import EPIDEMIC
 from apportion.tables.labels import match_labels, suggestion
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
@@ -50,8 +51,8 @@ def read_epidemic(
     rates: TableSource | None = None,
     state: TableSource | None = None,
     policy: EpidemicPolicy | Path = "default",
-    transmission: float = 0.02,
-    first_cases: int = 5,
+    transmission: float = EPIDEMIC["transmission"],
+    first_cases: int = EPIDEMIC["first_cases"],
     columns: Columns = None,
 ) -> Epidemic:
     """Build an epidemic from files or data frames.

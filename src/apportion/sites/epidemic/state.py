@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import number, whole_number
 from apportion.core.errors import InputError
-from apportion.sites.checks import within
-from apportion.sites.simulator import Codes, Counts
+from apportion.sites.simulator import Codes, Counts, within
 
 LONGEST_ILLNESS = 10_000
 

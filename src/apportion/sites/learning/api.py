@@ -9,17 +9,10 @@ from pathlib import Path
 from apportion.core.arrays import whole_number
 from apportion.core.errors import InputError, missing_extra, warn
 from apportion.sites.epidemic.model import Epidemic
-from apportion.sites.learning.checkpoint import Checkpoint, Progress
-from apportion.sites.learning.comparison import compare, usual_episodes
-from apportion.sites.learning.result import Training
-from apportion.sites.learning.store import load_checkpoint, save_checkpoint
-from apportion.sites.learning.training import (
-    USUAL_UNITS,
-    Budget,
-    Trainer,
-    checked_amounts,
-    new_progress,
-)
+from apportion.sites.learning.result import Training, compare, usual_episodes
+from apportion.sites.learning.store import Checkpoint, Progress, load_checkpoint, save_checkpoint
+from apportion.sites.learning.training import Trainer, TrainingBudget, checked_amounts, new_progress
+from apportion.sites.options import TRAIN
 from apportion.sites.wildfire.model import Wildfire
 from apportion.tables.write import check_output
 
@@ -32,10 +25,10 @@ def train_policy(
     units: int | Sequence[int] | None = None,
     steps: int | None = None,
     seed: int | None = None,
-    imitate: bool = True,
+    imitate: bool = TRAIN["imitate"],
     episodes: int | None = None,
     out: str | Path | None = None,
-    resume: bool = False,
+    resume: bool = TRAIN["resume"],
     progress: Callable[[float, int, dict[int, float]], None] | None = None,
 ) -> Training:
     """Train a vaccination or firefighting policy by masked PPO (extra ``rl``).
@@ -53,7 +46,7 @@ def train_policy(
     """
     if not isinstance(site, Epidemic | Wildfire):
         raise InputError(f"site must be an Epidemic or a Wildfire, not {type(site).__name__}")
-    budget = Budget.of(seconds, timesteps)
+    budget = TrainingBudget.of(seconds, timesteps)
     episodes = usual_episodes(site) if episodes is None else whole_number(episodes, "episodes", 2)
     amounts = None if units is None else checked_amounts(units)
     start = _starting_point(site.kind, out, resume)
@@ -61,8 +54,9 @@ def train_policy(
         record = start.progress
         _require_same(record, out, units=amounts, steps=steps, seed=seed)
     else:
+        seed = TRAIN["seed"] if seed is None else seed
         length = site.usual_steps if steps is None else steps
-        record = new_progress(site, amounts or USUAL_UNITS, length, seed or 0, imitate)
+        record = new_progress(site, amounts or TRAIN["units"], length, seed, imitate)
     trainer = Trainer(site, record, start)
     with _deferred_interrupt() as stopped:
         for marked in trainer.run(budget, stopped):

@@ -11,19 +11,18 @@ import numpy as np
 
 from apportion.core.arrays import Bools, Ints
 from apportion.sites.compiled import kernel
-from apportion.sites.learning.layers import Singles
-from apportion.sites.simulator import Batch, Codes, Counts
+from apportion.sites.simulator import Batch, Codes, Counts, Singles, engine
 from apportion.sites.wildfire.kernel import (
     CLAIMED,
     DEFAULT,
     VULNERABLE,
-    Front,
-    Ground,
+    Fires,
+    Landscape,
     assess,
     fight,
     find_fire,
     move,
-    new_front,
+    new_fires,
     pick_target,
 )
 from apportion.sites.wildfire.model import Wildfire
@@ -44,7 +43,7 @@ MOVES, STAY = 9, 4
 """Move m goes m // 3 − 1 rows south and m % 3 − 1 columns east."""
 
 
-class View(NamedTuple):
+class CrewWindow(NamedTuple):
     """What one crew sees in each episode.
 
     Attributes:
@@ -58,109 +57,111 @@ class View(NamedTuple):
     default: Ints
 
 
-def see_fire(site: Wildfire, batch: Batch, claims: Counts, crew: int) -> View:
+def describe_window(site: Wildfire, batch: Batch, claims: Counts, crew: int) -> CrewWindow:
     """Describe a crew's surroundings.
 
     ``claims`` (episodes, crews) holds the default target of each crew that has moved in this
     round, and gains this crew's.
     """
-    episodes = len(batch.keys)
+    episodes, land = len(batch.keys), engine(site).arrays
     window = np.zeros((episodes, CHANNELS, WINDOW, WINDOW), np.float32)
     default = np.full(episodes, STAY)
-    _look_all(site._ground, batch, new_front(site._nodes), claims, crew, window, default)
-    row, column = np.divmod(batch.detail[:, crew, None], site._ground.columns)
+    _fill_windows(land, batch, new_fires(len(land.fuel)), claims, crew, window, default)
+    row, column = np.divmod(batch.detail[:, crew, None], land.columns)
     down, right = np.divmod(np.arange(MOVES), 3)
     row, column = row + down - 1, column + right - 1
     rows, columns = site.terrain.shape
     feasible = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
-    return View(window.transpose(1, 2, 3, 0), feasible, default)
+    return CrewWindow(window.transpose(1, 2, 3, 0), feasible, default)
 
 
 @kernel
-def _look_around(ground: Ground, status: Codes, crews: Counts, crew: int, seen: Singles) -> None:
-    row, column = divmod(crews[crew], ground.columns)
-    for down in range(max(-REACH, -row), min(REACH + 1, ground.rows - row)):
-        for right in range(max(-REACH, -column), min(REACH + 1, ground.columns - column)):
-            cell = (row + down) * ground.columns + column + right
+def _add_surroundings(
+    land: Landscape, status: Codes, crews: Counts, crew: int, window: Singles
+) -> None:
+    row, column = divmod(crews[crew], land.columns)
+    for down in range(max(-REACH, -row), min(REACH + 1, land.rows - row)):
+        for right in range(max(-REACH, -column), min(REACH + 1, land.columns - column)):
+            cell = (row + down) * land.columns + column + right
             if status[cell] == VULNERABLE:
-                seen[FUEL, REACH + down, REACH + right] = ground.fuel[cell]
+                window[FUEL, REACH + down, REACH + right] = land.fuel[cell]
     for other in range(len(crews)):
-        other_row, other_column = divmod(crews[other], ground.columns)
+        other_row, other_column = divmod(crews[other], land.columns)
         y, x = REACH + other_row - row, REACH + other_column - column
         if other != crew and 0 <= y < WINDOW and 0 <= x < WINDOW:
-            seen[CREWS, y, x] = (1 + seen[CREWS, y, x]) / 2
+            window[CREWS, y, x] = (1 + window[CREWS, y, x]) / 2
 
 
 @kernel
-def _feel_fire(front: Front, count: int, row: int, column: int, seen: Singles) -> None:
+def _add_fires(fires: Fires, count: int, row: int, column: int, window: Singles) -> None:
     mean = 0.0
     for slot in range(count):
-        mean += front.threat[slot] / count
+        mean += fires.threat[slot] / count
     for slot in range(count):
-        down, right = front.row[slot] - row, front.column[slot] - column
-        threat = front.threat[slot] / mean
+        down, right = fires.row[slot] - row, fires.column[slot] - column
+        threat = fires.threat[slot] / mean
         if max(abs(down), abs(right)) <= REACH:
-            seen[FIRE, REACH + down, REACH + right] = 1
-            seen[THREAT, REACH + down, REACH + right] = threat
+            window[FIRE, REACH + down, REACH + right] = 1
+            window[THREAT, REACH + down, REACH + right] = threat
         for y in range(REACH - 1, REACH + 2):
             for x in range(REACH - 1, REACH + 2):
                 near = 1 / (1 + max(abs(down + REACH - y), abs(right + REACH - x)))
-                seen[PULL, y, x] = max(seen[PULL, y, x], threat * near)
-                seen[MASS, y, x] += threat * near * near
+                window[PULL, y, x] = max(window[PULL, y, x], threat * near)
+                window[MASS, y, x] += threat * near * near
     for channel in (PULL, MASS):
-        here = seen[channel, REACH, REACH]
+        here = window[channel, REACH, REACH]
         for y in range(REACH - 1, REACH + 2):
             for x in range(REACH - 1, REACH + 2):
-                seen[channel, y, x] = (
-                    4 * (seen[channel, y, x] - here) / (seen[channel, y, x] + here)
+                window[channel, y, x] = (
+                    4 * (window[channel, y, x] - here) / (window[channel, y, x] + here)
                 )
 
 
 @kernel
-def _look_all(
-    ground: Ground,
+def _fill_windows(
+    land: Landscape,
     batch: Batch,
-    front: Front,
+    fires: Fires,
     claims: Counts,
     crew: int,
-    window: Singles,
+    windows: Singles,
     default: Ints,
 ) -> None:
     for episode in range(len(batch.keys)):
-        status, crews, seen = batch.status[episode], batch.detail[episode], window[episode]
-        count = find_fire(status, front)
+        status, crews, window = batch.status[episode], batch.detail[episode], windows[episode]
+        count = find_fire(status, fires)
         if count == 0:
             continue
-        assess(ground, status, front, count)
+        assess(land, status, fires, count)
         for other in range(crew):
             for slot in range(count):
-                if front.cell[slot] == claims[episode, other]:
-                    front.threat[slot] *= CLAIMED
-        target = pick_target(ground, status, crews, crew, front, count, np.int64(DEFAULT))
-        claims[episode, crew] = front.cell[target]
-        row, column = divmod(crews[crew], ground.columns)
-        down, right = front.row[target] - row, front.column[target] - column
+                if fires.cell[slot] == claims[episode, other]:
+                    fires.threat[slot] *= CLAIMED
+        target = pick_target(land, status, crews, crew, fires, count, np.int64(DEFAULT))
+        claims[episode, crew] = fires.cell[target]
+        row, column = divmod(crews[crew], land.columns)
+        down, right = fires.row[target] - row, fires.column[target] - column
         default[episode] = STAY + 3 * np.sign(down) + np.sign(right)
-        _look_around(ground, status, crews, crew, seen)
-        _feel_fire(front, count, row, column, seen)
+        _add_surroundings(land, status, crews, crew, window)
+        _add_fires(fires, count, row, column, window)
         for y in range(-1, 2):
             for x in range(-1, 2):
                 gain = abs(down) + abs(right) - abs(down - y) - abs(right - x)
-                seen[NEARER, REACH + y, REACH + x] = gain
-                seen[LOAD, REACH + y, REACH + x] = len(crews) / (len(crews) + count)
+                window[NEARER, REACH + y, REACH + x] = gain
+                window[LOAD, REACH + y, REACH + x] = len(crews) / (len(crews) + count)
 
 
 @kernel
-def make_moves(ground: Ground, batch: Batch, crew: int, moves: Ints) -> None:
+def make_moves(land: Landscape, batch: Batch, crew: int, moves: Ints) -> None:
     """Move one crew in each episode."""
     for row in range(len(moves)):
         down, right = divmod(moves[row], 3)
-        move(ground, batch.status[row], batch.detail[row], crew, down - 1, right - 1)
+        move(land, batch.status[row], batch.detail[row], crew, down - 1, right - 1)
 
 
 @kernel
-def finish_moves(ground: Ground, batch: Batch, front: Front, first: int) -> None:
+def finish_moves(land: Landscape, batch: Batch, fires: Fires, first: int) -> None:
     """Let the default policy make the step's moves from number ``first`` on, in each episode."""
     for row in range(len(batch.keys)):
-        count = find_fire(batch.status[row], front)
-        fight(ground, batch.status[row], batch.detail[row], front, count, np.int64(DEFAULT), first)
+        count = find_fire(batch.status[row], fires)
+        fight(land, batch.status[row], batch.detail[row], fires, count, np.int64(DEFAULT), first)

@@ -12,11 +12,9 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Bools, Floats, Ints
 from apportion.core.errors import InputError
-from apportion.sites.checks import within
 from apportion.sites.epidemic.generate import epidemic_location
-from apportion.sites.learning.layers import Singles
-from apportion.sites.learning.tasks import Task, make_task
-from apportion.sites.simulator import Simulator
+from apportion.sites.learning.mdp import SiteMDP, make_mdp
+from apportion.sites.simulator import Simulator, Singles, within
 from apportion.sites.wildfire.generate import wildfire_location
 
 Info = dict[str, Any]
@@ -40,9 +38,9 @@ def register() -> None:
             )
 
 
-def task_spaces(task: Task) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+def mdp_spaces(mdp: SiteMDP) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
     """The observations and actions of one episode."""
-    features, masks, _ = task.seen
+    features, masks, _ = mdp.observation
     return spaces.Box(-_WIDEST, _WIDEST, features.shape[1:]), spaces.Discrete(masks.shape[1])
 
 
@@ -57,24 +55,26 @@ class SiteEnv(gymnasium.Env[Singles, np.int64]):
         steps: int = 50,
         rollouts: int = 0,
     ) -> None:
-        self._task = make_task(_site(kind, site), units, 1, steps, rollouts)
-        self.observation_space, self.action_space = task_spaces(self._task)
+        self._mdp = make_mdp(_site(kind, site), units, 1, steps, rollouts)
+        self.observation_space, self.action_space = mdp_spaces(self._mdp)
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[Singles, Info]:
         super().reset(seed=seed)
-        self._task.reset(_seed(seed, self.np_random))
-        return self._task.seen.features[0].copy(), {"action_mask": self.action_masks()}
+        self._mdp.reset(_seed(seed, self.np_random))
+        return self._mdp.observation.features[0].copy(), {"action_mask": self.action_masks()}
 
     def step(self, action: np.int64) -> tuple[Singles, float, bool, bool, Info]:
-        (reward,), (over,), (late,) = self._task.step(_checked(self._task, np.ravel(action)))
-        seen, info = self._task.seen.features[0].copy(), {"action_mask": self.action_masks()}
-        return seen, float(reward), bool(over), bool(late), info
+        actions = _checked(self._mdp, np.ravel(action))
+        (reward,), (terminated,), (truncated,) = self._mdp.step(actions)
+        features = self._mdp.observation.features[0].copy()
+        info = {"action_mask": self.action_masks()}
+        return features, float(reward), bool(terminated), bool(truncated), info
 
     def action_masks(self) -> Bools:
         """The allowed actions, as sb3-contrib asks for them."""
-        return self._task.seen.masks[0].copy()
+        return self._mdp.observation.masks[0].copy()
 
 
 class SiteVectorEnv(VectorEnv[Singles, Ints, Any]):
@@ -89,9 +89,9 @@ class SiteVectorEnv(VectorEnv[Singles, Ints, Any]):
         steps: int = 50,
         rollouts: int = 0,
     ) -> None:
-        self._task = make_task(_site(kind, site), units, num_envs, steps, rollouts)
+        self._mdp = make_mdp(_site(kind, site), units, num_envs, steps, rollouts)
         self.num_envs, self.metadata = num_envs, {"autoreset_mode": AutoresetMode.SAME_STEP}
-        self.single_observation_space, self.single_action_space = task_spaces(self._task)
+        self.single_observation_space, self.single_action_space = mdp_spaces(self._mdp)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
@@ -99,24 +99,24 @@ class SiteVectorEnv(VectorEnv[Singles, Ints, Any]):
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[Singles, Info]:
         super().reset(seed=seed)
-        self._task.reset(_seed(seed, self.np_random))
-        return self._task.seen.features.copy(), self._info()
+        self._mdp.reset(_seed(seed, self.np_random))
+        return self._mdp.observation.features.copy(), self._info()
 
     def step(self, actions: Ints) -> tuple[Singles, Floats, Bools, Bools, Info]:
-        rewards, over, late = self._task.step(_checked(self._task, actions))
-        ended, last = over | late, self._task.seen.features
-        self._task.restart(ended)
+        rewards, terminated, truncated = self._mdp.step(_checked(self._mdp, actions))
+        ended, last = terminated | truncated, self._mdp.observation.features
+        self._mdp.restart(ended)
         info = self._info()
         if ended.any():
             info |= {"final_obs": np.full(self.num_envs, None), "_final_obs": ended}
             info |= {"final_info": {}, "_final_info": ended}
             for row in np.flatnonzero(ended):
                 info["final_obs"][row] = last[row].copy()
-        return self._task.seen.features.copy(), rewards, over, late, info
+        return self._mdp.observation.features.copy(), rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
         """The allowed actions, (episodes, actions)."""
-        return self._task.seen.masks.copy()
+        return self._mdp.observation.masks.copy()
 
     def _info(self) -> Info:
         return {"action_mask": self.action_masks(), "_action_mask": np.ones(self.num_envs, bool)}
@@ -134,8 +134,8 @@ def _seed(seed: int | None, rng: np.random.Generator) -> int:
     return int(rng.integers(2**53)) if seed is None else seed
 
 
-def _checked(task: Task, actions: ArrayLike) -> Ints:
-    chosen = within(actions, "action", 0, task.seen.masks.shape[1] - 1, whole=True)
-    if chosen.shape != (task.episodes,):
+def _checked(mdp: SiteMDP, actions: ArrayLike) -> Ints:
+    chosen = within(actions, "action", 0, mdp.observation.masks.shape[1] - 1, whole=True)
+    if chosen.shape != (mdp.episodes,):
         raise InputError(f"the actions have shape {chosen.shape}; give one for each environment")
     return chosen.astype(np.intp)

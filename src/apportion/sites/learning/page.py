@@ -9,9 +9,8 @@ from apportion.core.text import counted, format_number
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
-from apportion.sites.learning.comparison import LEARNED
-from apportion.sites.learning.result import Training
-from apportion.sites.simulate.page import WORDS, rounded_comparison
+from apportion.sites.learning.result import LEARNED, Training
+from apportion.sites.simulate.page import SITE_LABELS, rounded_comparison
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 def comparison_table(training: Training) -> Table:
     """The closing comparison, with how to read it."""
     return Table(
-        f"Mean {WORDS[training.policy.kind].losses} in {training.episodes:,} fresh episodes",
+        f"Mean {SITE_LABELS[training.policy.kind].losses} in {training.episodes:,} fresh episodes",
         rounded_comparison(training.comparison),
         "Low and high bound a 95% interval. Excess is over the learned policy in the same "
         "episodes, so a negative excess is a better policy than it.",
@@ -42,7 +41,7 @@ def standings(training: Training) -> pl.DataFrame:
 
 def verdicts(training: Training) -> list[str]:
     """A sentence for each amount, with the bad news first."""
-    words, sentences = WORDS[training.policy.kind], []
+    words, sentences = SITE_LABELS[training.policy.kind], []
     phrases = {"worse": "is WORSE than", "level": "cannot be told from", "better": "beats"}
     for (units,), rows in standings(training).group_by("units", maintain_order=True):
         clauses = [
@@ -100,7 +99,7 @@ def _joined(names: list[str]) -> str:
 
 
 def _draw_curve(training: Training, figure: "Figure") -> None:
-    axes, words = figure.subplots(), WORDS[training.policy.kind]
+    axes, words = figure.subplots(), SITE_LABELS[training.policy.kind]
     for (units,), points in training.curve.group_by("units", maintain_order=True):
         label = counted(units, words.unit, words.unit_plural)
         axes.plot(points["seconds"], points["losses"], marker="o", label=label)

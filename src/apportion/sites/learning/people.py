@@ -13,20 +13,19 @@ import numpy as np
 
 from apportion.core.arrays import Floats, Ints
 from apportion.sites.compiled import kernel
+from apportion.sites.epidemic.graph import Graph
 from apportion.sites.epidemic.kernel import (
     SUSCEPTIBLE,
     VACCINATED,
-    Work,
+    Scratch,
     choose_best,
-    new_work,
+    new_scratch,
     score_exposure,
     survey,
 )
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.epidemic.state import Health
-from apportion.sites.epidemic.tables import Tables
-from apportion.sites.learning.layers import Singles
-from apportion.sites.simulator import Batch, Codes, Counts
+from apportion.sites.simulator import Batch, Codes, Counts, Singles, engine
 
 # The columns of X. The first eight are also summed over neighbours.
 (
@@ -42,8 +41,8 @@ from apportion.sites.simulator import Batch, Codes, Counts
     PRIORITY,  # The default policy's score, over the highest.
     SHARE,  # That score's share of a typical illness's worth of doses.
     DOSES,  # Those doses, for each susceptible person.
-    ILL,  # The share of people who are ill.
-    WELL,  # The share of people who are susceptible.
+    ILL_SHARE,  # The share of people who are ill.
+    SUSCEPTIBLE_SHARE,  # The share of people who are susceptible.
     MEAN_FATALITY,  # Over the susceptible.
     MEAN_RISK,  # Over the susceptible.
 ) = range(16)
@@ -51,7 +50,7 @@ OWN, SHARED = 16, 8
 FEATURES = OWN + SHARED
 
 
-class Sight(NamedTuple):
+class Candidates(NamedTuple):
     """The susceptible people of episodes that are still going, episode by episode.
 
     Attributes:
@@ -65,104 +64,109 @@ class Sight(NamedTuple):
     priority: Singles
 
 
-def see_people(site: Epidemic, batch: Batch, units: int) -> Sight:
+def describe_people(site: Epidemic, batch: Batch, units: int) -> Candidates:
     """Describe everybody who could be vaccinated."""
     going = (batch.status == Health.INFECTED).any(axis=1, keepdims=True)
     places = np.flatnonzero((batch.status == Health.SUSCEPTIBLE) & going)
     features = np.empty((FEATURES, len(places)), np.float32)
     scratch = np.empty((site.size, OWN + SHARED))
-    _describe_all(site._tables, batch, new_work(site.size), float(units), scratch, features)
+    _describe_all(
+        engine(site).arrays, batch, new_scratch(site.size), float(units), scratch, features
+    )
     priority = features[PRIORITY].copy()
     features *= 30
     features += 1
     np.log(features, out=features)
     features *= 0.5
-    return Sight(features, places, priority)
+    return Candidates(features, places, priority)
 
 
 @kernel
-def _risks(tables: Tables, steps_ill: Counts, work: Work, well: int, ill: int, x: Floats) -> None:
-    last = tables.remaining.shape[1] - 1
+def _risks(
+    graph: Graph, steps_ill: Counts, work: Scratch, susceptible: int, ill: int, x: Floats
+) -> None:
+    last = graph.remaining.shape[1] - 1
     for slot in range(len(x)):
         x[slot, RISK] = 0.0
     for person in work.ill[:ill]:
-        steps = tables.remaining[tables.group[person], min(steps_ill[person], last)]
-        for link in range(tables.starts[person], tables.starts[person + 1]):
-            x[np.uint32(tables.neighbours[np.uint64(link)]), RISK] += tables.hazard[link] * steps
-    for person in work.well[:well]:
+        steps = graph.remaining[graph.group[person], min(steps_ill[person], last)]
+        for link in range(graph.starts[person], graph.starts[person + 1]):
+            x[np.uint32(graph.neighbours[np.uint64(link)]), RISK] += graph.hazard[link] * steps
+    for person in work.susceptible[:susceptible]:
         x[person, NEXT_RISK] = x[person, RISK]
         x[person, RISK] = -math.expm1(-x[person, RISK])
-    for person in work.well[:well]:
-        for link in range(
-            tables.starts[person], tables.starts[person + 1] if x[person, RISK] else 0
-        ):
-            x[tables.neighbours[link], NEXT_RISK] += tables.passes[link] * x[person, RISK]
+    for person in work.susceptible[:susceptible]:
+        for link in range(graph.starts[person], graph.starts[person + 1] if x[person, RISK] else 0):
+            x[graph.neighbours[link], NEXT_RISK] += graph.passes[link] * x[person, RISK]
 
 
 @kernel
-def _describe(tables: Tables, work: Work, well: int, ill: int, units: float, x: Floats) -> None:
+def _describe(
+    graph: Graph, work: Scratch, susceptible: int, ill: int, units: float, x: Floats
+) -> None:
     """Fill in X for the susceptible people of one episode."""
     total = best = fatality = risk = 1e-300
-    for person in work.well[:well]:
+    for person in work.susceptible[:susceptible]:
         total, best = total + work.score[person], max(best, work.score[person])
-        fatality, risk = fatality + tables.fatality[person], risk + x[person, RISK]
-    doses = units * tables.typical_illness
-    for person in work.well[:well]:
+        fatality, risk = fatality + graph.fatality[person], risk + x[person, RISK]
+    doses = units * graph.typical_illness
+    for person in work.susceptible[:susceptible]:
         own = x[person]
-        own[ONE], own[FATALITY] = 1.0, tables.fatality[person] / tables.top_fatality
+        own[ONE], own[FATALITY] = 1.0, graph.fatality[person] / graph.top_fatality
         own[NEXT_RISK] = -math.expm1(-own[NEXT_RISK])
-        own[PRESSURE] = work.pressure[person] * tables.typical_illness
+        own[PRESSURE] = work.pressure[person] * graph.typical_illness
         own[PRIORITY], own[SHARE] = work.score[person] / best, doses * work.score[person] / total
         waits = 1 / (1 + own[SHARE] ** 2)
         own[UNSERVED] = own[FATALITY] * waits
         own[AT_STAKE] = own[UNSERVED] * (1 - own[NEXT_RISK])
-        own[ONWARD] = work.onward[person] / tables.top_fatality * waits * (1 - own[NEXT_RISK])
+        own[ONWARD] = work.onward[person] / graph.top_fatality * waits * (1 - own[NEXT_RISK])
         own[MILD] = 1 - math.sqrt(own[FATALITY])
-        own[DOSES], own[ILL], own[WELL] = doses / well, ill / len(x), well / len(x)
-        own[MEAN_FATALITY], own[MEAN_RISK] = fatality / tables.top_fatality / well, risk / well
+        own[DOSES], own[ILL_SHARE] = doses / susceptible, ill / len(x)
+        own[SUSCEPTIBLE_SHARE], own[MEAN_RISK] = susceptible / len(x), risk / susceptible
+        own[MEAN_FATALITY] = fatality / graph.top_fatality / susceptible
 
 
 @kernel
-def _gather(tables: Tables, status: Codes, person: int, x: Floats) -> None:
+def _gather(graph: Graph, status: Codes, person: int, x: Floats) -> None:
     """Write one row of Â·X beside the same row of X."""
     for column in range(SHARED):
         x[person, OWN + column] = 0.0
-    for link in range(tables.starts[person], tables.starts[person + 1]):
-        other = np.uint32(tables.neighbours[np.uint64(link)])
+    for link in range(graph.starts[person], graph.starts[person + 1]):
+        other = np.uint32(graph.neighbours[np.uint64(link)])
         if status[other] == SUSCEPTIBLE:
-            chance = tables.passes[np.uint64(link)]
+            chance = graph.passes[np.uint64(link)]
             for column in range(SHARED):
                 x[np.uint32(person), OWN + column] += chance * x[other, column]
 
 
 @kernel
 def _describe_all(
-    tables: Tables, batch: Batch, work: Work, units: float, x: Floats, features: Singles
+    graph: Graph, batch: Batch, work: Scratch, units: float, x: Floats, features: Singles
 ) -> None:
     filled = 0
     for row in range(len(batch.keys)):
-        well, ill = survey(tables, batch.status[row], work, np.bool_(True))
-        if well == 0 or ill == 0:
+        susceptible, ill = survey(graph, batch.status[row], work, np.bool_(True))
+        if susceptible == 0 or ill == 0:
             continue
-        score_exposure(tables, work, well)
-        _risks(tables, batch.detail[row], work, well, ill, x)
-        _describe(tables, work, well, ill, units, x)
-        for person in work.well[:well]:
-            _gather(tables, batch.status[row], person, x)
+        score_exposure(graph, work, susceptible)
+        _risks(graph, batch.detail[row], work, susceptible, ill, x)
+        _describe(graph, work, susceptible, ill, units, x)
+        for person in work.susceptible[:susceptible]:
+            _gather(graph, batch.status[row], person, x)
             for column in range(FEATURES):
                 features[column, np.uint64(filled)] = x[np.uint32(person), column]
             filled += 1
 
 
 @kernel
-def vaccinate_best(status: Codes, places: Ints, scores: Singles, work: Work, units: int) -> None:
+def vaccinate_best(status: Codes, places: Ints, scores: Singles, work: Scratch, units: int) -> None:
     """In each episode, vaccinate the candidates of highest score."""
-    people, well = status.shape[1], 0
+    people, susceptible = status.shape[1], 0
     for at in range(len(places)):
         row, person = divmod(places[at], people)
-        work.well[well], work.score[person] = person, scores[at]
-        well += 1
+        work.susceptible[susceptible], work.score[person] = person, scores[at]
+        susceptible += 1
         if at + 1 == len(places) or places[at + 1] >= (row + 1) * people:
-            for slot in range(choose_best(work, well, units)):
+            for slot in range(choose_best(work, susceptible, units)):
                 status[row, work.chosen[slot]] = VACCINATED
-            well = 0
+            susceptible = 0

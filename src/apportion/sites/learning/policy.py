@@ -1,21 +1,28 @@
-"""A trained policy: weights, and how to act on them."""
+"""A trained policy: its weights, and their forward pass without PyTorch.
+
+Arrays have their features first and their examples last. Each example's sums are made in one fixed
+order, which BLAS does not promise, so a policy acts the same however episodes are batched.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from apportion.core.errors import InputError
-from apportion.sites.epidemic.kernel import new_work
+from apportion.sites.compiled import kernel
+from apportion.sites.epidemic.kernel import new_scratch
 from apportion.sites.epidemic.model import Epidemic
-from apportion.sites.learning.crews import CHANNELS, MOVES, make_moves, see_fire
-from apportion.sites.learning.layers import Singles, convolve, dense
-from apportion.sites.learning.people import FEATURES, see_people, vaccinate_best
-from apportion.sites.simulator import ACTIVE, Batch, BatchPolicy
+from apportion.sites.learning.crews import CHANNELS, MOVES, describe_window, make_moves
+from apportion.sites.learning.people import FEATURES, describe_people, vaccinate_best
+from apportion.sites.simulator import ACTIVE, Batch, BatchPolicy, Singles, engine
 from apportion.sites.wildfire.model import Wildfire
 
 Weights = Mapping[str, Singles]
+
+_BLOCK = 256  # Examples whose inputs stay in the fastest cache.
 
 LAYERS: dict[str, dict[str, tuple[int, ...]]] = {
     "epidemic": {"first": (32, FEATURES), "second": (32, 32), "logit": (1, 32)},
@@ -67,22 +74,53 @@ class LearnedPolicy(BatchPolicy):
     def act(self, site: Any, batch: Batch, units: int) -> None:
         """Spend one step's units in every episode that is still going, in place."""
         if isinstance(site, Epidemic):
-            sight = see_people(site, batch, units)
-            scores, doses = self.logits(sight.features), min(units, site.size)
-            vaccinate_best(batch.status, sight.places, scores, new_work(site.size), doses)
+            candidates = describe_people(site, batch, units)
+            scores, doses = self.logits(candidates.features), min(units, site.size)
+            vaccinate_best(batch.status, candidates.places, scores, new_scratch(site.size), doses)
         elif (rows := np.flatnonzero((batch.status == ACTIVE).any(axis=1))).size:
             going = batch.take(rows)
             self._move_crews(site, going, units)
             batch.put(rows, going)
 
     def _move_crews(self, site: Wildfire, batch: Batch, units: int) -> None:
-        claims = np.zeros_like(batch.detail)
-        for crew in list(range(units)) * site._ground.speed:
-            view = see_fire(site, batch, claims, crew)
+        claims, land = np.zeros_like(batch.detail), engine(site).arrays
+        for crew in list(range(units)) * land.speed:
+            view = describe_window(site, batch, claims, crew)
             logits = self.logits(view.window).reshape(MOVES, -1).T
-            make_moves(
-                site._ground, batch, crew, np.where(view.feasible, logits, -np.inf).argmax(1)
-            )
+            make_moves(land, batch, crew, np.where(view.feasible, logits, -np.inf).argmax(1))
 
     def _layer(self, name: str) -> tuple[Singles, Singles]:
         return self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
+
+
+@kernel
+def _affine(inputs: Singles, weight: Singles, bias: Singles, floor: float, out: Singles) -> None:
+    """max(floor, weight @ inputs + bias), taking the inputs four at a time."""
+    for start in range(0, inputs.shape[1], _BLOCK):
+        stop = start + _BLOCK
+        for unit in range(len(bias)):
+            total = out[unit][start:stop]
+            for at in range(len(total)):
+                total[at] = bias[unit]
+            for k in range(0, len(inputs), 4):
+                a, b = inputs[k][start:stop], inputs[k + 1][start:stop]
+                c, d = inputs[k + 2][start:stop], inputs[k + 3][start:stop]
+                p, q, r, s = weight[unit, k : k + 4]
+                for at in range(len(total)):
+                    total[at] += (p * a[at] + q * b[at]) + (r * c[at] + s * d[at])
+            for at in range(len(total)):
+                total[at] = max(total[at], np.float32(floor))
+
+
+def dense(inputs: Singles, weight: Singles, bias: Singles, *, relu: bool = True) -> Singles:
+    """A linear layer from (features, ...) to (units, ...). Features are a multiple of four."""
+    flat = np.ascontiguousarray(inputs).reshape(len(inputs), -1)
+    out = np.empty((len(bias), flat.shape[1]), np.float32)
+    _affine(flat, weight.reshape(len(bias), len(flat)), bias, 0.0 if relu else -np.inf, out)
+    return out.reshape(len(bias), *inputs.shape[1:])
+
+
+def convolve(inputs: Singles, weight: Singles, bias: Singles) -> Singles:
+    """An unpadded 3 by 3 convolution of (channels, rows, columns, examples), then ReLU."""
+    patches = sliding_window_view(inputs, (3, 3), axis=(1, 2)).transpose(0, 4, 5, 1, 2, 3)
+    return dense(patches.reshape(9 * len(inputs), *patches.shape[3:]), weight, bias)

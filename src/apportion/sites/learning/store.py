@@ -6,24 +6,69 @@ checksums catch a damaged copy.
 
 import io
 import json
+import os
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from apportion.core.errors import InputError
 from apportion.core.files import write_atomically
-from apportion.sites.learning.checkpoint import Checkpoint, Progress
-from apportion.sites.learning.policy import LearnedPolicy, weight_shapes
+from apportion.core.text import choose
+from apportion.sites.epidemic.model import Epidemic
+from apportion.sites.learning.policy import LearnedPolicy, Weights, weight_shapes
+from apportion.sites.simulator import BatchPolicy
+from apportion.sites.wildfire.model import Wildfire
 
 FORMAT = "apportion trained policy"
 VERSION = 1
 
 _SETTINGS, _TRAINER = "settings.json", "trainer/"
 _LARGEST = 20_000_000  # Bytes, unpacked. A real file has well under a hundredth of that.
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """A point of the learning curve. ``losses`` is the mean in the check episodes, by amount."""
+
+    seconds: float
+    timesteps: int
+    losses: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How a policy was trained, over all its runs so far.
+
+    Attributes:
+        units: The amounts of resource that it was trained with.
+        steps: The length of an episode.
+        imitated: Whether it began by imitating the default policy.
+        timesteps: The actions that PPO has learned from.
+        finished: Whether the last run used up its budget, and was not interrupted.
+        site: A fingerprint of the site, which tells whether a resumed run is on the same one.
+    """
+
+    units: tuple[int, ...]
+    steps: int
+    seed: int
+    imitated: bool
+    site: str
+    seconds: float = 0.0
+    timesteps: int = 0
+    finished: bool = False
+    curve: tuple[CurvePoint, ...] = ()
+
+
+class Checkpoint(NamedTuple):
+    """A policy; and if it can be trained further, its progress and its critic and optimiser."""
+
+    policy: LearnedPolicy
+    progress: Progress | None
+    trainer: Weights
 
 
 class _Settings(BaseModel):
@@ -117,3 +162,27 @@ def _settings(text: bytes, path: str | Path) -> _Settings:
 
 def _not_a_policy(path: str | Path) -> InputError:
     return InputError(f"{path} is not a trained policy; write one with 'apportion train'")
+
+
+def read_policy(policy: str | Path, kind: str, *, folder: str | Path = ".") -> str | BatchPolicy:
+    """Resolve a built-in policy's name or a trained policy's path, for ``Site.with_policy``.
+
+    Args:
+        policy: A name, which wins over a file of that name; or a path.
+        kind: ``"epidemic"`` or ``"wildfire"``.
+        folder: What a relative path is relative to.
+    """
+    names = {site.kind: site.policies for site in (Epidemic, Wildfire)}[kind]
+    path = Path(folder, policy)
+    if isinstance(policy, str):
+        try:
+            return names[choose(policy, names, f"{kind} policy")]
+        except InputError as error:
+            if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name too long.
+                raise InputError(
+                    f"{error}, or a trained policy's path; {path} is no file"
+                ) from None
+    trained = load_policy(path)
+    if trained.kind != kind:
+        raise InputError(f"{path} was trained for {trained.kind}, not for {kind}")
+    return trained

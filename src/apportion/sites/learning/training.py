@@ -13,17 +13,16 @@ from numpy.typing import ArrayLike
 from apportion.core.arrays import as_floats, number, whole_number
 from apportion.core.errors import InputError, missing_extra, warn
 from apportion.sites.epidemic.model import Epidemic
-from apportion.sites.learning.checkpoint import Checkpoint, CurvePoint, Progress
-from apportion.sites.learning.comparison import CHECK, PRACTICE, mean_losses, stream_seed
-from apportion.sites.learning.tasks import make_task
+from apportion.sites.learning.mdp import make_mdp
+from apportion.sites.learning.result import TRAINING, VALIDATION, mean_losses, stream_seed
+from apportion.sites.learning.store import Checkpoint, CurvePoint, Progress
+from apportion.sites.options import TRAIN
 from apportion.sites.simulate.model import episode_length
+from apportion.sites.simulator import engine
 from apportion.sites.wildfire.model import Wildfire
 
 if TYPE_CHECKING:
     from apportion.sites.learning.learner import Learner
-
-USUAL_SECONDS = 60.0
-USUAL_UNITS = (1, 2, 4)
 
 # The episodes in play, over all amounts. With many fewer, noisy updates undo a long training.
 _EPISODES = 192
@@ -35,17 +34,17 @@ _SAVE_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
-class Budget:
+class TrainingBudget:
     """Training stops at whichever runs out first. Timesteps alone make it repeatable."""
 
     seconds: float = math.inf
     timesteps: float = math.inf
 
     @classmethod
-    def of(cls, seconds: float | None, timesteps: int | None) -> "Budget":
+    def of(cls, seconds: float | None, timesteps: int | None) -> "TrainingBudget":
         """Check what a user gave."""
         if seconds is None and timesteps is None:
-            return cls(USUAL_SECONDS)
+            return cls(TRAIN["seconds"])
         if seconds is not None and number(seconds, "seconds", 0) == 0:
             raise InputError("seconds is 0; it must be positive")
         steps = math.inf if timesteps is None else whole_number(timesteps, "timesteps", 1)
@@ -58,12 +57,11 @@ class Budget:
 
 def fingerprint(site: Epidemic | Wildfire) -> str:
     """A short digest of a site's dynamics, rounded so that machines agree on it."""
-    parts: list[Any]
+    arrays = engine(site).arrays
     if isinstance(site, Epidemic):
-        tables = site._tables
-        parts = [tables.starts, tables.neighbours, tables.hazard, tables.fatality]
+        parts = [arrays.starts, arrays.neighbours, arrays.hazard, arrays.fatality]
     else:
-        parts = [site._ground.chances, site._ground.burnout, site._ground.speed]
+        parts = [arrays.chances, arrays.burnout, arrays.speed]
     numbers = np.concatenate([np.ravel(part) for part in parts], dtype="<f8").round(5)
     return hashlib.sha256(numbers.tobytes()).hexdigest()[:16]
 
@@ -107,7 +105,7 @@ class Trainer:
             warn("this is not the site that the policy was trained on; its curve changes site here")
         self._keep(site=fingerprint(site), finished=False)
 
-    def run(self, budget: Budget, stopped: Callable[[], bool]) -> Iterator[bool]:
+    def run(self, budget: TrainingBudget, stopped: Callable[[], bool]) -> Iterator[bool]:
         """Train, yielding whenever a checkpoint is due: True if the curve has gained a point."""
         before = self.progress
         if not before.curve:
@@ -152,18 +150,18 @@ class Trainer:
         except ImportError:
             raise missing_extra("training", "rl") from None
         site, progress = self._site, self.progress
-        episodes = max(min(_MOST_NODES // site._nodes, _EPISODES) // len(progress.units), 2)
-        tasks = [make_task(site, u, episodes, progress.steps, _ROLLOUTS) for u in progress.units]
+        episodes = max(min(_MOST_NODES // engine(site).nodes, _EPISODES) // len(progress.units), 2)
+        mdps = [make_mdp(site, u, episodes, progress.steps, _ROLLOUTS) for u in progress.units]
         if not any(self._losses("none")):
             raise InputError(f"nothing is lost at this {site.kind} site, so nothing can be learned")
         # A resumed run moves on to new episodes.
-        seed = stream_seed(progress.seed, PRACTICE, progress.timesteps)
-        for index, task in enumerate(tasks):
-            task.reset(seed + index)
-        return Learner(tasks, [max(lost, 1.0) for lost in self._losses("default")], seed)
+        seed = stream_seed(progress.seed, TRAINING, progress.timesteps)
+        for index, mdp in enumerate(mdps):
+            mdp.reset(seed + index)
+        return Learner(mdps, [max(lost, 1.0) for lost in self._losses("default")], seed)
 
     def _losses(self, policy: Any) -> tuple[float, ...]:
-        seed = stream_seed(self.progress.seed, CHECK)
+        seed = stream_seed(self.progress.seed, VALIDATION)
         site, progress = self._site.with_policy(policy), self.progress
         return mean_losses(site, progress.units, progress.steps, seed)
 

@@ -27,7 +27,7 @@ RULES = {
 
 
 @dataclass(frozen=True)
-class Words:
+class IncidentLabels:
     """The outcome that people read is ``sign`` times the utility."""
 
     units: str = "units"
@@ -44,15 +44,15 @@ class Words:
 
 
 _KINDS = {
-    "epidemic": Words("doses", "deaths", -1, "infected"),
-    "wildfire": Words("crews", "cells burned", -1, "burning", maps=True),
+    "epidemic": IncidentLabels("doses", "deaths", -1, "infected"),
+    "wildfire": IncidentLabels("crews", "cells burned", -1, "burning", maps=True),
 }
 
 
-def words_for(incident: Incident) -> Words:
+def labels_for(incident: Incident) -> IncidentLabels:
     """The words of the sites' kind; plain ones for sites of a user's own, or a mixture."""
     kinds = {getattr(site, "kind", "") for site in incident.sites.values()}
-    return _KINDS.get(kinds.pop(), Words()) if len(kinds) == 1 else Words()
+    return _KINDS.get(kinds.pop(), IncidentLabels()) if len(kinds) == 1 else IncidentLabels()
 
 
 _CELLS = {
@@ -68,7 +68,7 @@ _MOST_MAPS = 4
 def gains_chart(response: Response) -> Chart:
     """The market's paired gain over each other rule."""
     rules = [rule for rule in response.utilities if rule != "market"]
-    words = words_for(response.incident)
+    words = labels_for(response.incident)
 
     def draw(figure: "Figure") -> None:
         axes, gains = figure.subplots(), [response.gain(rule) for rule in rules]
@@ -106,7 +106,7 @@ def shares_chart(response: Response, title: str = "Shares and prices over time")
             look = {"align": "edge", "edgecolor": "white", "linewidth": 0.6, "label": name}
             upper.bar(edges[:-1], shares, np.diff(edges), bottom, **look)
             bottom = bottom + shares
-        upper.set_ylabel(words_for(incident).units.capitalize())
+        upper.set_ylabel(labels_for(incident).units.capitalize())
         upper.locator_params(axis="y", integer=True)
         prices = [decision.clearing.price for decision in decisions.values()]
         lower.stairs(prices, edges, baseline=None, color=style.INK, linewidth=1.6)

@@ -1,14 +1,21 @@
 """``apportion respond``: share a supply between simulated sites, again and again or just today."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from apportion.console import flags as options
-from apportion.console.flags import files_by_site
+from apportion.console.flags import (
+    Json,
+    Out,
+    Report,
+    Scheduler,
+    Workers,
+    files_by_site,
+    with_options,
+)
 from apportion.console.output import (
     check_outputs,
     print_json,
@@ -17,14 +24,15 @@ from apportion.console.output import (
     write_outputs,
 )
 from apportion.core.errors import InputError
+from apportion.core.options import with_defaults
+from apportion.sites.options import RespondOptions
 
 if TYPE_CHECKING:
     from apportion.sites.respond.incident import Decision, Incident
     from apportion.sites.respond.rolling import Response
 
-_RUNS = 100
 
-
+@with_options
 def respond(
     scenario: Annotated[
         Path, Argument(metavar="SCENARIO.toml", help="The sites, the supply and the planner.")
@@ -36,28 +44,19 @@ def respond(
         list[str] | None,
         Option(metavar="SITE=FILE", help="A site's observed state. May be repeated."),
     ] = None,
-    supply: Annotated[
-        int | None, Option(min=0, help="Units a step, in place of the scenario's.")
-    ] = None,
-    runs: Annotated[
-        int | None, Option(min=1, help=f"How many times to play it out. Default: {_RUNS}.")
-    ] = None,
-    episodes: Annotated[
-        int | None,
-        Option(min=2, help="Simulations for each site and amount, in place of the scenario's."),
-    ] = None,
-    seed: options.Seed = 0,
-    workers: options.Workers = 1,
-    scheduler: options.Scheduler = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-    report: options.Report = None,
+    *,
+    options: RespondOptions,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+    out: Out = None,
+    report: Report = None,
 ) -> None:
     """Share a supply between simulated sites as things change.
 
     Estimate each site's curve from its present state, clear the market, act, and repeat.
 
-    The outcome is compared with equal, proportional and fixed shares on the same luck.
+    The outcome is compared with equal, proportional and fixed shares on common random numbers.
 
     \b
     Example:
@@ -65,21 +64,20 @@ def respond(
       apportion respond towns.toml --report towns.html
       apportion respond fires.toml --live --state Ridge=ridge-today.asc
     """
-    from dataclasses import replace
-
     from apportion.core.parallel import open_executor
     from apportion.sites.respond import page as pages
     from apportion.sites.respond.incident import decide_shares
     from apportion.sites.respond.read import named_files, read_incident
     from apportion.sites.respond.rolling import respond
 
-    if live and runs is not None:
+    if live and "runs" in options:
         raise InputError("--runs does not apply with --live; for more precision use --episodes")
     states = files_by_site("--state", state)
     check_outputs(out, report, [*states.values(), *named_files(scenario)])
     incident = read_incident(scenario, states=states)
-    changes: dict[str, Any] = {"supply": supply, "episodes": episodes}
-    incident = replace(incident, **{key: new for key, new in changes.items() if new is not None})
+    values = with_defaults(RespondOptions, options)
+    changes = {key: values[key] for key in ("supply", "episodes") if key in options}
+    incident, seed = replace(incident, **changes), values["seed"]
     settings = {"scenario": scenario.name, "seed": seed}
     if live:
         _require_states(incident)
@@ -90,7 +88,7 @@ def respond(
         page = partial(pages.today_page, incident, decision, settings)
     else:
         with open_executor(workers, scheduler) as executor:
-            response = respond(incident, runs=runs or _RUNS, seed=seed, executor=executor)
+            response = respond(incident, runs=values["runs"], seed=seed, executor=executor)
         _print_response(response, as_json)
         frame = pages.history_frame(response)
         page = partial(pages.response_page, response, settings)

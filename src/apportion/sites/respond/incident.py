@@ -15,7 +15,8 @@ from apportion.core.text import choose, listed
 from apportion.market.clearing import Clearing, clear_market, clear_quietly
 from apportion.market.single import spare_supply
 from apportion.market.terms import Terms
-from apportion.sites.estimate import Request, estimate_curves
+from apportion.sites.estimate import CurveRequest, estimate_curves
+from apportion.sites.options import RESPOND
 from apportion.sites.site import Site
 
 WORLD, PLANNER = 0, 1
@@ -125,7 +126,7 @@ def decide_shares(
     incident: Incident,
     states: Mapping[str, Any] | None = None,
     *,
-    seed: int = 0,
+    seed: int = RESPOND["seed"],
     executor: Executor | None = None,
 ) -> Decision:
     """Today's shares: simulate each site ahead from its observed state, and clear the market.
@@ -157,7 +158,7 @@ def decide(
 ) -> Decision:
     """Decide at a moment (seed, run, step); ``judge`` warns of curves far from concave."""
     requests = [
-        Request(site, states[name], amounts, seed_of(moment[0], PLANNER, name, *moment[1:]))
+        CurveRequest(site, states[name], amounts, seed_of(moment[0], PLANNER, name, *moment[1:]))
         for (name, site), amounts in zip(incident.sites.items(), incident._amounts, strict=True)
     ]
     found = estimate_curves(

@@ -12,7 +12,7 @@ from apportion.market.page import curves_chart, demand_chart
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
 from apportion.sites.respond import charts
-from apportion.sites.respond.charts import RULES, Words, words_for
+from apportion.sites.respond.charts import RULES, IncidentLabels, labels_for
 from apportion.sites.respond.incident import Decision, Incident, active_cases
 from apportion.sites.respond.rolling import Response
 
@@ -21,7 +21,7 @@ _SHOWN_DECISIONS = 10
 
 def outcome_frame(response: Response) -> pl.DataFrame:
     """A row a rule: its mean outcome, and what the market gains over it, with 95% intervals."""
-    words = words_for(response.incident)
+    words = labels_for(response.incident)
     rows = []
     for rule in response.utilities:
         outcome = words.shown(response.outcome(rule))
@@ -62,7 +62,7 @@ def shares_by_step(response: Response) -> pl.DataFrame:
 
 def verdict(response: Response) -> str:
     """How the market did against equal shares."""
-    words, runs = words_for(response.incident), len(response.utilities["market"])
+    words, runs = labels_for(response.incident), len(response.utilities["market"])
     market, equal = (words.shown(response.outcome(rule)).mean for rule in ("market", "equal"))
     gain = response.gain("equal")
     text = (
@@ -97,7 +97,7 @@ def outcome_section(response: Response) -> Section:
 def response_page(response: Response, settings: Mapping[str, object] | None = None) -> Page:
     """The page of ``apportion respond``."""
     incident, history = response.incident, response.first_run
-    words = words_for(incident)
+    words = labels_for(incident)
     blocks: list[Chart] = [charts.shares_chart(response)]
     if history.counts:
         blocks.append(charts.counts_chart(response))
@@ -120,7 +120,7 @@ def response_page(response: Response, settings: Mapping[str, object] | None = No
 
 def today_frame(incident: Incident, decision: Decision) -> pl.DataFrame:
     """A row a site: its active cases, its share, and the look-ahead with and without it."""
-    words, cases = words_for(incident), active_cases(decision.states)
+    words, cases = labels_for(incident), active_cases(decision.states)
     fits = list(decision.clearing.fits.values())
     if decision.clearing.method == "samples":
         fits = list(decision.clearing.curves.values())
@@ -139,7 +139,7 @@ def today_frame(incident: Incident, decision: Decision) -> pl.DataFrame:
 
 def today_summary(incident: Incident, decision: Decision) -> list[str]:
     """What today's table means."""
-    words, price = words_for(incident), decision.clearing.price
+    words, price = labels_for(incident), decision.clearing.price
     given, spare = int(decision.units.sum()), int(incident.supply - decision.clearing.amounts.sum())
     sentences = [
         f"Give out {given:,} of {incident.supply:,} {words.units} in each of the next "
@@ -157,7 +157,7 @@ def today_summary(incident: Incident, decision: Decision) -> list[str]:
 
 def today_page(incident: Incident, decision: Decision, settings: Mapping[str, object]) -> Page:
     """The page of ``apportion respond --live``."""
-    words = words_for(incident)
+    words = labels_for(incident)
     shares: list[Table | Chart] = [Table("What each site gets", today_frame(incident, decision))]
     if words.maps:
         shares.append(charts.fire_maps(incident, {0: decision.states}))
@@ -177,6 +177,6 @@ def incident_settings(incident: Incident) -> dict[str, object]:
     return {name: getattr(incident, name) for name in names}
 
 
-def _curves(decision: Decision, words: Words, title: str) -> Chart:
+def _curves(decision: Decision, words: IncidentLabels, title: str) -> Chart:
     worth = "Utility" if words.sign > 0 else f"Minus {words.outcome}"
     return curves_chart(decision.clearing, title, words.units.capitalize(), worth)

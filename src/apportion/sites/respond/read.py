@@ -16,7 +16,7 @@ from apportion.core.text import choose, listed
 from apportion.sites.epidemic.generate import epidemic_location
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.epidemic.read import read_epidemic, read_epidemic_state
-from apportion.sites.policies import read_policy
+from apportion.sites.learning.store import read_policy
 from apportion.sites.respond.incident import Incident
 from apportion.sites.wildfire.generate import wildfire_location
 from apportion.sites.wildfire.model import Wildfire

@@ -12,6 +12,7 @@ from apportion.core.arrays import Floats, Ints, number, whole_number
 from apportion.core.intervals import Interval, interval
 from apportion.core.parallel import fan_out, worker_count
 from apportion.core.text import choose
+from apportion.sites.options import RESPOND
 from apportion.sites.respond.incident import (
     WORLD,
     Decision,
@@ -23,7 +24,7 @@ from apportion.sites.respond.incident import (
 )
 
 States = Mapping[str, Any]
-Rule = Callable[[int, States], Ints]
+SharingRule = Callable[[int, States], Ints]
 """Gives the units of each site from the step and the present states."""
 
 
@@ -44,7 +45,7 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The rolling market against simpler rules, on the same luck.
+    """The rolling market against simpler rules, on common random numbers.
 
     Attributes:
         incident: What was simulated.
@@ -72,7 +73,11 @@ class Response:
 
 
 def respond(
-    incident: Incident, *, runs: int = 100, seed: int = 0, executor: Executor | None = None
+    incident: Incident,
+    *,
+    runs: int = RESPOND["runs"],
+    seed: int = RESPOND["seed"],
+    executor: Executor | None = None,
 ) -> Response:
     """Play an incident out many times, sharing the supply afresh every period.
 
@@ -109,7 +114,7 @@ def _run(
 
     sizes = [number(site.size, f"the size of {name!r}", 0) for name, site in incident.sites.items()]
     once = decide(replace(incident, horizon=incident.steps), world.start, (seed, run, 0), executor)
-    rules: dict[str, Rule] = {
+    rules: dict[str, SharingRule] = {
         "market": market,
         "fixed": lambda step, states: once.units,
         "equal": _InProportion(incident, run, lambda states: np.ones(len(states))),
@@ -122,7 +127,7 @@ def _run(
 
 
 class _World:
-    """One run's luck, which can be played under any rule."""
+    """One run's random numbers, which can be played under any rule."""
 
     def __init__(self, incident: Incident, seed: int, run: int) -> None:
         self.incident, self.run = incident, run
@@ -132,7 +137,7 @@ class _World:
             for name, site in incident.sites.items()
         }
 
-    def play(self, rule: Rule) -> float:
+    def play(self, rule: SharingRule) -> float:
         """The total utility."""
         states: States = self.start
         total, steps, period = 0.0, self.incident.steps, self.incident.period

@@ -1,13 +1,11 @@
 """``apportion simulate``: run one site many times under one policy."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option, Typer
 
-from apportion.console import flags as options
-from apportion.console.flags import with_groups
+from apportion.console.flags import Json, Out, Report, Scheduler, Workers, with_options
 from apportion.console.output import (
     check_outputs,
     print_json,
@@ -15,37 +13,29 @@ from apportion.console.output import (
     print_text,
     write_outputs,
 )
-from apportion.sites.options import EpidemicFlags, WildfireFlags, input_files
+from apportion.core.options import with_defaults
+from apportion.sites.options import EpidemicOptions, Given, SimulateOptions, WildfireOptions
 
 simulate = Typer(
     help="Run one epidemic or wildfire many times under a policy.", no_args_is_help=True
 )
 
 
-@dataclass(frozen=True)
-class RunFlags:
-    """The flags that do not depend on the kind of site."""
-
-    steps: Annotated[int, Option(min=1, help="The length of an episode.")] = 50
-    episodes: Annotated[int, Option(min=1, max=10**8, help="How many times to run it.")] = 1000
-    seed: options.Seed = 0
-    workers: options.Workers = 1
-    scheduler: options.Scheduler = None
-    out: options.Out = None
-    report: options.Report = None
-    json: options.Json = False
-
-
 @simulate.command()
-@with_groups
+@with_options
 def epidemic(
     *,
-    site: EpidemicFlags,
+    site: EpidemicOptions,
     policy: Annotated[
         str, Option(help="none, random, oldest-first, default, or a trained policy's path.")
     ] = "default",
     units: Annotated[int, Option(min=0, help="Doses a step.")] = 1,
-    run: RunFlags,
+    options: SimulateOptions,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    report: Report = None,
+    json: Json = False,
 ) -> None:
     """Count the deaths on a contact graph, with so many vaccine doses a step.
 
@@ -55,19 +45,24 @@ def epidemic(
     Example, after `apportion demo simulate --folder .`:
       apportion simulate epidemic --contacts contacts.csv --people people.csv --units 2
     """
-    _simulate(site, policy, units, run)
+    _simulate("epidemic", site, policy, units, options, workers, scheduler, out, report, json)
 
 
 @simulate.command()
-@with_groups
+@with_options
 def wildfire(
     *,
-    site: WildfireFlags,
+    site: WildfireOptions,
     policy: Annotated[
         str, Option(help="none, random, nearest-fire, default, or a trained policy's path.")
     ] = "default",
     units: Annotated[int, Option(min=0, help="Crews.")] = 1,
-    run: RunFlags,
+    options: SimulateOptions,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    report: Report = None,
+    json: Json = False,
 ) -> None:
     """Count the cells that catch fire on a grid, with so many crews.
 
@@ -77,36 +72,41 @@ def wildfire(
     Example, after `apportion demo simulate --folder .`:
       apportion simulate wildfire --fuel fuel.asc --fuel-table fuels.csv --state fire.asc --units 3
     """
-    _simulate(site, policy, units, run)
+    _simulate("wildfire", site, policy, units, options, workers, scheduler, out, report, json)
 
 
-def _simulate(flags: EpidemicFlags | WildfireFlags, asked: str, units: int, run: RunFlags) -> None:
+def _simulate(
+    kind: str,
+    given: Given,
+    asked: str,
+    units: int,
+    options: SimulateOptions,
+    workers: int,
+    scheduler: str | None,
+    out: Path | None,
+    report: Path | None,
+    json: bool,
+) -> None:
     from apportion.core.parallel import open_executor
-    from apportion.sites.policies import read_policy
+    from apportion.sites.learning.store import read_policy
+    from apportion.sites.read import input_files, open_site
     from apportion.sites.simulate.model import simulate_site
-    from apportion.sites.simulate.page import Outcome, simulation_page
+    from apportion.sites.simulate.page import PolicyRuns, simulation_page
 
-    check_outputs(run.out, run.report, [*input_files(flags), Path(asked)])
-    site = flags.open()
+    check_outputs(out, report, [*input_files(given), Path(asked)])
+    site = open_site(kind, given)
     policy = read_policy(asked, site.kind)
     name = policy if isinstance(policy, str) else asked
-    rivals = {rival: rival for rival in site.policies if run.report}
-    with open_executor(run.workers, run.scheduler) as executor:
+    rivals = {rival: rival for rival in site.policies if report}
+    with open_executor(workers, scheduler) as executor:
         runs = {
-            label: simulate_site(
-                site.with_policy(each),
-                units,
-                steps=run.steps,
-                episodes=run.episodes,
-                seed=run.seed,
-                executor=executor,
-            )
+            label: simulate_site(site.with_policy(each), units, **options, executor=executor)
             for label, each in ({name: policy} | rivals).items()
         }
-    outcome = Outcome(site, units, run.seed, runs)
-    if run.json:
+    outcome = PolicyRuns(site, units, with_defaults(SimulateOptions, options)["seed"], runs)
+    if json:
         print_json(outcome.document())
     else:
         print_table(outcome.breakdown(), "At the end, on average")
         print_text(outcome.headline())
-    write_outputs(run.out, outcome.endings(), run.report, lambda: simulation_page(outcome))
+    write_outputs(out, outcome.endings(), report, lambda: simulation_page(outcome))

@@ -13,7 +13,8 @@ from apportion.core.arrays import Floats, Ints, whole_number
 from apportion.core.errors import InputError
 from apportion.core.intervals import interval, standard_error
 from apportion.core.parallel import fan_out, worker_count
-from apportion.sites.simulator import Simulator, Trace
+from apportion.sites.options import SIMULATE
+from apportion.sites.simulator import Simulator, Trace, engine
 
 _JOBS_PER_WORKER = 16
 _LONGEST = 100_000
@@ -61,8 +62,8 @@ def simulate_site(
     units: int,
     *,
     steps: int | None = None,
-    episodes: int = 1000,
-    seed: int = 0,
+    episodes: int = SIMULATE["episodes"],
+    seed: int = SIMULATE["seed"],
     executor: Executor | None = None,
 ) -> Simulation:
     """Run an epidemic or a wildfire under its policy, from its observed state or random starts.
@@ -96,7 +97,9 @@ def episode_length(steps: int) -> int:
 
 
 def _run(site: Simulator[Any], units: int, steps: int, seed: int, episodes: range) -> _Tally:
-    return _merge(site._summarise(partial(_tally, site.codes), None, units, steps, seed, episodes))
+    return _merge(
+        engine(site).summarise(partial(_tally, site.codes), None, units, steps, seed, episodes)
+    )
 
 
 def _tally(codes: int, trace: Trace) -> _Tally:

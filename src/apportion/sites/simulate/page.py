@@ -15,7 +15,7 @@ from apportion.pages.content import Chart, Page, Section, Table
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.epidemic.state import Health
 from apportion.sites.simulate.model import Simulation, paired_table
-from apportion.sites.wildfire.model import Wildfire
+from apportion.sites.wildfire.model import Wildfire, crew_base
 from apportion.sites.wildfire.state import Cell
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 AnySimulator = Epidemic | Wildfire
 
 
-class Words(NamedTuple):
+class SiteLabels(NamedTuple):
     """What one kind of site calls its losses (in JSON, then in prose), cases and units."""
 
     key: str
@@ -34,9 +34,9 @@ class Words(NamedTuple):
     unit_plural: str
 
 
-WORDS = {
-    "epidemic": Words("deaths", "deaths", "people ill", "dose a step", "doses a step"),
-    "wildfire": Words("burned", "cells burned", "cells burning", "crew", "crews"),
+SITE_LABELS = {
+    "epidemic": SiteLabels("deaths", "deaths", "people ill", "dose a step", "doses a step"),
+    "wildfire": SiteLabels("burned", "cells burned", "cells burning", "crew", "crews"),
 }
 
 
@@ -47,7 +47,7 @@ def rounded_comparison(table: pl.DataFrame) -> pl.DataFrame:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class PolicyRuns:
     """Runs of one site by policy. The first is the policy that was asked for."""
 
     site: AnySimulator
@@ -66,9 +66,9 @@ class Outcome:
         return self.runs[self.policy]
 
     @property
-    def words(self) -> Words:
+    def words(self) -> SiteLabels:
         """The vocabulary of this kind of site."""
-        return WORDS[self.site.kind]
+        return SITE_LABELS[self.site.kind]
 
     def settings(self) -> dict[str, Any]:
         """What was run."""
@@ -126,7 +126,7 @@ class Outcome:
         return at_stake.select(pl.len().alias("cells"), shares)
 
 
-def simulation_page(outcome: Outcome) -> Page:
+def simulation_page(outcome: PolicyRuns) -> Page:
     """The chosen policy's outcome, beside the other policies in the same episodes."""
     site, words, run = outcome.site, outcome.words, outcome.run
     detail: list[Table | Chart] = [Table("At the end, on average", outcome.breakdown())]
@@ -177,7 +177,7 @@ def _parameters(site: Epidemic | Wildfire) -> dict[str, Any]:
     }
 
 
-def _draw_course(outcome: Outcome, figure: "Figure") -> None:
+def _draw_course(outcome: PolicyRuns, figure: "Figure") -> None:
     left, right = style.panels(figure, 2)
     for index, (name, run) in enumerate(outcome.runs.items()):
         steps = np.arange(1, len(run.active) + 1)
@@ -189,13 +189,13 @@ def _draw_course(outcome: Outcome, figure: "Figure") -> None:
     style.legend(figure)
 
 
-def _draw_map(site: Wildfire, outcome: Outcome, figure: "Figure") -> None:
+def _draw_map(site: Wildfire, outcome: PolicyRuns, figure: "Figure") -> None:
     from matplotlib import colormaps
 
     names = list(dict.fromkeys([outcome.policy, "none"]))
     grid = style.panels(figure, len(names))
     colours = colormaps["YlOrRd"].with_extremes(bad=style.GREY)
-    row, column = divmod(site._base, site.terrain.shape[1])
+    row, column = crew_base(site)
     for axes, name in zip(grid, names, strict=True):
         chance = 1 - outcome.runs[name].endings[:, Cell.VULNERABLE].reshape(site.terrain.shape)
         shown = np.where(site.terrain.burnable | (chance > 0), chance, np.nan)

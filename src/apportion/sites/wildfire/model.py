@@ -9,9 +9,10 @@ import numpy as np
 from apportion.core.arrays import Ints, number, whole_number
 from apportion.core.errors import InputError
 from apportion.core.text import counted
-from apportion.sites.chance import Keys, policy_generator, scatter
+from apportion.sites.options import WILDFIRE
 from apportion.sites.simulator import Batch, BatchPolicy, Counts, Simulator, choose_actor
-from apportion.sites.wildfire.kernel import POLICIES, Ground, move, new_front, run_episodes
+from apportion.sites.streams import Keys, policy_generator, scatter
+from apportion.sites.wildfire.kernel import POLICIES, Landscape, move, new_fires, run_episodes
 from apportion.sites.wildfire.state import Cell, WildfireState, grid_places
 from apportion.sites.wildfire.terrain import DIRECTIONS, Terrain, ignition_chances
 
@@ -45,13 +46,13 @@ class Wildfire(Simulator[WildfireState]):
 
     terrain: Terrain
     _: KW_ONLY
-    spread: float = 0.08
-    burnout: float = 0.1
-    wind_speed: float = 0.0
+    spread: float = WILDFIRE["spread"]
+    burnout: float = WILDFIRE["burnout"]
+    wind_speed: float = WILDFIRE["wind_speed"]
     wind_from: float = 0.0
-    crew_speed: int = 1
+    crew_speed: int = WILDFIRE["crew_speed"]
     base: tuple[int, int] | None = None
-    ignitions: int = 5
+    ignitions: int = WILDFIRE["ignitions"]
     observed: WildfireState | None = None
     policy: WildfirePolicy = "default"
 
@@ -69,7 +70,7 @@ class Wildfire(Simulator[WildfireState]):
             raise InputError(
                 f"ignitions is {ignitions}, but the site has {counted(self.size, 'burnable cell')}"
             )
-        _ = self._ground, self._base, self._actor
+        _ = self._arrays, self._base, self._actor
 
     def __repr__(self) -> str:
         rows, columns = self.terrain.shape
@@ -85,7 +86,7 @@ class Wildfire(Simulator[WildfireState]):
         return np.flatnonzero(self.terrain.burnable)
 
     @cached_property
-    def _ground(self) -> Ground:
+    def _arrays(self) -> Landscape:
         rows, columns = self.terrain.shape
         chances = ignition_chances(
             self.terrain,
@@ -93,7 +94,7 @@ class Wildfire(Simulator[WildfireState]):
             number(self.wind_speed, "wind_speed", 0, 150),
             number(self.wind_from, "wind_from", 0, 360),
         )
-        return Ground(
+        return Landscape(
             chances.reshape(-1, len(DIRECTIONS)),
             self.terrain.fuel.ravel(),
             DIRECTIONS[:, 0] * columns + DIRECTIONS[:, 1],
@@ -110,7 +111,7 @@ class Wildfire(Simulator[WildfireState]):
         return int(self._cells(_one_place(place, "base", self.terrain.shape))[0])
 
     def _cells(self, places: Counts) -> Counts:
-        return places[:, 0] * self._ground.columns + places[:, 1]
+        return places[:, 0] * self._arrays.columns + places[:, 1]
 
     @property
     def _nodes(self) -> int:
@@ -147,14 +148,19 @@ class Wildfire(Simulator[WildfireState]):
     def _state(self, batch: Batch, row: int) -> WildfireState:
         return WildfireState(
             batch.status[row].reshape(self.terrain.shape),
-            crews=np.column_stack(np.divmod(batch.detail[row], self._ground.columns)),
+            crews=np.column_stack(np.divmod(batch.detail[row], self._arrays.columns)),
             step=int(batch.clock[row]),
         )
 
     def _run(self, batch: Batch, rule: int, units: int, steps: int) -> tuple[Counts, Counts]:
         lit, active = np.zeros((2, len(batch.keys), steps), dtype=np.int32)
-        run_episodes(self._ground, batch, new_front(self._nodes), rule, lit, active)
+        run_episodes(self._arrays, batch, new_fires(self._nodes), rule, lit, active)
         return lit, active
+
+
+def crew_base(site: Wildfire) -> tuple[int, int]:
+    """The row and column at which crews arrive."""
+    return divmod(site._base, site.terrain.shape[1])
 
 
 def _one_place(place: tuple[int, int], name: str, shape: tuple[int, ...]) -> Counts:
@@ -173,11 +179,11 @@ class _PythonPolicy(BatchPolicy):
 
     def act(self, site: Wildfire, batch: Batch, units: int) -> None:
         for row, (status, crews) in enumerate(zip(batch.status, batch.detail, strict=True)):
-            for turn in range(site._ground.speed * units):
+            for turn in range(site._arrays.speed * units):
                 if Cell.BURNING not in status:
                     break
                 state, crew = site._state(batch, row), turn % units
                 rng = policy_generator(batch.keys[row], state.step, turn)
                 answer = self.rule(site, state, crew, rng)
                 target = _one_place(answer, "the policy's target", site.terrain.shape)[0]
-                move(site._ground, status, crews, crew, *map(int, target - state.crews[crew]))
+                move(site._arrays, status, crews, crew, *map(int, target - state.crews[crew]))

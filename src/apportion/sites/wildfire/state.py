@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import whole_number
 from apportion.core.errors import InputError
-from apportion.sites.checks import within
-from apportion.sites.simulator import Codes, Counts
+from apportion.sites.simulator import Codes, Counts, within
 
 
 class Cell(IntEnum):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from apportion.core.arrays import Bools, Floats, number
 from apportion.core.errors import InputError
-from apportion.sites.checks import within
+from apportion.sites.simulator import within
 
 DIRECTIONS = np.array([(-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)])
 """The (row, column) offsets of the eight neighbours."""

@@ -11,14 +11,13 @@ import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints, whole_number
 from apportion.core.errors import InputError
-from apportion.sites.chance import episode_keys
 from apportion.sites.compiled import map_threads, thread_count
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.epidemic.state import Health
 from apportion.sites.learning import crews, people
-from apportion.sites.learning.layers import Singles
-from apportion.sites.simulator import Batch, Simulator
-from apportion.sites.wildfire.kernel import new_front
+from apportion.sites.simulator import Batch, Simulator, Singles, engine
+from apportion.sites.streams import episode_keys
+from apportion.sites.wildfire.kernel import new_fires
 from apportion.sites.wildfire.model import Wildfire
 from apportion.sites.wildfire.state import Cell
 
@@ -31,27 +30,27 @@ class Observation(NamedTuple):
     Attributes:
         features: The network's input, (episodes, ...).
         masks: The actions that are allowed, (episodes, actions).
-        advice: Logits that favour the default policy's action, (episodes, actions).
+        expert: Logits that favour the default policy's action, (episodes, actions).
     """
 
     features: Singles
     masks: Bools
-    advice: Singles
+    expert: Singles
 
 
-class Task(ABC):
+class SiteMDP(ABC):
     """Episodes of one site with one amount of resource, all at the same turn within a step.
 
     The reward is minus the step's losses. With ``rollouts``, it is instead the loss that the
     action saves over the default policy's action, if the default policy then takes over: the mean
-    over that many imagined futures, the same for both actions. Summed over an episode, that
+    over that many simulated futures, the same for both actions. Summed over an episode, that
     estimates the saving over the default policy, with little noise.
     """
 
     lookahead: int
 
     def __init__(self, site: Any, units: int, episodes: int, steps: int, rollouts: int) -> None:
-        self.site = site
+        self.site, self._engine = site, engine(site)
         self.units = whole_number(units, "units", 1)
         self.episodes = whole_number(episodes, "the number of environments", 1)
         self.steps = whole_number(steps, "steps", 1)
@@ -76,7 +75,7 @@ class Task(ABC):
         """Let the default policy act from this turn on, and advance the world by a step."""
 
     @abstractmethod
-    def _harm(self, batch: Batch) -> Floats:
+    def _total_losses(self, batch: Batch) -> Floats:
         """Each episode's losses so far, up to a constant, counting those that are yet to come."""
 
     def reset(self, seed: int) -> None:
@@ -85,63 +84,64 @@ class Task(ABC):
         self._rng = np.random.default_rng(seed)
         self.batch = self._fresh(self.episodes)
         self._last_step = self.batch.clock[0] + self.steps
-        self.seen = self._observe()
+        self.observation = self._observe()
 
     def step(self, actions: Ints) -> tuple[Floats, Bools, Bools]:
-        """Act; give the rewards, the episodes that are over, and those that ran out of steps."""
+        """Act; give the rewards, and the episodes that are terminated and truncated."""
         savings = self._savings(actions) if self.rollouts else None
-        rewards, over, late = self._act(actions)
-        return rewards if savings is None else savings, over, late
+        rewards, terminated, truncated = self._act(actions)
+        return rewards if savings is None else savings, terminated, truncated
 
     def _act(self, actions: Ints) -> tuple[Floats, Bools, Bools]:
         rewards = np.zeros(self.episodes)
         self._apply(self.batch, actions)
         self._turn = (self._turn + 1) % self.turns
-        over, late = np.zeros((2, self.episodes), dtype=bool)
+        terminated, truncated = np.zeros((2, self.episodes), dtype=bool)
         if self._turn == 0:
-            losses, active = self.site._run(self.batch, _NONE, self.units, 1)
+            losses, active = self._engine.run(self.batch, _NONE, self.units, 1)
             rewards -= losses[:, 0]
-            over = active[:, 0] == 0
-            late = ~over & (self.batch.clock >= self._last_step)
-        self.seen = self._observe()
-        return rewards, over, late
+            terminated = active[:, 0] == 0
+            truncated = ~terminated & (self.batch.clock >= self._last_step)
+        self.observation = self._observe()
+        return rewards, terminated, truncated
 
     def restart(self, ended: Bools) -> None:
         """Put new episodes in the place of those that have ended."""
         if ended.any():
             self.batch.put(np.flatnonzero(ended), self._fresh(int(ended.sum())))
-            self.seen = self._observe()
+            self.observation = self._observe()
 
     def play(self, actions: Ints) -> None:
         """Act, and replace the episodes that end, when no reward is wanted."""
-        _, over, late = self._act(actions)
-        self.restart(over | late)
+        _, terminated, truncated = self._act(actions)
+        self.restart(terminated | truncated)
 
     def _fresh(self, count: int) -> Batch:
         keys = episode_keys(self._seed, range(self._begun, self._begun + count))
         self._begun += count
-        return self.site._begin(self.site.observed, keys, self.units)
+        return self._engine.begin(self.site.observed, keys, self.units)
 
     def _savings(self, actions: Ints) -> Floats:
-        advised = self.seen.advice.argmax(axis=1)
-        differ = np.flatnonzero(actions != advised)
+        experts = self.observation.expert.argmax(axis=1)
+        differ = np.flatnonzero(actions != experts)
         rows = differ.repeat(self.rollouts)
         keys = self._rng.integers(2**64, size=len(rows), dtype=np.uint64)
 
-        def imagine(choices: Ints) -> Floats:
+        def roll_out(choices: Ints) -> Floats:
             futures = self.batch.take(rows)._replace(keys=keys)
             self._apply(futures, choices[rows])
             self._finish_step(futures, self._turn + 1)
-            self.site._run(futures, self._default, self.units, min(self.lookahead, self.steps) - 1)
-            return self._harm(futures).reshape(-1, self.rollouts).mean(axis=1)
+            steps = min(self.lookahead, self.steps) - 1
+            self._engine.run(futures, self._default, self.units, steps)
+            return self._total_losses(futures).reshape(-1, self.rollouts).mean(axis=1)
 
         savings = np.zeros(self.episodes)
-        theirs, ours = map_threads(imagine, [advised, actions], thread_count())
+        theirs, ours = map_threads(roll_out, [experts, actions], thread_count())
         savings[differ] = theirs - ours
         return savings
 
 
-class Vaccination(Task):
+class Vaccination(SiteMDP):
     """Action i gives a dose to person i. It is wasted on anybody who is not susceptible."""
 
     site: Epidemic
@@ -152,30 +152,30 @@ class Vaccination(Task):
         return self.units
 
     def _observe(self) -> Observation:
-        sight = people.see_people(self.site, self.batch, self.units)
+        candidates = people.describe_people(self.site, self.batch, self.units)
         shape = self.batch.status.shape
         features = np.zeros((*shape, people.FEATURES), np.float32)
-        features.reshape(-1, people.FEATURES)[sight.places] = sight.features.T
+        features.reshape(-1, people.FEATURES)[candidates.places] = candidates.features.T
         masks = features[:, :, people.ONE] > 0
         masks[~masks.any(axis=1)] = True
-        advice = np.where(masks, 0, -np.inf).astype(np.float32)
-        advice.flat[sight.places] = 3 * np.log(sight.priority + 1e-6)
-        return Observation(features, masks, advice)
+        expert = np.where(masks, 0, -np.inf).astype(np.float32)
+        expert.flat[candidates.places] = 3 * np.log(candidates.priority + 1e-6)
+        return Observation(features, masks, expert)
 
     def _apply(self, batch: Batch, actions: Ints) -> None:
         rows = np.flatnonzero(batch.status[np.arange(len(actions)), actions] == Health.SUSCEPTIBLE)
         batch.status[rows, actions[rows]] = Health.VACCINATED
 
     def _finish_step(self, batch: Batch, turn: int) -> None:
-        self.site._run(batch, self._default, self.units - turn, 1)
+        self._engine.run(batch, self._default, self.units - turn, 1)
 
-    def _harm(self, batch: Batch) -> Floats:
+    def _total_losses(self, batch: Batch) -> Floats:
         """Each case counts its chance of dying, which is less noisy than whether it died."""
         caught = (batch.status != Health.SUSCEPTIBLE) & (batch.status != Health.VACCINATED)
-        return np.einsum("ij,j->i", caught, self.site._tables.fatality)
+        return np.einsum("ij,j->i", caught, self._engine.arrays.fatality)
 
 
-class Firefighting(Task):
+class Firefighting(SiteMDP):
     """Action m moves the crew whose turn it is m // 3 − 1 rows south and m % 3 − 1 columns east."""
 
     site: Wildfire
@@ -183,31 +183,31 @@ class Firefighting(Task):
 
     @property
     def turns(self) -> int:
-        return self.units * self.site._ground.speed
+        return self.units * self._engine.arrays.speed
 
     def _observe(self) -> Observation:
         crew = self._turn % self.units
         if crew == 0:
             self._claims = np.zeros_like(self.batch.detail)
-        view = crews.see_fire(self.site, self.batch, self._claims, crew)
-        advice = np.where(view.feasible, 0, -np.inf).astype(np.float32)
-        advice[np.arange(self.episodes), view.default] = 3
-        return Observation(view.window.transpose(3, 0, 1, 2), view.feasible, advice)
+        view = crews.describe_window(self.site, self.batch, self._claims, crew)
+        expert = np.where(view.feasible, 0, -np.inf).astype(np.float32)
+        expert[np.arange(self.episodes), view.default] = 3
+        return Observation(view.window.transpose(3, 0, 1, 2), view.feasible, expert)
 
     def _apply(self, batch: Batch, actions: Ints) -> None:
-        crews.make_moves(self.site._ground, batch, self._turn % self.units, actions)
+        crews.make_moves(self._engine.arrays, batch, self._turn % self.units, actions)
 
     def _finish_step(self, batch: Batch, turn: int) -> None:
-        crews.finish_moves(self.site._ground, batch, new_front(self.site._nodes), turn)
-        self.site._run(batch, _NONE, self.units, 1)
+        crews.finish_moves(self._engine.arrays, batch, new_fires(self._engine.nodes), turn)
+        self._engine.run(batch, _NONE, self.units, 1)
 
-    def _harm(self, batch: Batch) -> Floats:
+    def _total_losses(self, batch: Batch) -> Floats:
         return np.count_nonzero(batch.status != Cell.VULNERABLE, axis=1).astype(np.float64)
 
 
-def make_task(site: Simulator[Any], units: int, episodes: int, steps: int, rollouts: int) -> Task:
+def make_mdp(site: Simulator[Any], units: int, episodes: int, steps: int, rollouts: int) -> SiteMDP:
     """The decision problem of an epidemic or a wildfire."""
     if not isinstance(site, Epidemic | Wildfire):
         raise InputError(f"site must be an Epidemic or a Wildfire, not {type(site).__name__}")
-    task = Vaccination if isinstance(site, Epidemic) else Firefighting
-    return task(site, units, episodes, steps, rollouts)
+    mdp = Vaccination if isinstance(site, Epidemic) else Firefighting
+    return mdp(site, units, episodes, steps, rollouts)

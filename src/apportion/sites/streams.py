@@ -1,8 +1,8 @@
 """Counter-based random numbers: each draw is a hash of what it is for.
 
-A draw is named by (seed, episode, purpose, step, index) and by nothing else. So every policy and
-amount meets the same luck, and the order of work changes nothing. The hash is the SplitMix64
-finaliser of Steele, Lea and Flood, "Fast Splittable Pseudorandom Number Generators".
+A draw is named by (seed, episode, purpose, step, index) and by nothing else. So policies and
+amounts have common random numbers, and the order of work changes nothing. The hash is SplitMix64's
+finaliser, from Steele, Lea and Flood, "Fast Splittable Pseudorandom Number Generators".
 """
 
 import numpy as np

@@ -12,7 +12,7 @@ from apportion.sites.simulator import Counts
 _CERTAIN = 40.0  # A hazard at which exp(−hazard) is lost in rounding.
 
 
-class Tables(NamedTuple):
+class Graph(NamedTuple):
     """Person i's links are ``starts[i]:starts[i + 1]``; each contact is a link both ways.
 
     Attributes:
@@ -47,9 +47,9 @@ class Tables(NamedTuple):
     top_fatality: float
 
 
-def build_tables(
+def build_graph(
     contacts: Ints, transmission: Floats, group: Ints, rates: Sequence[GroupRates]
-) -> Tables:
+) -> Graph:
     """Lay out contacts (n, 2) with their chances (n,), and each person's index into ``rates``."""
     people = len(group)
     mortality = np.array([rate.mortality for rate in rates], dtype=np.float64)
@@ -66,7 +66,7 @@ def build_tables(
     with np.errstate(divide="ignore"):
         hazard = _summable(np.minimum(-np.log1p(-transmission), _CERTAIN))[order // 2]
     threat = _summable(-np.expm1(-hazard * duration[far]) * fatality[near])
-    return Tables(
+    return Graph(
         starts=np.searchsorted(near, np.arange(people + 1)),
         neighbours=far.astype(np.int32),
         hazard=hazard,

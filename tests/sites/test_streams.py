@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from apportion.core.errors import InputError
-from apportion.sites.chance import ENDING, SPREAD, episode_keys, scatter, stream, uniform
+from apportion.sites.streams import ENDING, SPREAD, episode_keys, scatter, stream, uniform
 
 
 def test_the_hash_gives_splitmix64s_published_first_output():

@@ -3,19 +3,19 @@ import pytest
 
 import apportion
 from apportion import EpidemicState, GroupRates
-from apportion.sites.learning.tasks import make_task
+from apportion.sites.learning.mdp import make_mdp
 
 
 @pytest.mark.parametrize("site", [apportion.epidemic_location(1), apportion.wildfire_location(2)])
 def test_following_the_advice_is_the_default_policy_and_saves_nothing(site):
-    task = make_task(site, 1, 8, 12, 2)
-    task.reset(3)
+    mdp = make_mdp(site, 1, 8, 12, 2)
+    mdp.reset(3)
     for _ in range(12):
-        assert not task.step(task.seen.advice.argmax(axis=1))[0].any()
+        assert not mdp.step(mdp.observation.expert.argmax(axis=1))[0].any()
     for episode in range(8):
         start = site.start(seed=3, episode=episode)
         end, _ = site.advance(start, 1, steps=12, seed=3, episode=episode)
-        np.testing.assert_array_equal(task.batch.status[episode], end.status.ravel())
+        np.testing.assert_array_equal(mdp.batch.status[episode], end.status.ravel())
 
 
 def test_the_reward_is_the_deaths_that_an_action_costs():
@@ -27,5 +27,5 @@ def test_the_reward_is_the_deaths_that_an_action_costs():
         transmission=1,
         observed=EpidemicState([1, 0, 0]),
     )
-    rewards, _, _ = make_task(town, 1, 2, 10, 3).step(np.array([1, 2]))
+    rewards, _, _ = make_mdp(town, 1, 2, 10, 3).step(np.array([1, 2]))
     assert list(rewards) == [0, -1]
