@@ -38,12 +38,20 @@ def test_a_seed_fixes_the_result():
     assert not same_weights(first, other)
 
 
-def test_ctrl_c_keeps_a_checkpoint_that_resumes(tmp_path):
+@pytest.fixture
+def ctrl_c():
+    """Python's usual handler, which a process started in the background does not have."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda *_: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_keeps_a_checkpoint_that_resumes(ctrl_c, tmp_path):
     out = tmp_path / "town.policy"
 
     def press(seconds, timesteps, losses):
         if timesteps:
-            signal.raise_signal(signal.SIGINT)
+            ctrl_c()
 
     with pytest.raises(KeyboardInterrupt):
         apportion.train_policy(TOWN, **BRIEF | {"timesteps": 30_000}, out=out, progress=press)
@@ -65,13 +73,11 @@ def test_ctrl_c_keeps_a_checkpoint_that_resumes(tmp_path):
         assert np.abs(done.policy.weights[name] - array).max() < 0.03
 
 
-def test_an_early_ctrl_c_leaves_an_older_policy_alone(stored_policy, tmp_path):
+def test_an_early_ctrl_c_leaves_an_older_policy_alone(ctrl_c, stored_policy, tmp_path):
     out, older = tmp_path / "town.policy", stored_policy("epidemic").read_bytes()
     out.write_bytes(older)
     with pytest.warns(match="will replace"), pytest.raises(KeyboardInterrupt):
-        apportion.train_policy(
-            TOWN, out=out, progress=lambda *_: signal.raise_signal(signal.SIGINT)
-        )
+        apportion.train_policy(TOWN, timesteps=500, out=out, progress=ctrl_c)
     assert out.read_bytes() == older
 
 
