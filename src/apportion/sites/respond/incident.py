@@ -13,8 +13,8 @@ from apportion.core.budget import round_shares
 from apportion.core.errors import InputError, warn
 from apportion.core.text import choose, listed
 from apportion.market.clearing import Clearing, clear_market, clear_quietly
+from apportion.market.problem import MarketProblem
 from apportion.market.single import spare_supply
-from apportion.market.terms import Terms
 from apportion.sites.estimate import CurveRequest, estimate_curves
 from apportion.sites.options import RESPOND
 from apportion.sites.site import Site
@@ -79,14 +79,16 @@ class Incident:
             )
 
     @cached_property
-    def _terms(self) -> Terms:
+    def _problem(self) -> MarketProblem:
         names = list(self.sites)
-        return Terms.checked(names, self.supply, self.minimum, True, self.method, None, 2, None)
+        return MarketProblem.checked(
+            names, self.supply, self.minimum, True, self.method, None, 2, None
+        )
 
     @property
     def minimums(self) -> Floats:
         """The least that each site gets, (n_sites,)."""
-        return self._terms.minimums[:, 0]
+        return self._problem.minimums[:, 0]
 
     @cached_property
     def _amounts(self) -> list[list[int]]:
@@ -170,7 +172,7 @@ def decide(
             curves, incident.supply, whole=True, minimum=incident.minimum, method=incident.method
         )
     else:
-        clearing = clear_quietly(curves, incident._terms)[0]
+        clearing = clear_quietly(curves, incident._problem)[0]
     units, cases = clearing.amounts, active_cases(states)
     if cases is not None and cases.any():
         units = units + round_shares((incident.supply - units.sum()) * cases / cases.sum())
