@@ -3,7 +3,7 @@ BIN := .venv/bin
 PEERS := .venv-bench/bin
 BENCHMARKS ?= $(filter-out harness,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: demo test wheel bench
+.PHONY: demo test wheel floors bench
 
 demo: .venv/.base
 	$(BIN)/apportion demo
@@ -16,6 +16,9 @@ test: .venv/.dev
 
 wheel: .venv/.dev
 	PYTHON=$(BIN)/python bash .ci/check-wheel
+
+floors:
+	PYTHON=$(PYTHON) bash .ci/check-floors
 
 bench: .venv-bench/.peers
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(PEERS)/python -m benchmarks.$$name || exit 1; done
