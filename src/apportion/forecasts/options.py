@@ -1,46 +1,16 @@
-"""The options that say which forecasts to read, and how to trust and fuse them."""
+"""The options that say how to trust and fuse the sources."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 from apportion.core.errors import InputError
-from apportion.core.options import COLUMNS, SEED, Option
+from apportion.core.options import SEED, Option
 
 if TYPE_CHECKING:
     from apportion.forecasts.trust.rules import TrustRule
     from apportion.tables.read import TableSource
-
-
-class ReadOptions(TypedDict, total=False):
-    """What to read."""
-
-    target: Annotated[str | None, Option("The target to read from a hub.", "NAME", setting=False)]
-    horizon: Annotated[int | None, Option("The horizon to read from a hub.", "N", setting=False)]
-    exclude_regions: Annotated[
-        Sequence[str],
-        Option(
-            "Leave a region out, such as a national total. May be repeated.",
-            "REGION",
-            flag="--exclude-region",
-            typed=list[str],
-            setting=False,
-        ),
-    ]
-    baseline: Annotated[
-        str | Sequence[str] | None,
-        Option(
-            "A source to score, but never fuse. May be repeated.",
-            "SOURCE",
-            typed=list[str],
-            setting=False,
-        ),
-    ]
-    fuse_ensembles: Annotated[
-        bool, Option("Fuse a hub's own ensembles too.", default=False, setting=False)
-    ]
-    columns: Annotated[Mapping[str, str] | None, COLUMNS]
 
 
 class FusionOptions(TypedDict, total=False):

@@ -1,13 +1,14 @@
 """The forecast panel: every source's forecasts by event and region, with gaps, and the actuals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from apportion.core.arrays import Floats, Ints
+from apportion.core.arrays import Bools, Floats, Ints
 from apportion.core.errors import InputError
-from apportion.forecasts.levels import LEVELS, MEDIAN
+from apportion.forecasts.levels import LEVELS, from_point
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +22,17 @@ class Panel:
         event_index: (n_rows,) positions in ``events``, never falling.
         region_index: (n_rows,) positions in ``regions``.
         source_index: (n_rows,) positions in ``sources``.
-        quantiles: (n_rows, n_levels) at ``LEVELS``; see ``apportion.forecasts.levels``.
+        centres: (n_rows,) each forecast's point, mean or median.
+        range_rows: (n_ranges,) the rows that state a spread, rising. The others are points.
+        ranges: (n_ranges, n_levels) their quantiles at ``LEVELS``.
         actuals: (n_events, n_regions), NaN where unknown. Plans are scored on these.
         reported: Like ``actuals``, as first published. Trust learns from these when given.
-        usable_from: (n_events,) the first event whose plan may learn from each event's actuals,
-            where dates settle that. It stands in for a lag.
+        usable_from: Like ``actuals``: the first event whose plan may learn from each cell, where
+            dates settle that; n_events if none may. It stands in for a lag.
         held_out: Sources that are scored but left out of fusion, such as a hub's own ensembles.
+        in_stock: Like ``actuals``: False where a stock-out may have cut the sales short.
+        earlier: (n_earlier, n_regions) the actuals of the events just before the first one.
+        built_in: The sources that were made here from the history.
     """
 
     events: tuple[str, ...]
@@ -35,11 +41,16 @@ class Panel:
     event_index: Ints
     region_index: Ints
     source_index: Ints
-    quantiles: Floats
+    centres: Floats
+    range_rows: Ints
+    ranges: Floats
     actuals: Floats
     reported: Floats | None = None
     usable_from: Ints | None = None
     held_out: tuple[str, ...] = ()
+    in_stock: Bools | None = None
+    earlier: Floats | None = None
+    built_in: tuple[str, ...] = ()
 
     @classmethod
     def from_arrays(
@@ -49,11 +60,14 @@ class Panel:
         *,
         sources: tuple[str, ...] | None = None,
     ) -> "Panel":
-        """Build from (n_events, n_regions, n_sources, n_levels) quantiles, NaN where absent."""
+        """Build from (n_events, n_regions, n_sources, n_levels) quantiles, NaN where absent.
+
+        Point forecasts may have one level.
+        """
         n_events, n_regions, n_sources, _ = quantiles.shape
         if actuals.shape != (n_events, n_regions):
             raise InputError(f"actuals has shape {actuals.shape}, not {(n_events, n_regions)}")
-        rows = np.nonzero(~np.isnan(quantiles[..., MEDIAN]))
+        rows = np.nonzero(~np.isnan(quantiles[..., 0]))
         return cls(
             _numbered("", n_events),
             _numbered("", n_regions),
@@ -61,7 +75,7 @@ class Panel:
             rows[0],
             rows[1],
             rows[2],
-            quantiles[rows],
+            *split_points(quantiles[rows]),
             actuals,
         )
 
@@ -78,12 +92,46 @@ class Panel:
         """The rows of one event."""
         return slice(self._starts[event], self._starts[event + 1])
 
+    def quantiles_of(self, rows: slice) -> Floats:
+        """(n_rows, n_levels) the quantiles of a run of rows; a point has the same at each level."""
+        start, stop, _ = rows.indices(len(self.centres))
+        ranged = slice(*self.range_rows.searchsorted([start, stop]))
+        if ranged.stop - ranged.start == stop - start:
+            return self.ranges[ranged]
+        quantiles = from_point(self.centres[rows])
+        quantiles[self.range_rows[ranged] - start] = self.ranges[ranged]
+        return quantiles
+
+    @property
+    def quantiles(self) -> Floats:
+        """Every row's quantiles. Points take 23 times their stored size here."""
+        return self.quantiles_of(slice(None))
+
+    def before(self, event: int) -> "Panel":
+        """The events before this one."""
+        rows = slice(self.rows(event).start)
+        ranged = slice(self.range_rows.searchsorted(rows.stop))
+        cut: dict[str, Any] = {"range_rows": ranged, "ranges": ranged}
+        cut |= dict.fromkeys(("event_index", "region_index", "source_index", "centres"), rows)
+        cut |= dict.fromkeys(
+            ("events", "actuals", "reported", "usable_from", "in_stock"), slice(event)
+        )
+        held = {name: getattr(self, name) for name in cut}
+        return replace(self, **{n: v[cut[n]] for n, v in held.items() if v is not None})
+
     def at(self, event: int) -> Floats:
         """One event's (n_regions, n_sources, n_levels) quantiles, NaN where a source is asleep."""
         rows = self.rows(event)
         dense = np.full((len(self.regions), len(self.sources), len(LEVELS)), np.nan)
-        dense[self.region_index[rows], self.source_index[rows]] = self.quantiles[rows]
+        dense[self.region_index[rows], self.source_index[rows]] = self.quantiles_of(rows)
         return dense
+
+
+def split_points(quantiles: Floats) -> tuple[Floats, Ints, Floats]:
+    """A panel's centres, range_rows and ranges, from (n_rows, n_levels or 1) quantiles."""
+    rows = np.flatnonzero(quantiles[:, 0] != quantiles[:, -1])
+    ranges = quantiles if len(rows) == len(quantiles) else quantiles[rows]
+    return quantiles[:, quantiles.shape[1] // 2].copy(), rows, ranges.reshape(-1, len(LEVELS))
 
 
 def _numbered(prefix: str, count: int) -> tuple[str, ...]:

@@ -52,11 +52,17 @@ class Fused:
     wild: Bools | None
 
 
-def usable_from(panel: Panel, lag: int | None) -> Ints:
-    """For each event, the first event whose plan may learn from its actuals."""
+def usable_cells(panel: Panel, lag: int | None) -> Ints:
+    """(n_events, n_regions) the first event whose plan may learn from each actual."""
     if lag is None and panel.usable_from is not None:
         return panel.usable_from
-    return np.arange(len(panel.events)) + (lag or 1)
+    return np.broadcast_to(np.arange(len(panel.events))[:, None] + (lag or 1), panel.actuals.shape)
+
+
+def usable_from(panel: Panel, lag: int | None) -> Ints:
+    """For each event, the first event whose plan may learn from all its actuals."""
+    cells = usable_cells(panel, lag)
+    return np.where(np.isnan(panel.known), cells.min(axis=1, keepdims=True), cells).max(axis=1)
 
 
 def fused_sources(panel: Panel) -> Bools:

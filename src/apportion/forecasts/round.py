@@ -28,7 +28,7 @@ class Round:
         """Take an event from a panel, with all its sources or only those marked."""
         rows = panel.rows(event)
         region, source = panel.region_index[rows], panel.source_index[rows]
-        values = panel.quantiles[rows]
+        values = panel.quantiles_of(rows)
         if sources is not None and not (keep := sources[source]).all():
             region, source, values = region[keep], source[keep], values[keep]
         shape = len(panel.regions), len(panel.sources)

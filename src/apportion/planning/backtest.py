@@ -15,7 +15,7 @@ from apportion.core.progress import track
 from apportion.core.text import counted, listed
 from apportion.forecasts.fusion import PreparedEvent, QuantileFusion
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.replay import fused_sources, usable_from
+from apportion.forecasts.replay import fused_sources, usable_cells, usable_from
 from apportion.forecasts.round import Round, among
 from apportion.planning.plan import (
     Plan,
@@ -199,8 +199,8 @@ def track_record(plan: Plan) -> Backtest | None:
     if not plan.history or planner.risk_aversion or planner.solver == "lp":
         return None
     event = panel.events.index(plan.event)
-    known = (usable_from(panel, planner.method.lag) <= event)[:, None]
-    past = _before(replace(panel, actuals=np.where(known, panel.actuals, np.nan)), event)
+    known = usable_cells(panel, planner.method.lag) <= event
+    past = replace(panel, actuals=np.where(known, panel.actuals, np.nan)).before(event)
     with warnings.catch_warnings():
         # They would be about earlier plans, not this one.
         warnings.simplefilter("ignore", ApportionWarning)
@@ -208,18 +208,3 @@ def track_record(plan: Plan) -> Backtest | None:
             return run_backtest(past, planner, plan.region_names)
         except (InputError, InfeasibleError):
             return None
-
-
-def _before(panel: Panel, event: int) -> Panel:
-    rows = slice(panel.rows(event).start)
-    return replace(
-        panel,
-        events=panel.events[:event],
-        event_index=panel.event_index[rows],
-        region_index=panel.region_index[rows],
-        source_index=panel.source_index[rows],
-        quantiles=panel.quantiles[rows],
-        actuals=panel.actuals[:event],
-        reported=None if panel.reported is None else panel.reported[:event],
-        usable_from=None if panel.usable_from is None else panel.usable_from[:event],
-    )

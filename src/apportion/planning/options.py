@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 
 from apportion.core.errors import InputError
 from apportion.core.options import Option, number_or_name
-from apportion.forecasts.options import FusionOptions, ReadOptions
+from apportion.forecasts.options import FusionOptions
+from apportion.forecasts.read.options import ReadOptions
 
 if TYPE_CHECKING:
     from apportion.tables.read import TableSource

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ from apportion.core.arrays import Floats, number
 from apportion.core.errors import InputError, warn
 from apportion.core.options import as_labels, with_defaults
 from apportion.core.text import choose, listed
+from apportion.forecasts.load import Forecasts, load_panel
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.read.panel import read_panel
 from apportion.forecasts.read.regions import match_rows
 from apportion.forecasts.read.trust import make_method
 from apportion.planning.options import PlanOptions
@@ -21,9 +20,6 @@ from apportion.robust.allocation import METHODS, radius_matters
 from apportion.robust.newsvendor.problem import Constraint, Terms
 from apportion.tables.labels import match_labels
 from apportion.tables.read import Field, InputTable, TableSource, read_table
-
-Forecasts = TableSource | Sequence[TableSource]
-"""A table, a list of tables, or a hubverse folder."""
 
 _BY_REGION = {
     "under": np.nan,
@@ -48,41 +44,13 @@ class Inputs:
 def load(forecasts: Forecasts, actuals: TableSource | None, options: PlanOptions) -> Inputs:
     """Read and check everything."""
     options = with_defaults(PlanOptions, options)
-    panel, names = _read(forecasts, actuals, options)
+    panel, names = load_panel(forecasts, actuals, options)
     by_region: dict[str, Floats] = {}
     if (table := options.get("regions")) is not None:
         columns, excluded = options.get("columns"), as_labels(options.get("exclude_regions"))
         by_region = read_regions(table, panel.regions, columns=columns, exclude_regions=excluded)
         names |= read_region_names(table, panel.regions, columns=columns)
     return Inputs(panel, by_region, make_planner(panel, by_region, options), names)
-
-
-def _read(
-    forecasts: Forecasts, actuals: TableSource | None, options: PlanOptions
-) -> tuple[Panel, dict[str, str]]:
-    tables = list(forecasts) if isinstance(forecasts, list | tuple) else [forecasts]
-    folders = [Path(t) for t in tables if isinstance(t, str | Path) and Path(t).is_dir()]
-    common: dict[str, Any] = {
-        "columns": options.get("columns"),
-        "exclude_regions": as_labels(options.get("exclude_regions")),
-    }
-    target, horizon, names = options.get("target"), options.get("horizon"), {}
-    if folders and len(tables) > 1:
-        raise InputError(f"{folders[0]} is a folder; give one hub folder, or else files")
-    if folders:
-        from apportion.forecasts.hubverse.read import hub_region_names, read_hub
-
-        common["fuse_ensembles"] = options["fuse_ensembles"]
-        panel = read_hub(folders[0], target=target, horizon=horizon, actuals=actuals, **common)
-        names = hub_region_names(folders[0])
-    elif target is not None or horizon is not None:
-        raise InputError("a target and a horizon are chosen from a hub folder, and none was given")
-    else:
-        panel = read_panel(forecasts, actuals, signed=(options.get("lower") or 0) < 0, **common)
-    held = list(panel.held_out)
-    for name in as_labels(options.get("baseline")):
-        held.append(panel.sources[choose(name, panel.sources, "source")])
-    return replace(panel, held_out=tuple(dict.fromkeys(held))), names
 
 
 def make_planner(panel: Panel, by_region: dict[str, Floats], options: PlanOptions) -> Planner:

@@ -9,7 +9,7 @@ import polars as pl
 from apportion.core.arrays import Floats, divide
 from apportion.core.errors import InputError
 from apportion.core.progress import track
-from apportion.forecasts.levels import LEVELS, MEDIAN
+from apportion.forecasts.levels import LEVELS
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import fused_sources
 from apportion.forecasts.trust.dominance import dominance, first_order
@@ -54,9 +54,7 @@ def review_sources(panel: Panel, planner: Planner, region_names: Mapping[str, st
     used = fused_sources(panel)
     errors = np.full((*panel.actuals.shape, len(panel.sources)), np.nan)
     actuals = panel.actuals[panel.event_index, panel.region_index]
-    errors[panel.event_index, panel.region_index, panel.source_index] = (
-        panel.quantiles[:, MEDIAN] - actuals
-    )
+    errors[panel.event_index, panel.region_index, panel.source_index] = panel.centres - actuals
     errors[..., ~used] = np.nan
     if np.isnan(errors).all():
         raise InputError("trust needs actuals for the events and regions that were forecast")

@@ -8,7 +8,6 @@ import numpy as np
 from apportion.core.arrays import Floats, Ints
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, listed
-from apportion.forecasts.levels import MEDIAN
 from apportion.forecasts.method import Method
 from apportion.forecasts.read.panel import find_event, read_panel
 from apportion.forecasts.replay import fuse_events
@@ -64,7 +63,7 @@ def read_forecast_rates(
 ) -> EmpiricalSampler:
     """Fuse forecasts of survival. A task takes those of its region, or else of its own name."""
     panel = read_panel(forecasts, actuals, columns=columns)
-    largest = max(panel.quantiles[:, MEDIAN].max(), np.nan_to_num(panel.actuals).max())
+    largest = max(panel.centres.max(), np.nan_to_num(panel.actuals).max())
     if largest > 1:
         raise InputError(
             f"the forecasts or actuals reach {largest:g}, but a survival rate is from 0 to 1"

@@ -11,6 +11,6 @@ def test_the_example_is_a_hub_with_revisions_and_an_ensemble(tmp_path):
         save(tmp_path, frame, name)
     with pytest.warns(ApportionWarning, match="hub-ensemble"):
         panel = read_hub(tmp_path / "hub", horizon=1, exclude_regions=["US"])
-    assert panel.usable_from[0] == 2
+    assert panel.usable_from[0, 0] == 2
     assert (panel.reported[:6] < panel.actuals[:6]).all()
     assert hub_region_names(tmp_path / "hub")["01"] == "Coast"

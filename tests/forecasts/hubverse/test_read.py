@@ -93,11 +93,11 @@ def test_output_types_and_their_precedence(tmp_path):
 )
 def test_the_lag_follows_the_dates(tmp_path, weeks, horizon, usable):
     panel = read_hub(make(tmp_path, weeks), horizon=horizon)
-    assert (panel.usable_from.tolist(), panel.reported) == (usable, None)
+    assert (panel.usable_from[:, 0].tolist(), panel.reported) == (usable, None)
 
 
 def test_a_deadline_after_the_round_date_knows_that_date(tmp_path):
-    assert read_hub(make(tmp_path, due=3), horizon=1).usable_from.tolist() == [1, 2, 3, 4]
+    assert read_hub(make(tmp_path, due=3), horizon=1).usable_from[:, 0].tolist() == [1, 2, 3, 4]
 
 
 def vintages(*versions):
@@ -114,7 +114,7 @@ def test_trust_sees_the_vintage_of_its_deadline_and_scores_see_the_last(tmp_path
         (day(9), range(4), 40),
     )
     panel = quietly(read_hub, make(tmp_path, observed=observed, due=-3), horizon=0)
-    assert panel.usable_from.tolist() == [1, 3, 3, 4]
+    assert panel.usable_from[:, 0].tolist() == [1, 3, 3, 4]
     assert panel.reported[:3, 0].tolist() == [10, 31, 32]
     assert panel.actuals[:, 0].tolist() == [40, 41, 42, 43]
 
@@ -123,7 +123,7 @@ def test_an_archive_that_starts_late_is_used_aloud(tmp_path):
     observed = vintages((day(8), range(4), 10), (day(9), range(4), 20))
     with pytest.warns(ApportionWarning, match="no vintage before 2025-03-01.*3 events"):
         panel = read_hub(make(tmp_path, observed=observed), horizon=0)
-    assert (panel.usable_from.tolist(), panel.reported[0, 0]) == ([1, 2, 3, 4], 10)
+    assert (panel.usable_from[:, 0].tolist(), panel.reported[0, 0]) == ([1, 2, 3, 4], 10)
 
 
 def test_every_form_of_target_data(tmp_path):
@@ -227,6 +227,6 @@ def test_flusight(real_data, horizon, lag):
     panel = read_hub(hub, target="wk inc flu hosp", horizon=horizon, exclude_regions=["US"])
     assert (len(panel.events), len(panel.regions), len(panel.sources)) == (10, 52, 7)
     assert panel.held_out == ("FluSight-ensemble",)
-    assert panel.usable_from[:8].tolist() == list(range(lag, 8 + lag))
+    assert panel.usable_from[:8, 0].tolist() == list(range(lag, 8 + lag))
     assert not np.isnan(panel.actuals).any()
     assert hub_region_names(hub)["06"] == "California"

@@ -68,6 +68,7 @@ def read_hub(
         due = timing.deadlines(rounds, hub.due)
         reported, usable = timing.as_first_used(panel, observed, due, usable)
     held_out = () if fuse_ensembles else _held_out(hub, panel)
+    usable = usable.repeat(len(panel.regions)).reshape(panel.actuals.shape)
     return replace(panel, reported=reported, usable_from=usable, held_out=held_out)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, listed
-from apportion.forecasts.panel import Panel
+from apportion.forecasts.panel import Panel, split_points
 from apportion.forecasts.read.actuals import actuals_array, distinct_actuals, read_actuals
 from apportion.forecasts.read.layouts import read_forecast_table
 from apportion.forecasts.read.quantiles import KEYS, ForecastRows, merge, repaired_quantiles
@@ -124,8 +124,8 @@ def assemble(
         check_regions(forecasts, actuals, excluded, strict=strict)
         known = actuals_array(actuals, events, regions, signed=signed)
     event, region, source = (forecasts.keys[key].codes for key in KEYS)
-    quantiles = repaired_quantiles(forecasts, signed=signed)
-    panel = Panel(events, regions, sources, event, region, source, quantiles, known)
+    values = split_points(repaired_quantiles(forecasts, signed=signed))
+    panel = Panel(events, regions, sources, event, region, source, *values, known)
     if not signed:
         warn_of_total(panel)
     return panel

@@ -9,7 +9,6 @@ import numpy as np
 from apportion.core.arrays import Floats
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, listed
-from apportion.forecasts.levels import MEDIAN
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.read.quantiles import ForecastRows
 from apportion.tables.labels import Coded, label_key, match_labels, nearest, suggestion
@@ -108,7 +107,7 @@ def warn_of_total(panel: Panel) -> None:
     if len(panel.regions) < 3:
         return
     shape, cells = panel.actuals.shape, panel.event_index * len(panel.regions) + panel.region_index
-    sums = np.bincount(cells, panel.quantiles[:, MEDIAN], panel.actuals.size)
+    sums = np.bincount(cells, panel.centres, panel.actuals.size)
     forecasts = sums / np.maximum(np.bincount(cells, minlength=panel.actuals.size), 1)
     observed = np.nan_to_num(panel.actuals)
     # Actuals add up exactly, but a forecast of a total is only near the sum of the forecasts.
