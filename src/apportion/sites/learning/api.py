@@ -9,10 +9,10 @@ from pathlib import Path
 from apportion.core.arrays import whole_number
 from apportion.core.errors import InputError, missing_extra, warn
 from apportion.sites.epidemic.model import Epidemic
+from apportion.sites.learning.options import TRAIN
 from apportion.sites.learning.result import Training, compare, usual_episodes
 from apportion.sites.learning.store import Checkpoint, Progress, load_checkpoint, save_checkpoint
 from apportion.sites.learning.training import Trainer, TrainingBudget, checked_amounts, new_progress
-from apportion.sites.options import TRAIN
 from apportion.sites.wildfire.model import Wildfire
 from apportion.tables.write import check_output
 

@@ -18,7 +18,8 @@ from apportion.console.output import (
     write_report,
 )
 from apportion.core.text import format_number
-from apportion.sites.options import EpidemicOptions, Given, TrainOptions, WildfireOptions
+from apportion.sites.learning.options import TrainOptions
+from apportion.sites.options import EpidemicOptions, Given, WildfireOptions
 
 train = Typer(help="Learn a vaccination or firefighting policy (extra 'rl').", no_args_is_help=True)
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from apportion.sites.learning.options import TRAIN
 from apportion.sites.learning.policy import LearnedPolicy
 from apportion.sites.learning.store import Progress
-from apportion.sites.options import TRAIN
 from apportion.sites.simulate.model import paired_table, simulate_site
 from apportion.sites.simulator import Simulator, engine
 

@@ -14,9 +14,9 @@ from apportion.core.arrays import as_floats, number, whole_number
 from apportion.core.errors import InputError, missing_extra, warn
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.learning.mdp import make_mdp
+from apportion.sites.learning.options import TRAIN
 from apportion.sites.learning.result import TRAINING, VALIDATION, mean_losses, stream_seed
 from apportion.sites.learning.store import Checkpoint, CurvePoint, Progress
-from apportion.sites.options import TRAIN
 from apportion.sites.simulate.model import episode_length
 from apportion.sites.simulator import engine
 from apportion.sites.wildfire.model import Wildfire
