@@ -12,3 +12,9 @@ class HubOptions(TypedDict, total=False):
     fuse_ensembles: Annotated[
         bool, Option("Fuse a hub's own ensembles too.", default=False, setting=False)
     ]
+    strict: Annotated[
+        bool,
+        Option(
+            "Refuse a hub that has faulty files, listing them all.", default=False, setting=False
+        ),
+    ]

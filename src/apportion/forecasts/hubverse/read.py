@@ -28,6 +28,9 @@ def read_hub(
     actuals: TableSource | None = None,
     columns: Mapping[str, str] | None = None,
     fuse_ensembles: bool = False,
+    exclude_sources: Iterable[str] = (),
+    strict: bool = False,
+    signed: bool = False,
 ) -> Panel:
     """Read one target and horizon of a hub. Events are the dates forecast; sources are models.
 
@@ -56,6 +59,7 @@ def read_hub(
         outputs.tables,
         final,
         exclude_regions=exclude_regions,
+        signed=signed,
         strict=actuals is not None,
     )
     events, rounds = (
