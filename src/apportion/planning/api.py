@@ -26,10 +26,11 @@ _SWEPT = ("budget", "under", "over", "radius", "risk_aversion", "fusion", "trust
 
 
 def plan(
-    forecasts: Forecasts,
+    forecasts: Forecasts | None = None,
     actuals: TableSource | None = None,
     *,
     event: object = None,
+    executor: Executor | None = None,
     **options: Unpack[PlanOptions],
 ) -> Plan:
     """Learn from the past, fuse the sources' forecasts of one event, and allocate.
@@ -37,29 +38,35 @@ def plan(
     Args:
         forecasts: A path, a Polars or pandas frame, a list of those, or a hubverse folder. A
             table has event, region and source, with forecast [and sd] or quantile and value.
+            Without any, built-in sources forecast from the actuals.
         actuals: A table of event, region and actual.
         event: The event to plan for; by default the latest.
+        executor: Workers to spread the regions over, as from ``open_executor``.
         options: ``under`` and ``over``, and any of ``PlanOptions``, such as ``budget``.
     """
-    inputs = load(forecasts, actuals, options)
+    inputs = load(forecasts, actuals, options, executor)
     position = None if event is None else find_event(inputs.panel, event)
     return make_plan(inputs.panel, inputs.planner, position, inputs.region_names)
 
 
 def backtest(
-    forecasts: Forecasts, actuals: TableSource | None = None, **options: Unpack[PlanOptions]
+    forecasts: Forecasts | None = None,
+    actuals: TableSource | None = None,
+    *,
+    executor: Executor | None = None,
+    **options: Unpack[PlanOptions],
 ) -> Backtest:
     """Plan every event with only what was known at the time, and score the plans.
 
     The arguments are those of ``plan``. The plans are compared with equal trust, each source
     alone, each ``baseline`` and perfect foresight.
     """
-    inputs = load(forecasts, actuals, options)
+    inputs = load(forecasts, actuals, options, executor)
     return run_backtest(inputs.panel, inputs.planner, inputs.region_names)
 
 
 def sweep_backtests(
-    forecasts: Forecasts,
+    forecasts: Forecasts | None = None,
     actuals: TableSource | None = None,
     *,
     vary: str,
@@ -94,7 +101,9 @@ def _compare(panel: Panel, planner: Planner) -> pl.DataFrame:
 
 
 def review_trust(
-    forecasts: Forecasts, actuals: TableSource | None = None, **options: Unpack[PlanOptions]
+    forecasts: Forecasts | None = None,
+    actuals: TableSource | None = None,
+    **options: Unpack[PlanOptions],
 ) -> TrustReview:
     """Show each source's trust over time, bias, error and coverage, and which dominates which.
 

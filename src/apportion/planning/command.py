@@ -26,11 +26,12 @@ if TYPE_CHECKING:
     from apportion.planning.review import TrustReview
 
 Forecasts = Annotated[
-    list[Path],
+    list[Path] | None,
     Argument(
-        metavar="FORECASTS...",
+        metavar="[FORECASTS]...",
         help="Tables of event, region, source, and forecast [, sd] or quantile, value; "
-        "or one hubverse folder.",
+        "or one hubverse folder. Without any, built-in sources forecast from --actuals.",
+        show_default=False,
     ),
 ]
 Actuals = Annotated[Path | None, Option(metavar="FILE", help="A table of event, region, actual.")]
@@ -45,7 +46,7 @@ _LEGEND = (
 
 @with_options
 def plan(
-    forecasts: Forecasts,
+    forecasts: Forecasts = None,
     actuals: Actuals = None,
     *,
     event: Annotated[
@@ -56,6 +57,8 @@ def plan(
     json: Json = False,
     options: PlanOptions,
     rule: RuleFlags,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Allocate a budget from several sources' forecasts.
 
@@ -66,11 +69,15 @@ def plan(
     Example, after `apportion demo --folder .`:
       apportion plan forecasts.csv --actuals actuals.csv --under 5 --over 1 --budget 360
     """
+    from apportion.core.parallel import open_executor
     from apportion.pages.report import build_page
     from apportion.planning import api
 
-    check_outputs(out, report, [*forecasts, actuals, *options.values()])
-    result = api.plan(forecasts, actuals, event=event, **with_rule(options, rule))
+    check_outputs(out, report, [*(forecasts or ()), actuals, *options.values()])
+    with open_executor(workers, scheduler) as executor:
+        result = api.plan(
+            forecasts, actuals, event=event, executor=executor, **with_rule(options, rule)
+        )
     write_outputs(out, result.table, report, lambda: build_page(result))
     if not json:
         _print_plan(result)
@@ -127,7 +134,7 @@ def _print_plan(result: "Plan") -> None:
 
 @with_options
 def backtest(
-    forecasts: Forecasts,
+    forecasts: Forecasts = None,
     actuals: Actuals = None,
     *,
     out: Out = None,
@@ -151,10 +158,11 @@ def backtest(
     Example, after `apportion demo --folder .`:
       apportion backtest forecasts.csv --actuals actuals.csv --under 5 --over 1 --budget 360
     """
+    from apportion.core.parallel import open_executor
     from apportion.pages.report import build_page
     from apportion.planning import api
 
-    check_outputs(out, report, [*forecasts, actuals, *options.values()])
+    check_outputs(out, report, [*(forecasts or ()), actuals, *options.values()])
     given: dict[str, Any] = with_rule(options, rule) | {"forecasts": forecasts, "actuals": actuals}
     if sweep is not None:
         if report is not None:
@@ -162,10 +170,9 @@ def backtest(
         table = _sweep(sweep, given, workers, scheduler)
         write_outputs(out, table)
         summary: dict[str, Any] = {"comparison": table}
-    elif workers > 1 or scheduler:
-        raise InputError("one backtest runs in order; --workers and --scheduler are for --sweep")
     else:
-        result = api.backtest(**given)
+        with open_executor(workers, scheduler) as executor:
+            result = api.backtest(**given, executor=executor)
         write_outputs(out, result.table, report, lambda: build_page(result))
         table = result.comparison
         summary = {"comparison": table, "plans": result.table, "settings": result.settings}
@@ -193,7 +200,7 @@ def _sweep(text: str, given: dict[str, Any], workers: int, scheduler: str | None
 
 @with_options
 def trust(
-    forecasts: Forecasts,
+    forecasts: Forecasts = None,
     actuals: Actuals = None,
     *,
     out: Out = None,
@@ -214,7 +221,7 @@ def trust(
     from apportion.pages.report import build_page
     from apportion.planning import api
 
-    check_outputs(out, report, [*forecasts, actuals, *options.values()])
+    check_outputs(out, report, [*(forecasts or ()), actuals, *options.values()])
     review = api.review_trust(forecasts, actuals, **with_rule(options, rule))
     write_outputs(out, review.trust_history, report, lambda: build_page(review))
     if json:

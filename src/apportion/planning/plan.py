@@ -1,7 +1,7 @@
 """The plan for one event."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -79,7 +79,7 @@ def make_plan(
         describe(panel, planner),
         region_names,
         panel,
-        planner,
+        replace(planner, executor=None),  # The plan outlives the workers.
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection, Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +32,7 @@ class Planner:
         risk_aversion: The weight of the CVaR of the total loss beside its mean.
         tail: The share of outcomes that the CVaR averages.
         solver: "auto" or "lp".
+        executor: Workers for the replay.
     """
 
     method: Method
@@ -41,6 +43,7 @@ class Planner:
     risk_aversion: float = 0.0
     tail: float = 1.0
     solver: str = "auto"
+    executor: Executor | None = None
 
     def fuse(self, panel: Panel, events: Collection[int] | None = None) -> Iterator[Fused]:
         """Replay the panel under this planner's method and support."""

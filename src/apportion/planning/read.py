@@ -1,6 +1,7 @@
 """From a user's files and keywords to a panel and a planner."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,16 +42,22 @@ class Inputs:
     region_names: Mapping[str, str]
 
 
-def load(forecasts: Forecasts, actuals: TableSource | None, options: PlanOptions) -> Inputs:
+def load(
+    forecasts: Forecasts | None,
+    actuals: TableSource | None,
+    options: PlanOptions,
+    executor: Executor | None = None,
+) -> Inputs:
     """Read and check everything."""
     options = with_defaults(PlanOptions, options)
-    panel, names = load_panel(forecasts, actuals, options)
+    panel, names = load_panel([] if forecasts is None else forecasts, actuals, options)
     by_region: dict[str, Floats] = {}
     if (table := options.get("regions")) is not None:
         columns, excluded = options.get("columns"), as_labels(options.get("exclude_regions"))
         by_region = read_regions(table, panel.regions, columns=columns, exclude_regions=excluded)
         names |= read_region_names(table, panel.regions, columns=columns)
-    return Inputs(panel, by_region, make_planner(panel, by_region, options), names)
+    planner = replace(make_planner(panel, by_region, options), executor=executor)
+    return Inputs(panel, by_region, planner, names)
 
 
 def make_planner(panel: Panel, by_region: dict[str, Floats], options: PlanOptions) -> Planner:
