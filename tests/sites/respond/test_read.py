@@ -55,7 +55,7 @@ def test_files_are_found_beside_the_scenario(tmp_path):
         ("[sites.East]", "[[sites.East]]", r"such as \[sites.North\]"),
         ("[1, 2]", "[1, 99]", "site 'West Ridge': base has row 1, column 99"),
         ("nearest-fire", "nearest-fir", "nearest-fire"),
-        ('"samples"', '"iterate"', "there is no method 'iterate'"),
+        ('"samples"', '"auction"', "there is no method 'auction'"),
     ],
 )
 def test_mistakes_are_named(tmp_path, old, new, message):

@@ -132,3 +132,13 @@ def test_bad_incidents():
         decide_shares(Incident(sites, 1), {"z": 0})
     with pytest.warns(ApportionWarning, match="lengthen the horizon"):
         Incident(sites, 1, period=20)
+
+
+def test_the_price_iteration_runs_in_the_rolling_horizon():
+    towns = {name: epidemic_location(number) for name, number in (("A", 1), ("B", 2))}
+    response = respond(Incident(towns, 4, steps=10, episodes=20, method="iterate"), runs=2)
+    for decision in response.first_run.decisions.values():
+        assert len(decision.clearing.trace.prices) > 2
+        assert decision.units.sum() == 4
+    best = max(response.outcome(rule).mean for rule in response.utilities if rule != "market")
+    assert response.outcome(response.strongest_rival).mean == best

@@ -118,7 +118,7 @@ class Epidemic(Simulator[EpidemicState]):
 
     @cached_property
     def _actor(self) -> int | BatchPolicy:
-        return choose_actor(self.policy, self.kind, POLICIES, _PythonPolicy)
+        return choose_actor(self.policy, self.kind, POLICIES, _VaccinationFunction)
 
     def _check(self, state: EpidemicState) -> None:
         if not isinstance(state, EpidemicState):
@@ -152,7 +152,7 @@ class Epidemic(Simulator[EpidemicState]):
 
 
 @dataclass(frozen=True)
-class _PythonPolicy(BatchPolicy):
+class _VaccinationFunction(BatchPolicy):
     """Ask a user's function about each episode in turn, and hold it to the rules."""
 
     rule: VaccinationRule

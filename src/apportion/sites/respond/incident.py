@@ -11,8 +11,9 @@ import numpy as np
 from apportion.core.arrays import Floats, Ints, number, whole_number
 from apportion.core.budget import round_shares
 from apportion.core.errors import InputError, warn
-from apportion.core.text import choose, listed
+from apportion.core.text import listed
 from apportion.market.clearing import Clearing, clear_market, clear_quietly
+from apportion.market.options import DEFAULTS
 from apportion.market.problem import MarketProblem
 from apportion.market.single import spare_supply
 from apportion.sites.estimate import CurveRequest, estimate_curves
@@ -21,7 +22,6 @@ from apportion.sites.site import Site
 
 WORLD, PLANNER = 0, 1
 
-_METHODS = ("exact", "samples")
 _RANGES = {
     "supply": (0, 1e9),
     "steps": (1, 1e5),
@@ -46,7 +46,8 @@ class Incident:
         discount: The planner's weight on each step relative to the step before.
         minimum: The least that every site must get, or {site: least}.
         points: The most amounts at which a site is simulated.
-        method: "exact" clears on concave fits; "samples" on the curves as they are.
+        method: "exact" clears on concave fits; "samples" on the curves as they are; "iterate"
+            by the paper's price iteration on the fits.
     """
 
     sites: Mapping[str, Site[Any]]
@@ -70,7 +71,6 @@ class Incident:
         for name, (low, high) in _RANGES.items():
             vars(self)[name] = whole_number(number(getattr(self, name), name, low, high), name)
         number(self.discount, "discount", 0, 1)
-        choose(self.method, _METHODS, "method")
         spare_supply(self.minimums, self.supply)
         if self.horizon < min(self.period, self.steps):
             warn(
@@ -82,7 +82,7 @@ class Incident:
     def _problem(self) -> MarketProblem:
         names = list(self.sites)
         return MarketProblem.checked(
-            names, self.supply, self.minimum, True, self.method, None, 2, None
+            names, self.supply, self.minimum, True, self.method, None, DEFAULTS["rounds"], None
         )
 
     @property
@@ -108,8 +108,9 @@ class Decision:
     """The shares for one period.
 
     Attributes:
-        units: (n_sites,) what each site gets in each step. Units that the market leaves over,
-            because no curve shows a gain from them, follow the active cases.
+        units: (n_sites,) what each site gets in each step. If the simulations show no gain
+            from the last units, those are shared in proportion to the people infected or the
+            length of burning edge.
         clearing: The curves, the price and the market's own amounts.
         states: The states that the planner saw, by site.
     """

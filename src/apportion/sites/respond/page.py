@@ -61,32 +61,32 @@ def shares_by_step(response: Response) -> pl.DataFrame:
 
 
 def verdict(response: Response) -> str:
-    """How the market did against equal shares."""
+    """How the market did against the best of the simpler rules."""
     words, runs = labels_for(response.incident), len(response.utilities["market"])
-    market, equal = (words.shown(response.outcome(rule)).mean for rule in ("market", "equal"))
-    gain = response.gain("equal")
+    rival = response.strongest_rival
+    market, other = (words.shown(response.outcome(rule)).mean for rule in ("market", rival))
+    gain = response.gain(rival)
     text = (
         f"Over {counted(runs, 'run')}, the rolling market averages {format_number(market)} "
-        f"{words.outcome}, against {format_number(equal)} with equal shares."
+        f"{words.outcome}, against {format_number(other)} under the best simpler rule "
+        f"({RULES[rival]})."
     )
     if math.isnan(gain.low):
-        return f"{text} One run cannot tell a gain from luck."
+        return f"{text} One run cannot tell a gain from sampling error."
     span = f"95% interval {format_number(gain.low, 3)} to {format_number(gain.high, 3)}"
     text += f" Its gain is {format_number(gain.mean, 3)} ({span})"
-    if gain.low > 0:
-        return f"{text}."
     if gain.high < 0:
-        return f"{text}, so equal shares do better here; try a longer horizon or more episodes."
-    return (
-        f"{text}, which these runs cannot tell from luck." if gain.high > gain.low else f"{text}."
-    )
+        return f"{text}, so that rule does better here; try a longer horizon or more episodes."
+    if gain.low <= 0 and gain.high > gain.low:
+        return f"{text}, which is within sampling error."
+    return f"{text}."
 
 
 def outcome_section(response: Response) -> Section:
     """The comparison with the simpler rules."""
     note = (
-        "Means over the runs, with 95% intervals. Every rule meets the same luck, so the gains "
-        "are paired and are more precise than the means. The fixed market is cleared once, "
+        "Means over the runs, with 95% intervals. The rules have common random numbers, so the "
+        "gains are paired and are more precise than the means. The fixed market is cleared once, "
         "looking ahead to the end. Odd units take turns between the sites."
     )
     table = Table("Outcome by rule", outcome_frame(response), note)
@@ -109,7 +109,7 @@ def response_page(response: Response, settings: Mapping[str, object] | None = No
         f"{words.outcome.capitalize()}, {RULES[rule]}": format_number(
             words.shown(response.outcome(rule)).mean
         )
-        for rule in ("market", "equal")
+        for rule in ("market", response.strongest_rival)
     }
     sections = [outcome_section(response), Section("The first run in detail", blocks)]
     every = {**incident_settings(incident), "steps": incident.steps, "period": incident.period}
@@ -150,8 +150,10 @@ def today_summary(incident: Incident, decision: Decision) -> list[str]:
     if price > 0:
         sentences.append(f"The price is {format_number(price, 3)}: the gain from one more unit.")
     if spare:
-        fate = "follow the active cases" if given == incident.supply else "are kept in reserve"
-        sentences.append(f"No curve shows a gain from the last {spare:,}, so they {fate}.")
+        fate = "kept in reserve"
+        if given == incident.supply:
+            fate = f"shared in proportion to what is {words.active} now"
+        sentences.append(f"The simulations show no gain from the last {spare:,}, which are {fate}.")
     return sentences
 
 

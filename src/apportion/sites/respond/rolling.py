@@ -68,6 +68,12 @@ class Response:
         """How much more utility the market brings than a rule, paired run by run."""
         return interval(self.utilities["market"] - self._under(rule))
 
+    @property
+    def strongest_rival(self) -> str:
+        """The rule, other than the rolling market, with the highest mean utility."""
+        rivals = [rule for rule in self.utilities if rule != "market"]
+        return max(rivals, key=lambda rule: self.utilities[rule].mean())
+
     def _under(self, rule: str) -> Floats:
         return list(self.utilities.values())[choose(rule, list(self.utilities), "rule")]
 

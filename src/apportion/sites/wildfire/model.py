@@ -119,7 +119,7 @@ class Wildfire(Simulator[WildfireState]):
 
     @cached_property
     def _actor(self) -> int | BatchPolicy:
-        return choose_actor(self.policy, self.kind, POLICIES, _PythonPolicy)
+        return choose_actor(self.policy, self.kind, POLICIES, _CrewFunction)
 
     def _check(self, state: WildfireState) -> None:
         if not isinstance(state, WildfireState):
@@ -171,7 +171,7 @@ def _one_place(place: tuple[int, int], name: str, shape: tuple[int, ...]) -> Cou
 
 
 @dataclass(frozen=True)
-class _PythonPolicy(BatchPolicy):
+class _CrewFunction(BatchPolicy):
     """Ask a user's function where each crew heads, before each of its moves."""
 
     rule: CrewRule
