@@ -1,5 +1,6 @@
 """Quadratic and second-order cone programs on Clarabel. Its statuses become errors here alone."""
 
+import threading
 from typing import Any
 
 import clarabel
@@ -8,8 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from apportion.core.arrays import Floats
-from apportion.core.errors import InfeasibleError, SolverError, TimeLimitError, UnboundedError
-from apportion.core.highs import Solution
+from apportion.core.deadline import interruptibly, time_limited
+from apportion.core.errors import InfeasibleError, SolverError, UnboundedError
+from apportion.core.linear.model import Solution
 
 # Clarabel aims for the first accuracy. If it stalls, it reports whether it reached the second.
 TOLERANCES = {
@@ -42,8 +44,6 @@ class ConeProgram:
         square = sparse.csc_array((count, count) if quadratic is None else quadratic, dtype=float)
         self._quadratic = sparse.triu(square, format="csc")
         self._options = {"verbose": False, "max_threads": 1, **TOLERANCES, **options}
-        if time_limit is not None:
-            self._options["time_limit"] = float(time_limit)
         self._rows: list[tuple[Any, Floats, Floats]] = []
         self._cones: list[tuple[Any, Floats, int]] = []
         self.add_rows(sparse.eye_array(count), lower, upper)
@@ -81,46 +81,44 @@ class ConeProgram:
             matrix.append(-block)
             bounds.append(offset)
             cones += [clarabel.SecondOrderConeT(size)] * (len(offset) // size)
-        found = self._run(sparse.vstack(matrix, format="csc"), np.concatenate(bounds), cones)
+        with time_limited(self.time_limit):
+            found = self._solve(sparse.vstack(matrix, format="csc"), np.concatenate(bounds), cones)
         origin = np.concatenate([equal, capped, floored])
         signs = np.repeat([-1.0, 1.0], [len(equal) + len(capped), len(floored)])
         duals = np.zeros(len(lower))
         np.add.at(duals, origin, signs * np.array(found.z)[: len(origin)])
-        count = len(self._cost)
-        return Solution(np.array(found.x), float(found.obj_val), duals[count:], duals[:count])
+        count, objective = len(self._cost), float(found.obj_val)
+        return Solution(np.array(found.x), objective, duals[count:], duals[:count], objective)
 
     def _widened(self, matrix: Any) -> Any:
         rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
         rows.resize((rows.shape[0], len(self._cost)))
         return rows
 
-    def _run(self, matrix: Any, bounds: Floats, cones: list[Any]) -> Any:
-        settings = clarabel.DefaultSettings()
-        for name, value in self._options.items():
-            setattr(settings, name, value)
-        found = clarabel.DefaultSolver(
-            self._quadratic, self._cost, matrix, bounds, cones, settings
-        ).solve()
+    def _solve(self, *constraints: Any) -> Any:
+        found = self._run(self._quadratic, self._cost, *constraints)
         status = str(found.status).removeprefix("Almost")
-        if status == "PrimalInfeasible":
-            raise InfeasibleError("no decision meets all the constraints")
         if status == "DualInfeasible":
-            self._require_feasible(matrix, bounds, cones, settings)
-            raise UnboundedError("the objective falls without limit; bound the decision")
-        if status == "MaxTime":
-            raise TimeLimitError(f"no optimum was proved within {self.time_limit:g} s")
+            # A direction of descent proves unboundedness only if some point is feasible.
+            flat = sparse.csc_array(self._quadratic.shape), np.zeros(len(self._cost))
+            if not str(self._run(*flat, *constraints).status).endswith("PrimalInfeasible"):
+                raise UnboundedError("the objective falls without limit; bound the decision")
+        if status.endswith("Infeasible"):
+            raise InfeasibleError("no decision meets all the constraints")
         if status != "Solved":
             raise SolverError(
                 f"Clarabel stopped with '{found.status}'; look for inputs of very different sizes"
             )
         return found
 
-    def _require_feasible(
-        self, matrix: Any, bounds: Floats, cones: list[Any], settings: Any
-    ) -> None:
-        """A direction of descent proves unboundedness only if some point is feasible."""
-        count = len(self._cost)
-        flat = sparse.csc_array((count, count)), np.zeros(count)
-        found = clarabel.DefaultSolver(*flat, matrix, bounds, cones, settings).solve()
-        if str(found.status).endswith("PrimalInfeasible"):
-            raise InfeasibleError("no decision meets all the constraints")
+    def _run(self, *problem: Any) -> Any:
+        settings, stop = clarabel.DefaultSettings(), threading.Event()
+        for name, value in self._options.items():
+            setattr(settings, name, value)
+
+        def run() -> Any:
+            solver = clarabel.DefaultSolver(*problem, settings)
+            solver.set_termination_callback(lambda _: stop.is_set())
+            return solver.solve()
+
+        return interruptibly(run, stop)

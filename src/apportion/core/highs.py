@@ -1,27 +1,27 @@
-"""Linear and mixed-integer programs on HiGHS. Solver statuses become errors here alone."""
+"""Linear and mixed-integer programs on HiGHS.
 
-from dataclasses import dataclass
+State a model in any units. It is scaled on the way in and out (``linear/scaling.py``), its answer
+is checked against the rows as they were given, and a solve gives way to Ctrl-C and to
+``deadline.time_limited``.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from apportion.core.arrays import Floats
-from apportion.core.errors import InfeasibleError, SolverError, TimeLimitError, UnboundedError
+from apportion.core.deadline import time_limited
+from apportion.core.errors import SolverError, UnboundedError
+from apportion.core.linear.integer import solve_integer
+from apportion.core.linear.model import Model, Solution
+from apportion.core.linear.solver import ScaledSolver, solve_afresh
 
-_Status = highspy.HighsModelStatus
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A proved optimum. Duals are the objective's slopes in the bounds; a MILP has none."""
-
-    x: Floats
-    objective: float
-    row_duals: Floats
-    column_duals: Floats
+__all__ = ["LinearProgram", "Solution"]
 
 
 def _filled(value: ArrayLike, count: int) -> Floats:
@@ -31,8 +31,9 @@ def _filled(value: ArrayLike, count: int) -> Floats:
 class LinearProgram:
     """Minimise ``cost @ x`` over ``lower <= x <= upper`` and the rows added.
 
-    The model stays warm: after more rows are added, ``solve`` starts from the last basis.
-    ``options`` go to HiGHS by its own names, and ``highs`` is the solver itself.
+    An LP stays warm: after a change, ``solve`` starts from the last basis. The variables' units
+    are chosen at the first solve, from the rows held by then. ``time_limit`` is for each solve.
+    ``options`` go to HiGHS by its own names, and its tolerances apply to the scaled model.
     """
 
     def __init__(
@@ -45,83 +46,107 @@ class LinearProgram:
         time_limit: float | None = None,
         **options: bool | int | float | str,
     ) -> None:
-        costs = np.asarray(cost, dtype=np.float64)
-        count = len(costs)
+        costs = np.array(cost, dtype=np.float64)
+        count, none = len(costs), np.zeros(0)
+        bounds, whole = (_filled(lower, count), _filled(upper, count)), _filled(integer, count) > 0
         self.time_limit = time_limit
-        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        settings = {"output_flag": False, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, **options}
-        if time_limit is not None:
-            settings["time_limit"] = float(time_limit)
-        for name, value in settings.items():
-            self._accept(self.highs.setOptionValue(name, value), f"the option {name}={value}")
-        self._accept(
-            self.highs.addVars(count, _filled(lower, count), _filled(upper, count)), "the bounds"
-        )
-        self.highs.changeColsCost(count, np.arange(count, dtype=np.int32), costs)
-        whole = np.flatnonzero(np.broadcast_to(integer, count)).astype(np.int32)
-        if len(whole):
-            self.highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        self._model = Model(costs, *bounds, whole, sparse.csr_array((0, count)), none, none)
+        self._options = options
+        self._solver: ScaledSolver | None = None
+
+    @property
+    def row_count(self) -> int:
+        """How many rows the model holds."""
+        return len(self._model.row_lower)
 
     def add_rows(self, matrix: Any, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> slice:
         """Require ``lower <= matrix @ x <= upper``; return where the rows' duals will be.
 
         The matrix, dense or sparse, may leave out trailing columns.
         """
-        rows = sparse.csr_array(matrix, dtype=np.float64)
+        model, first = self._model, self.row_count
+        rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+        rows.resize((count := rows.shape[0], len(model.cost)))
         rows.sum_duplicates()
-        first, count = self.highs.getNumRow(), rows.shape[0]
-        bounds = _filled(lower, count), _filled(upper, count)
-        starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
-        self._accept(
-            self.highs.addRows(count, *bounds, rows.nnz, starts, columns, rows.data),
-            "a constraint (is a coefficient NaN, or 1e15 or more?)",
+        rows.eliminate_zeros()
+        if not np.isfinite(rows.data).all():
+            raise SolverError("a constraint has a coefficient that is NaN or infinite")
+        least, most = _filled(lower, count), _filled(upper, count)
+        self._model = replace(
+            model,
+            matrix=sparse.vstack([model.matrix, rows], format="csr") if first else rows,
+            row_lower=np.concatenate([model.row_lower, least]),
+            row_upper=np.concatenate([model.row_upper, most]),
         )
+        if self._solver:
+            self._solver.add_rows(rows, least, most)
         return slice(first, first + count)
+
+    def set_row_bounds(self, row: int, lower: float = -np.inf, upper: float = np.inf) -> None:
+        """Replace both bounds of one row."""
+        self._model.row_lower[row], self._model.row_upper[row] = lower, upper
+        if self._solver:
+            self._solver.set_row_bounds(row, lower, upper)
+
+    def delete_rows(self, rows: ArrayLike) -> None:
+        """Remove the rows with these numbers. Later rows move up."""
+        model, kept = self._model, np.ones(self.row_count, bool)
+        kept[np.asarray(rows, np.intp)] = False
+        bounds = {"row_lower": model.row_lower[kept], "row_upper": model.row_upper[kept]}
+        self._model = replace(model, matrix=model.matrix[kept], **bounds)
+        if self._solver:
+            self._solver.delete_rows(np.flatnonzero(~kept))
+
+    def set_costs(self, cost: ArrayLike) -> None:
+        """Replace the cost of every variable."""
+        self._model = replace(self._model, cost=_filled(cost, len(self._model.cost)))
+        if self._solver:
+            self._solver.set_objective(self._model)
 
     def add_squares(self, weights: Floats) -> None:
         """Add ``weights @ x**2 / 2`` to the objective, which makes it a quadratic program."""
-        count = len(weights)
-        index = np.arange(count + 1, dtype=np.int32)
-        self.highs.setOptionValue("qp_regularization_value", 0.0)
-        self.highs.setOptionValue("qp_iteration_limit", 1000 + 100 * count)
-        self._accept(self.highs.passHessian(count, count, 1, index, index[:-1], weights), "squares")
+        self._model, self._solver = replace(self._model, squares=weights), None
+
+    def restart(self, **options: bool | int | float | str) -> None:
+        """Forget the basis and the units, and change some options."""
+        self._options, self._solver = self._options | options, None
 
     def solve(self) -> Solution:
         """Return the optimum, or raise the error that says why there is none."""
-        self.highs.run()
-        status = self.highs.getModelStatus()
-        if status == _Status.kUnboundedOrInfeasible:
-            status = self._tell_apart()
-        if status == _Status.kInfeasible:
-            raise InfeasibleError("no decision meets all the constraints")
-        if status == _Status.kUnbounded:
-            raise UnboundedError("the objective falls without limit; bound the decision")
-        if status == _Status.kTimeLimit:
-            raise TimeLimitError(f"no optimum was proved within {self.time_limit:g} s")
-        if status != _Status.kOptimal:
-            raise SolverError(
-                f"HiGHS stopped with '{self.highs.modelStatusToString(status)}'; "
-                "look for inputs of very different sizes"
-            )
-        found = self.highs.getSolution()
-        return Solution(
-            np.array(found.col_value),
-            float(self.highs.getObjectiveValue()),
-            np.array(found.row_dual),
-            np.array(found.col_dual),
+        with time_limited(self.time_limit):
+            if self._model.integer.any():
+                return solve_integer(self._model, self._options)
+            # An interrupted solver may still be running, so it is kept only after it succeeds.
+            solver, self._solver = self._solver, None
+            if solver:
+                with suppress(SolverError, UnboundedError):  # Either may come of a stale basis.
+                    found, self._solver = solver.solve(self._model), solver
+                    return found
+            self._solver, found = solve_afresh(self._model, self._options)
+            return found
+
+    @property
+    def highs(self) -> Any:
+        """The methods above under HiGHS's names, for callers that have yet to move to them."""
+        raw = self._solver._highs if self._solver else None
+
+        def option(name: str, value: Any) -> None:
+            if name == "time_limit":
+                self.time_limit = value
+            else:
+                self.restart(**{name: value})
+
+        return SimpleNamespace(
+            getRunTime=lambda: 0.0,
+            setOptionValue=option,
+            getNumRow=lambda: self.row_count,
+            changeColsCost=lambda _, __, costs: self.set_costs(costs),
+            changeRowBounds=self.set_row_bounds,
+            clearSolver=self.restart,
+            deleteRows=lambda _, rows: self.delete_rows(rows),
+            getInfo=lambda: raw and raw.getInfo(),
+            getSolution=lambda: SimpleNamespace(
+                row_value=self._solver
+                and np.array(raw.getSolution().row_value) * self._solver._rows  # type: ignore[union-attr]
+            ),
         )
-
-    def _tell_apart(self) -> Any:
-        """Decide between unbounded and infeasible by looking for any feasible point."""
-        costs = np.array(self.highs.getLp().col_cost_)
-        columns = np.arange(len(costs), dtype=np.int32)
-        self.highs.changeColsCost(len(costs), columns, np.zeros_like(costs))
-        self.highs.run()
-        status = self.highs.getModelStatus()
-        self.highs.changeColsCost(len(costs), columns, costs)
-        return _Status.kUnbounded if status == _Status.kOptimal else status
-
-    @staticmethod
-    def _accept(status: Any, what: str) -> None:
-        if status == highspy.HighsStatus.kError:
-            raise SolverError(f"HiGHS refused {what}")

@@ -106,6 +106,5 @@ def _choose_steps(
     model.put(totals, steps, -1.0)
     rows = add_criterion(model, scenarios.weights, criterion, losses[0].sum(axis=2))
     model.put(rows[..., None], steps[:, None, None], np.diff(losses, axis=0))
-    program = model.linear_program(mip_rel_gap=GAP)
-    amounts = program.solve().x[x].round() + 0.0
-    return amounts, program.highs.getInfo().mip_dual_bound * unit + _premium(terms, multiplier)
+    found = model.linear_program(mip_rel_gap=GAP).solve()
+    return found.x[x], found.bound * unit + _premium(terms, multiplier)

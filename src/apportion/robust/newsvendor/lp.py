@@ -46,7 +46,7 @@ def solve_lp(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
     multiplier = float(found.x[count] * unit) if terms.radius else np.inf
     objective = found.objective * size * unit
     if terms.whole:
-        price = _next_unit(program, shared, most, found.objective) * unit
+        price = _next_unit(program, shared, least, most, found.objective) * unit
         return Candidate(multiplier, amounts.round() + 0.0, price, objective)
     prices = -found.row_duals[shared] * unit
     # The optimal plans are those where each region buys what it would at its own price, and
@@ -101,12 +101,13 @@ def _build(cdf: EmpiricalCDF, terms: Terms, size: float, unit: float) -> LinearP
     return program
 
 
-def _next_unit(program: LinearProgram, shared: slice, most: Floats, objective: float) -> float:
+def _next_unit(
+    program: LinearProgram, shared: slice, least: Floats, most: Floats, objective: float
+) -> float:
     """A MILP has no duals, so the price of the budget is what one more unit saves."""
     if most[0] == np.inf:
         return 0.0
-    _, least, _, _ = program.highs.getRow(shared.start)
-    program.highs.changeRowBounds(shared.start, least + 1, most[0] + 1)
+    program.set_row_bounds(shared.start, least[0] + 1, most[0] + 1)
     try:
         return objective - program.solve().objective
     except InfeasibleError:

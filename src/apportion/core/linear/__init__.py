@@ -1,0 +1,1 @@
+"""The parts behind ``core.highs.LinearProgram``: the model, its scaling and its solvers."""
