@@ -1,8 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from apportion import InfeasibleError, UnboundedError
 from apportion.core.highs import LinearProgram
+from tests.core import checks
 
 
 def test_rows_can_be_added_between_solves():
@@ -22,3 +26,81 @@ def test_infeasible_and_unbounded_are_told_apart(integer):
     program.add_rows(np.array([[0, 1]]), upper=0)
     with pytest.raises(InfeasibleError):
         program.solve()
+
+
+def packing(seed, height=5, width=8):
+    """Most gain within some capacities, with one row that forces a least total."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.uniform(0.2, 2, (height, width)) * (rng.random((height, width)) < 0.7)
+    matrix[0] = 1
+    lower = np.r_[1.0, np.full(height - 1, -np.inf)]
+    return -rng.uniform(0.5, 2, width), matrix, lower, rng.uniform(5, 9, height)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_row_and_column_may_have_its_own_unit(seed):
+    cost, matrix, lower, upper = packing(seed)
+    plain = linprog(cost, matrix, upper)
+    rng, (amount, money) = np.random.default_rng(seed), checks.scales(seed)
+    columns, rows = amount * 10 ** rng.uniform(-3, 3, 8), 10 ** rng.uniform(-10, 10, 5)
+    program = LinearProgram(cost * money * amount / columns, upper=1e8 * columns)
+    program.add_rows(rows[:, None] * matrix / columns, lower * rows, upper * rows)
+    found = program.solve()
+    checks.assert_same_up_to_scale(found.x, plain.x, columns)
+    checks.assert_no_duality_gap(found.objective, found.row_duals @ (upper * rows))
+    checks.assert_same_up_to_scale(found.row_values, matrix @ plain.x, rows)
+
+
+def test_changes_to_a_warm_model_are_in_its_own_units():
+    program = LinearProgram([-3e-9, -2e-9], upper=4e12)
+    program.add_rows([[1e-11, 1e-11]], upper=50)
+    assert program.solve().x == pytest.approx([4e12, 1e12])
+    program.set_costs([-2e5, -3e5])
+    program.set_row_bounds(0, upper=60)
+    program.add_rows([[0, 1e4]], upper=3.5e16)
+    assert program.solve().x == pytest.approx([2.5e12, 3.5e12])
+    program.delete_rows([0])
+    found = program.solve()
+    assert found.x == pytest.approx([4e12, 3.5e12])
+    assert found.row_duals == pytest.approx([-30])
+    assert found.column_duals == pytest.approx([-2e5, 0])
+
+
+def test_a_conflict_between_tiny_limits_is_found():
+    program = LinearProgram([1.0, 1.0], upper=1e-9)
+    program.add_rows([[1, 1]], lower=3e-9)
+    with pytest.raises(InfeasibleError):
+        program.solve()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_whole_numbers_far_from_zero_equal_brute_force(seed):
+    rng, (amount, money) = np.random.default_rng(seed), checks.scales(seed)
+    matrix, cost = rng.integers(1, 9, (2, 3)), -rng.uniform(1, 2, 3) * money
+    room, origin = rng.integers(10, 30, 2), np.floor(amount * rng.uniform(0.5, 1, 3))
+    points = np.array(list(itertools.product(range(7), repeat=3)))
+    best = (points[(points @ matrix.T <= room).all(axis=1)] @ cost).min()
+    program = LinearProgram(cost, origin, origin + 6, integer=True, mip_rel_gap=0.0)
+    program.add_rows(matrix, upper=matrix @ origin + room)
+    x = program.solve().x
+    checks.assert_whole(x)
+    assert (matrix @ (x - origin) <= room).all()
+    assert cost @ (x - origin) == pytest.approx(best, abs=1e-14 * abs(cost @ origin) + 1e-9 * money)
+
+
+@pytest.mark.parametrize("size", [1e3, 1e8, 1e12])
+@pytest.mark.parametrize(("fee", "opened"), [(0.4, 1), (0.6, 0)])
+def test_a_fixed_charge_on_a_large_amount(size, fee, opened):
+    program = LinearProgram([-1, fee * size], upper=[size / 2, 1], integer=True)
+    program.add_rows([[1, -size]], upper=0)
+    assert program.solve().x.tolist() == [opened * size / 2, opened]
+
+
+def test_a_node_limit_gives_the_best_solution_found_and_a_bound():
+    rng = np.random.default_rng(0)
+    matrix = rng.integers(20, 99, (5, 30))
+    program = LinearProgram(-matrix.sum(axis=0), upper=1, integer=True, mip_max_nodes=1)
+    program.add_rows(matrix, upper=matrix.sum(axis=1) // 2)
+    found = program.solve()
+    checks.assert_rows_hold(matrix, found.x, upper=matrix.sum(axis=1) // 2)
+    assert found.bound < found.objective < 0

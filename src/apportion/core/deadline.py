@@ -44,7 +44,7 @@ def seconds_left() -> float:
 def out_of_time() -> TimeLimitError:
     """The error for the limit in force."""
     return TimeLimitError(
-        f"no answer was proved best within the time limit of {_limit.get()[1]:g} s; allow more time"
+        f"no optimum was proved within {_limit.get()[1]:g} s; raise the time limit"
     )
 
 

@@ -52,19 +52,9 @@ def warn(message: str) -> None:
     warnings.warn(message, ApportionWarning, stacklevel=3)
 
 
-EXTRAS = {
-    "rl": ("torch>=2.6", "gymnasium>=1.1", "sb3-contrib>=2.6"),
-    "cluster": ("distributed>=2025.1",),
-    "convex": ("cvxpy>=1.6",),
-    "geo": ("rasterio>=1.4",),
-}
-"""Each extra's own packages. Installing those works however apportion was installed."""
-
-
 def missing_extra(feature: str, extra: str) -> MissingExtraError:
     """Build the error that says how to install an optional feature."""
-    packages = " ".join(f'"{package}"' for package in EXTRAS[extra])
     return MissingExtraError(
-        f"{feature} needs the '{extra}' extra. Where apportion is installed, "
-        f"run  python -m pip install {packages}"
+        f"{feature} needs the '{extra}' extra: "
+        f'run  pip install ".[{extra}]"  in your copy of apportion'
     )

@@ -92,8 +92,8 @@ class LinearProgram:
         """Remove the rows with these numbers. Later rows move up."""
         model, kept = self._model, np.ones(self.row_count, bool)
         kept[np.asarray(rows, np.intp)] = False
-        bounds = {"row_lower": model.row_lower[kept], "row_upper": model.row_upper[kept]}
-        self._model = replace(model, matrix=model.matrix[kept], **bounds)
+        lower, upper = model.row_lower[kept], model.row_upper[kept]
+        self._model = replace(model, matrix=model.matrix[kept], row_lower=lower, row_upper=upper)
         if self._solver:
             self._solver.delete_rows(np.flatnonzero(~kept))
 

@@ -16,6 +16,7 @@ from apportion.core.linear.model import Model, Options, Solution, excess
 from apportion.core.linear.solver import ADVICE, solve_afresh
 
 _GAP = 1e-9
+_CAREFUL: Options = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 _LARGE = 1e5  # A whole variable above this is searched for near its fractional value,
 _REACH = 1000.0  # at first no further away than this.
 _DISAGREE = 1e-6  # Objectives conflict when they differ by this share of their terms.
@@ -37,7 +38,7 @@ def solve_integer(model: Model, options: Options) -> Solution:
     if rounded and rounded.objective - relaxed.objective <= gap * abs(rounded.objective):
         return replace(rounded, bound=min(relaxed.objective, rounded.objective))
     slack = _DISAGREE * float(np.abs(model.cost) @ np.maximum(np.abs(relaxed.x), model.integer))
-    for settings in (options, options | {"presolve": "off", "mip_feasibility_tolerance": 1e-9}):
+    for settings in (options, options | _CAREFUL):
         try:
             found = _search(model, relaxed, settings)
         except InfeasibleError:

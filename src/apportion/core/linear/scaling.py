@@ -17,6 +17,7 @@ from apportion.core.linear.model import Model
 _NEAR = 7  # Coefficients this near 1 are left alone.
 _AMOUNTS = (-4, 14)  # So are typical amounts and costs in this range; small ones do more harm.
 _LARGEST_COST = 24
+_NOISE = -40  # A limit this far below its row's coefficients may be a rounding error.
 _HINT = 0.01  # The weight of a cost, or of a limit that may be far from binding.
 
 
@@ -24,15 +25,15 @@ def column_units(model: Model) -> Floats:
     """The unit of each variable. That of a whole variable is 1."""
     entries = model.matrix.tocoo()
     (height, width), sizes = entries.shape, np.log2(np.abs(entries.data))
-    owners, limits, forced = _limits(model)
     largest = np.r_[_largest(entries.row, sizes, height), _largest(entries.col, sizes, width)]
+    owners, limits, forced = _limits(model, np.r_[largest[:height], np.zeros(width)] + _NOISE)
     usual = model.integer.any() or _AMOUNTS[0] <= _typical(limits, forced) <= _AMOUNTS[1]
     if usual and (np.abs(largest) <= _NEAR).all():
         return np.ones(width)
     # The limits are one more column, whose unit is 1. The bounds of a variable lie in a row that
     # holds it alone, and the costs are the last row.
     bounded, paid = np.unique(owners[owners >= height]), np.flatnonzero(model.cost)
-    parts = [
+    parts: list[tuple[Any, ...]] = [
         (entries.row, entries.col, sizes, 1.0),
         (owners, width, limits, np.where(forced, 1.0, _HINT)),
         (bounded, bounded - height, 0.0, 1.0),
@@ -75,11 +76,11 @@ def cost_unit(costs: Floats) -> float:
     return float(np.exp2(np.round(max(unit, sizes.max() - _LARGEST_COST))))
 
 
-def _limits(model: Model) -> tuple[Ints, Floats, Bools]:
-    """Each limit other than 0: its row or column, its size, and whether it rules out 0."""
+def _limits(model: Model, least: Floats) -> tuple[Ints, Floats, Bools]:
+    """Each limit above a least size: its row or column, its size, and whether it rules out 0."""
     lower, upper = np.r_[model.row_lower, model.lower], np.r_[model.row_upper, model.upper]
     inward = np.r_[lower, -upper]
-    kept = np.flatnonzero(np.isfinite(inward) & (inward != 0))
+    kept = np.flatnonzero(np.isfinite(inward) & (np.abs(inward) > np.tile(np.exp2(least), 2)))
     return kept % len(lower), np.log2(np.abs(inward[kept])), inward[kept] > 0
 
 
@@ -100,8 +101,10 @@ def _fit(first: Ints, second: Ints, logs: Floats, weights: Floats, free: Bools) 
     """Minimise ``weights @ (logs + v[first] + v[second])**2`` by conjugate gradients."""
 
     def gather(values: Floats) -> Floats:
-        weighted = weights * values
-        return np.bincount(first, weighted, len(free)) + np.bincount(second, weighted, len(free))
+        totals = np.zeros(len(free))
+        for ends in (first, second):
+            totals += np.bincount(ends, weights * values, len(free))
+        return totals
 
     diagonal = gather(np.ones(len(logs)))
     inverse = free / np.where(diagonal > 0, diagonal, 1.0)

@@ -106,7 +106,7 @@ class ScaledSolver:
         """The rows' values at x, which must meet the unscaled rows and bounds."""
         values = model.matrix @ x
         # A row whose own terms are all near zero is judged by the size of the whole solution.
-        floor = 1.0 if model.integer.any() else min(np.abs(x / self._columns).max(initial=0), 1.0)
+        floor = 1.0 if model.integer.any() else min(np.abs(x / self._columns).max(initial=1e-6), 1)
         missed = excess(values, model.row_lower, model.row_upper) - _BROKEN * floor * self._rows
         if (missed > 0).any():
             missed -= _BROKEN * (abs(model.matrix) @ np.abs(x))
