@@ -1,0 +1,1 @@
+"""Forecast sources made from the history alone."""

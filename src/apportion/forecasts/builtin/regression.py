@@ -1,0 +1,56 @@
+"""A ridge regression over all items at once, refitted after each event."""
+
+from collections import deque
+
+import numpy as np
+
+from apportion.core.arrays import Floats, divide
+from apportion.forecasts.builtin.seasons import influence
+
+PRIOR_SPREAD = 0.3
+"""The prior standard deviation of each coefficient around 0."""
+
+MEMORY = 0.995
+"""The weight of an event beside the one after it."""
+
+INDEPENDENT_ITEMS = 50
+"""Items err together, so an event counts as this many observations at most."""
+
+OUTLIER = 15.0
+"""Errors and features beyond this many of the item's usual errors lose weight."""
+
+
+class PooledRegression:
+    """Corrects a plain forecast, some events ahead, by features in the same unit as demand."""
+
+    def __init__(self, horizon: int) -> None:
+        self._horizon = horizon
+        self._waiting: deque[tuple[Floats, Floats, Floats]] = deque()
+        self._moments, self._count = np.zeros((1, 1)), 0.0
+        self._coefficients: Floats | None = None
+
+    def predict(self, plain: Floats, features: Floats, usual_error: Floats) -> Floats:
+        """Forecast from (n_features, n_items) features. Call it once after each ``learn``."""
+        self._waiting.append((plain, features, usual_error))
+        return plain if self._coefficients is None else plain + self._coefficients @ features
+
+    def learn(self, demand: Floats) -> None:
+        """Take in an event's demand, NaN where unknown."""
+        if len(self._waiting) < self._horizon:
+            return
+        plain, features, usual_error = self._waiting.popleft()
+        known = ~np.isnan(demand) & (usual_error > 0)
+        if not known.any():
+            return
+        rows = np.vstack([features, np.where(known, demand - plain, 0)])
+        size = np.maximum(usual_error, np.abs(rows).max(axis=0) / OUTLIER) * known
+        rows *= np.sqrt(divide(influence(size), size))
+        self._moments = MEMORY * self._moments + rows @ rows.T
+        self._count = MEMORY * self._count + min(int(known.sum()), INDEPENDENT_ITEMS)
+        squares = self._moments[:-1, :-1]
+        ridge = self._moments[-1, -1] / self._count / PRIOR_SPREAD**2 + 1e-6 * squares.trace()
+        if ridge > 0:
+            penalised = squares + ridge * np.eye(len(squares))
+            self._coefficients = np.asarray(
+                np.linalg.solve(penalised, self._moments[:-1, -1]), float
+            )
