@@ -51,7 +51,7 @@ def test_spreadsheet_day_numbers_are_dates_beside_dates_or_under_that_header():
         (["2024-W10", "2024w2", "week 52 2023"], "2023-W52|2024-W02|2024-W10"),
         (["2023/24", "2022/23"], "2022/23|2023/24"),
         (["Apr", "Feb", "Mar"], "Feb|Mar|Apr"),
-        (["Fri", "Mon"], "Mon|Fri"),
+        (["Wed", "Mon"], "Mon|Wed"),
         (["3. März 2024", "1 février 2024"], "2024-02-01|2024-03-03"),
         (
             ["2024-01-06 1:00 PM", "2024-01-06T03:00+02:00"],
@@ -64,8 +64,8 @@ def test_order_in_time(labels, ordered):
 
 
 @pytest.mark.parametrize("labels", [["spring", "autumn"], ["13/1", "2/2"]])
-def test_an_order_that_is_only_alphabetical_is_warned_of(labels):
-    with pytest.warns(ApportionWarning, match="alphabetical"):
+def test_an_order_that_is_not_certain_is_refused(labels):
+    with pytest.raises(InputError, match="not certain"):
         events(labels)
 
 

@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from apportion.core.errors import ApportionWarning, InputError
+from apportion.core.errors import ApportionWarning
 from apportion.core.text import format_cell, printable
+from apportion.tables.reserved import replaces_input, reserve, reserving_outputs, same_file
 
 if TYPE_CHECKING:
     import polars as pl
@@ -23,9 +24,9 @@ _shown: list[str] = []
 
 @contextmanager
 def showing_warnings() -> Iterator[None]:
-    """Print each of our warnings once, as a plain line, and keep it for ``warnings_so_far``."""
+    """Run a command: track its outputs, and print and keep each of our warnings once."""
     _shown.clear()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), reserving_outputs():
         warnings.simplefilter("always", ApportionWarning)
         usual = warnings.showwarning
 
@@ -101,7 +102,7 @@ def print_text(*paragraphs: str) -> None:
 
 
 def check_outputs(out: Path | None, report: Path | None, inputs: Collection[object] = ()) -> None:
-    """Refuse a path that cannot be written, or that would replace one of the inputs."""
+    """Refuse a path that cannot be written, or that would replace an input or another output."""
     from apportion.tables.write import check_output
 
     if out is not None:
@@ -113,14 +114,19 @@ def check_outputs(out: Path | None, report: Path | None, inputs: Collection[obje
 
 
 def refuse_overwriting(path: Path | None, inputs: Collection[object]) -> None:
-    """Refuse an output that is one of the inputs, or a file within a folder that is one."""
+    """Refuse an output that is an input, a file within an input folder, or another output.
+
+    From here on the command also refuses to read it, so an input that is not listed is safe too.
+    """
     if path is None:
         return
     target = Path(os.path.realpath(path))
-    read = {Path(os.path.realpath(each)) for each in inputs if isinstance(each, str | Path)}
+    read = [each for each in inputs if isinstance(each, str | Path)]
     # An input folder is read through its subfolders, so results may be kept at its top.
-    if target in read or (target.is_file() and read & set(target.parents[1:])):
-        raise InputError(f"{path} is one of the inputs; write the result to another file")
+    places = [target, *(target.parents[1:] if target.is_file() else ())]
+    if any(same_file(place, each) for place in places for each in read):
+        raise replaces_input(path)
+    reserve(path)
 
 
 def write_outputs(

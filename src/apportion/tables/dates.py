@@ -1,8 +1,9 @@
 """The spellings of a date. Each gives every reading that it allows; ``events`` picks one."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import datetime, time, timedelta, timezone
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day first", "month first", "year first"
 ORDERS = (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
@@ -42,10 +43,16 @@ def month_number(word: str) -> int | None:
     return found[0] if len(found) == 1 else None
 
 
+def full_year(digits: str) -> int:
+    """A year of four digits, or of two from 1969 to 2068."""
+    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 69 else 1900)
+
+
 def date_readings(label: str) -> dict[str, datetime] | None:
     """The moment that a label means under each order of day and month that it allows.
 
-    None if it does not look like a date; empty if it does, but no such date exists.
+    A time with a UTC offset keeps it. None if the label does not look like a date; empty if it
+    does, but no such date exists.
     """
     if len(label) > 60:
         return None
@@ -87,52 +94,37 @@ def _moments(
 ) -> dict[str, datetime]:
     moments = {}
     for order, (year, month, day) in orders.items():
-        century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
         with suppress(ValueError, OverflowError):
-            midnight = datetime(century + int(year), int(month), int(day))
+            midnight = datetime(full_year(year), int(month), int(day))
             moments[order] = _at_time(midnight, clock) if clock else midnight
     return moments
 
 
 def _at_time(day: datetime, clock: re.Match[str]) -> datetime:
-    """Midnight is just that date, in any zone; another time with a zone is moved to UTC."""
     hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
     fraction, half, zone = clock.groups()[3:]
     if half:
         hour = hour % 12 + 12 * (half == "pm")
     micro = int((fraction or "")[:6].ljust(6, "0"))
     moment = day.replace(hour=hour, minute=minute, second=second, microsecond=micro)
-    if moment == day or not zone or zone[0] not in "+-":
+    if not zone or zone[0] not in "+-":
         return moment
     offset = timedelta(hours=int(zone[1:3]), minutes=int(zone[3:].lstrip(":") or 0))
-    zoned = moment.replace(tzinfo=timezone(offset if zone[0] == "+" else -offset))
-    return zoned.astimezone(UTC).replace(tzinfo=None)
+    return moment.replace(tzinfo=timezone(offset if zone[0] == "+" else -offset))
+
+
+def iso_names(moments: Sequence[datetime]) -> list[str]:
+    """Name a column's moments. If all are local midnights they are dates; else they go to UTC."""
+    if all(moment.time() == time() for moment in moments):
+        return [moment.date().isoformat() for moment in moments]
+    return [iso(moment) for moment in moments]
 
 
 def iso(moment: datetime) -> str:
-    """Write a moment in ISO form, with no time if it is midnight."""
+    """Write a moment in ISO form, in UTC if it has an offset, with no time if it is midnight."""
+    if moment.tzinfo:
+        moment = (moment - (moment.utcoffset() or timedelta())).replace(tzinfo=None)
     return moment.isoformat().removesuffix("T00:00:00")
-
-
-def period_name(label: str) -> str | None:
-    """Write a month, quarter or week of a year as 2024-01, 2024-Q1 or 2024-W01; else None."""
-    text = label.casefold()
-    found = re.fullmatch(r"(\d{4})[ ,./_-]*([^\W\d_]*)[ .]?(\d{0,2})", text)
-    if found:
-        year, word, number = found.groups()
-    elif found := re.fullmatch(r"([^\W\d_]*) ?(\d{0,2})[ ,./_-]+(\d{4})", text):
-        word, number, year = found.groups()
-    else:
-        return None
-    if not number:
-        month = month_number(word)
-        return f"{year}-{month:02}" if month else None
-    if word in ("w", "wk", "week", "ew", "kw"):
-        return f"{year}-W{int(number):02}"
-    if word == "q":
-        return f"{year}-Q{int(number)}"
-    monthly = word in ("", "m") and not text.isdecimal() and 1 <= int(number) <= 12
-    return f"{year}-{int(number):02}" if monthly else None
 
 
 def from_serial(label: str) -> str | None:

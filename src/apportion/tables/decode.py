@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from apportion.core.errors import InputError, warn
+from apportion.tables.reserved import refuse_if_reserved
 from apportion.tables.sheet import HEAD_ROWS, LIMITS, check_limit
 
 try:  # ISA-L inflates about five times as fast, but is not built for every platform.
@@ -46,6 +47,7 @@ def read_bytes(path: str | Path) -> bytes:
 def read_raw(path: str | Path) -> bytes:
     """Read a local file as it is stored."""
     name, file = str(path), Path(path)
+    refuse_if_reserved(path)
     try:
         if file.is_dir():
             raise InputError(f"{name} is a folder, not a file")

@@ -1,20 +1,27 @@
 """Events: one spelling for each, and their order in time."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from apportion.core.arrays import Ints
 from apportion.core.errors import InputError, warn
 from apportion.core.text import listed
-from apportion.tables import dates
-from apportion.tables.labels import MISSING, Coded, clean_labels, label_key, natural_key
+from apportion.tables import dates, periods
+from apportion.tables.labels import MISSING, Coded, clean_labels, fold, label_key, natural_key
 from apportion.tables.sheet import Origin
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,18}(?:[.,][0-9]{1,18})?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:T.*)?")
+_LARGER_FIRST = re.compile(
+    r"^(?:y|year|season|w|wk|week|d|day)\W?\d+\W*[a-z]+\W?\d+$", re.IGNORECASE
+)
 _DateReadings = dict[str, dict[str, datetime]]
 
 
@@ -22,7 +29,9 @@ def clean_events(column: pl.Series, origin: Origin) -> Coded:
     """Code a column of events in time order. Dates become ISO dates, and 01 or 1.0 becomes 1."""
     coded = clean_labels(column, MISSING)
     names = _spellings(coded, column.name, origin)
-    return coded.renamed(names, in_time_order(names))
+    events = coded.renamed(names, in_time_order(names))
+    _check_new_year(events, column.name, origin.name)
+    return events
 
 
 def is_date(event: str) -> bool:
@@ -42,13 +51,47 @@ def in_time_order(events: Iterable[str]) -> list[str]:
     return sorted(distinct, key=key) if key else distinct
 
 
-def warn_if_unordered(events: Sequence[str]) -> None:
-    """Say so if nothing in the events' names tells which came first."""
-    if len(events) > 1 and _time_key(events) is None:
-        warn(
-            "the events are neither dates nor numbered alike, so they were taken in alphabetical "
-            f"order: {listed(events)}. If that is not their order in time, use dates or numbers"
-        )
+def match_events(labels: Sequence[str], events: Sequence[str]) -> Ints:
+    """Each cleaned label's position in ``events``, or -1.
+
+    Beside dates, a spreadsheet's day number is a date. Beside periods of a year, 202507 is one,
+    and so is a bare 7 if only one year has it.
+    """
+    if events and is_date(event_key(events[0])):
+        labels = from_serials(labels) or labels
+    known = {event_key(event): place for place, event in enumerate(events)}
+    found = [known.get(event_key(label), -1) for label in labels]
+    if max(found, default=0) < 0:
+        ours, theirs = _short_names(events), _short_names(labels)
+        found = [ours.get(fold(label), -1) for label in labels]
+        for place, event in enumerate(events):
+            if fold(event) in theirs:
+                found[theirs[fold(event)]] = place
+    return np.array(found, dtype=np.intp)
+
+
+def _short_names(events: Sequence[str]) -> dict[str, int]:
+    """{name: position} for the ways to write a period that leave out its unit, or its year."""
+    places = defaultdict(list)
+    for place, period in enumerate(map(periods.parse, events)):
+        if period:
+            n = period.number
+            for name in {f"{period.year}{n:02}", str(n), f"{period.unit}{n}".casefold()}:
+                places[name].append(place)
+    return {name: found[0] for name, found in places.items() if len(found) == 1}
+
+
+def require_order(name: str, events: Sequence[str]) -> None:
+    """Refuse sorted events if their names do not settle which came first."""
+    if len(events) > 1 and (_time_key(events) is None or _skips_new_year(events)):
+        raise _unordered(name, events)
+
+
+def _unordered(name: str, events: Sequence[str]) -> InputError:
+    return InputError(
+        f"{name}: the order in time of the events {listed(events)} is not certain. Write them as "
+        "dates, as periods with their year (2026-01, 2026-Q1, 2026-W01), or as rising numbers"
+    )
 
 
 def _time_key(events: Sequence[str]) -> Callable[[str], Any] | None:
@@ -60,15 +103,61 @@ def _time_key(events: Sequence[str]) -> Callable[[str], Any] | None:
         return lambda event: dates.month_number(event.casefold())
     if all(_weekday(event) >= 0 for event in events):
         return _weekday
-    shapes = {re.sub(r"[0-9]+", "0", event.casefold()).replace(" ", "") for event in events}
-    if len(shapes) > 1:
+    if all(re.fullmatch("[a-z]", event.casefold()) for event in events):
+        return str.casefold
+    if len({re.sub(r"[0-9]+", "0", event.casefold()).replace(" ", "") for event in events}) > 1:
         return None
-    numbers = {event: re.findall(r"[0-9]{1,18}", event) for event in events}
-    if all(len(found) == 2 and len(found[1]) == 4 > len(found[0]) for found in numbers.values()):
-        return lambda event: [int(n) for n in numbers[event][::-1]]
-    if all(re.fullmatch(r"\d\d?[./-]\d\d?\.?", event) for event in events):
-        return None  # A day and a month, but which is which?
-    return lambda event: [int(n) for n in numbers[event]]
+    found = {event: re.findall(r"[0-9]{1,18}", event) for event in events}
+    numbers = {event: [int(n) for n in each] for event, each in found.items()}
+    varying = [len(set(column)) > 1 for column in zip(*numbers.values(), strict=True)]
+    years = [all(len(n) == 4 for n in column) for column in zip(*found.values(), strict=True)]
+    if sum(varying) <= 1 or years[0] or _LARGER_FIRST.search(events[0]):
+        return numbers.__getitem__
+    if years == [False, True]:
+        return lambda event: numbers[event][::-1]
+    return None  # Such as 13/1 and 2/2: nothing says which number counts for more.
+
+
+def _in_cycle(events: Sequence[str], header: str = "") -> tuple[list[int], int] | None:
+    """For parts of a year or a week that is not named: their numbers, and how many it has."""
+    months = [n for event in events if (n := dates.month_number(event.casefold()))]
+    if len(months) == len(events):
+        return months, 12
+    if all(_weekday(event) >= 0 for event in events):
+        return [_weekday(event) + 1 for event in events], 7
+    found = [m for event in events if (m := re.fullmatch(r"(\D*?) ?(\d\d?)", event.casefold()))]
+    numbers = [int(match[2]) for match in found]
+    if len(found) < len(events):
+        return None
+    word = found[0][1] or header.casefold()
+    size = 4 if word[:1] == "q" else 12 if word in ("m", "month") else 52
+    return (numbers, size) if size * 0.75 <= max(numbers) <= size + (size == 52) else None
+
+
+def _skips_new_year(events: Sequence[str], header: str = "") -> bool:
+    """Whether the events lie closer together across the year's end, as 1, 2, 51 and 52 do."""
+    if not (cycle := _in_cycle(events, header)):
+        return False
+    numbers, size = sorted(cycle[0]), cycle[1]
+    widest = max(later - earlier for earlier, later in pairwise(numbers))
+    around = max(numbers[0] + size - numbers[-1], 1)
+    return widest > around and (size < 52 or (around <= 2 and widest > 8))
+
+
+def _check_new_year(coded: Coded, header: str, name: str) -> None:
+    """Refuse parts of a year whose rows run on past its end, as from July to June."""
+    if not 1 < len(coded.labels) <= 53 or not (cycle := _in_cycle(coded.labels, header)):
+        return
+    codes = pl.Series(coded.codes).unique(maintain_order=True).to_numpy()
+    codes = codes[codes >= 0]
+    numbers = np.array(cycle[0])[codes]
+    steps = np.diff(numbers)
+    once_round = len(steps) > 1 and np.count_nonzero(steps < 0) == 1 and numbers[-1] < numbers[0]
+    # Rows in another order also show their events out of turn, but not one straight after another.
+    in_runs = coded.codes[np.flatnonzero(np.diff(coded.codes, prepend=-2))][: len(codes)]
+    wraps = once_round and (steps % cycle[1] <= 1).all() and np.array_equal(in_runs, codes)
+    if wraps or (cycle[1] < 52 and _skips_new_year(coded.labels, header)):
+        raise _unordered(name, [coded.labels[code] for code in codes])
 
 
 def _weekday(event: str) -> int:
@@ -81,11 +170,12 @@ def _spellings(coded: Coded, header: str, origin: Origin) -> list[str]:
     readings = {x: found for x in labels if (found := dates.date_readings(x)) is not None}
     if re.search(r"date|as.?of", header, re.IGNORECASE) and (days := from_serials(labels)):
         return days
+    if not readings and (named := periods.names(labels, header)):
+        return named
     if len(readings) < len(labels) and all(map(_NUMBER.fullmatch, labels)):
         return [_plain_number(label) for label in labels]
     if not readings:
-        periods = [dates.period_name(label) for label in labels]
-        return [period or label for period, label in zip(periods, labels, strict=True)]
+        return list(labels)
     for label in labels:
         if label not in readings:
             cause = f"the event {label[:60]!r} is not a date, as {next(iter(readings))!r} is"
@@ -93,7 +183,7 @@ def _spellings(coded: Coded, header: str, origin: Origin) -> list[str]:
         if not readings[label]:
             raise origin.error(coded.first(label), f"there is no such date as {label!r}")
     order = _date_order(readings, coded, origin)
-    return [dates.iso(readings[label][order]) for label in labels]
+    return dates.iso_names([readings[label][order] for label in labels])
 
 
 def from_serials(events: Sequence[str]) -> list[str]:
@@ -136,7 +226,7 @@ def _date_order(readings: _DateReadings, coded: Coded, origin: Origin) -> str:
 
 
 def _span(moments: Iterable[datetime]) -> float:
-    ordered = sorted(moments)
+    ordered = sorted(moment.replace(tzinfo=None) for moment in moments)
     return (ordered[-1] - ordered[0]).total_seconds()
 
 

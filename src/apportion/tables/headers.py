@@ -18,7 +18,8 @@ USUAL = {
     "event": "target_end_date target_date date week_ending week_end_date datetime timestamp "
     "period week day month time round event_id event_date ds",
     "region": "location region_id region_code location_id location_code fips geo_value area "
-    "state county district zone jurisdiction site location_name region_name",
+    "state county district zone jurisdiction site location_name region_name "
+    "unique_id item_id series_id sku",
     "source": "model model_id model_name source_id source_name forecaster expert team provider",
 }
 
@@ -60,16 +61,35 @@ def _without_unit(header: str) -> str:
     return header_key(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", header))
 
 
-def wanted_headers(fields: Sequence[Field], columns: Mapping[str, str] | None) -> Wanted:
+def wanted_headers(
+    fields: Sequence[Field], columns: Mapping[str, str] | None, *, totals: bool = False
+) -> Wanted:
     """How to tell the header row of a table that has these fields."""
     known = {key for field in fields for key in field.spellings()}
-    mapped = {header_key(str(header)) for header in (columns or {}).values()}
+    mapping = _mapping(columns)
+    mapped = {header_key(h) for given in mapping.values() for h in (given, *key_headers(given))}
     numbers = {f.name for f in fields if f.kind == "number" and header_key(f.name) not in mapped}
     known |= mapped
     return Wanted(
         lambda cell: not cell[:1].isdigit() and _without_unit(cell[:200]) in known,
         frozenset(numbers),
+        {f.name: mapping[f.name] for f in fields if f.name in mapping and f.kind != "number"},
+        tuple(f.name for f in fields if f.kind == "event" and f.name in ("event", "period")),
+        totals,
     )
+
+
+def key_headers(given: str | Sequence[str]) -> list[str]:
+    """The headers in one entry of a user's mapping: 'Store,Product' names two."""
+    parts = given.split(",") if isinstance(given, str) else given
+    return [str(part).strip() for part in parts if str(part).strip()]
+
+
+def _mapping(columns: Mapping[str, str] | None) -> dict[str, str]:
+    return {
+        ours.lower(): ",".join(theirs) if isinstance(theirs, list | tuple) else str(theirs)
+        for ours, theirs in (columns or {}).items()
+    }
 
 
 def is_unnamed(header: str) -> bool:
@@ -85,12 +105,12 @@ def shown(sheet: Sheet) -> list[str]:
 def locate(
     sheet: Sheet, fields: Sequence[Field], columns: Mapping[str, str] | None
 ) -> dict[str, int]:
-    """The position of each field that the sheet has; refuse if a required one is missing.
+    """The position of each field that the sheet has; refuse if required ones are missing.
 
     The mapping comes first, then our own names, then synonyms. One mapping serves all the files
     of a command, so a header that it names need not be in this one.
     """
-    headers, mapping = shown(sheet), {k.lower(): str(v) for k, v in (columns or {}).items()}
+    headers, mapping = shown(sheet), _mapping(columns)
     exact, loose = [header_key(h) for h in headers], [_without_unit(h) for h in headers]
     steps = [(f, [header_key(mapping[f.name])], exact) for f in fields if f.name in mapping]
     steps += [(field, field.spellings()[:1], exact) for field in fields]
@@ -103,9 +123,8 @@ def locate(
             if hits:
                 places[field.name] = _best(sheet, field, hits, keys)
     spare = [header for place, header in enumerate(headers) if place not in places.values()]
-    for field in fields:
-        if field.required and field.name not in places:
-            raise missing_column(sheet, field, spare, mapping.get(field.name))
+    if absent := [field for field in fields if field.required and field.name not in places]:
+        raise missing_columns(sheet, absent, spare, mapping)
     return {field.name: places[field.name] for field in fields if field.name in places}
 
 
@@ -125,29 +144,40 @@ def _best(sheet: Sheet, field: Field, hits: list[int], keys: list[str]) -> int:
     return best
 
 
-def missing_column(sheet: Sheet, field: Field, spare: list[str], mapped: str | None) -> InputError:
-    """The refusal of a table that lacks a field, with the flag that would mend it."""
-    near = nearest(mapped or field.name, spare)
-    wanted = f"{mapped!r} (given for {field.name})" if mapped else repr(field.name)
+def missing_columns(
+    sheet: Sheet, fields: Sequence[Field], spare: Sequence[str], columns: Mapping[str, str] | None
+) -> InputError:
+    """The refusal of a table that lacks some fields, with the flags that would mend it."""
+    mapping, wanted, flags = _mapping(columns), [], []
+    for field in fields:
+        mapped = mapping.get(field.name)
+        near = nearest(mapped or field.name, spare)
+        wanted.append(f"{mapped!r} (given for {field.name})" if mapped else repr(field.name))
+        flags.append(f"--column {field.name}={(near or 'HEADER')[:40]}")
     headers = [header[:40] for header in shown(sheet)]
+    several = any(field.name == "region" for field in fields) and len(spare) > len(fields)
     return InputError(
-        f"{sheet.origin.name} has no column {wanted}; its headers are {listed(headers, 12)}. "
-        f"If one of them is meant, use --column {field.name}={(near or 'HEADER')[:40]}"
+        f"{sheet.origin.name} has no column {' and no column '.join(wanted)}; its headers are "
+        f"{listed(headers, 12)}. If one of them is meant, use {' '.join(flags)}"
+        + (". Several columns may make up a region, as in region=Store,Product" if several else "")
     )
 
 
 def warn_of_near_misses(
     name: str, absent: Sequence[Field], spare: Sequence[str], columns: Mapping[str, str] | None
-) -> None:
-    """Say so if an optional field was not found, but an ignored header may have been meant."""
+) -> list[str]:
+    """Name the ignored headers that may have been meant for an absent field. Return the others."""
+    others = list(spare)
     for field in absent:
         words = [h for h in spare if field.name in re.split(r"[\W_]+", h.casefold())]
         spellings = (nearest(n, spare, 0.75) for n in (field.name, *field.synonyms) if len(n) > 3)
         near = next(filter(None, [*spellings, *words]), None)
         if near:
+            others = [header for header in others if header != near]
             warn(
                 f"{name}: the column {near!r} was ignored. If it is meant as {field.name!r}, "
                 f"rename it or use --column {field.name}={near}"
             )
         elif columns and field.name in columns and field.kind == "number":
             warn(f"{name} has no column {columns[field.name]!r}, which was given for {field.name}")
+    return others

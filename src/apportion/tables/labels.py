@@ -17,6 +17,10 @@ MISSING = frozenset(
 )
 # 'NA' may be Namibia and 'null' a model, so a label that must be given is seldom taken as missing.
 NEVER_A_LABEL = frozenset({"", "#n/a", "n/a", "<na>"})
+TOTAL = re.compile(
+    r"(grand |sub-? ?|overall )?(totals?|sum)( general| général| geral| result)?"
+    r"|totale|totaal|summe|gesamt(summe|ergebnis)?|insgesamt|somme|suma|итого|всего|合计|合計|总计"
+)
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _PUNCTUATION = str.maketrans("’‘ʼ“”–—‐‑−", "'''\"\"-----")
@@ -88,6 +92,12 @@ def fold(label: str) -> str:
 def label_key(label: object) -> str:
     """What spellings in different files have in common: 'North ' is 'north', and '06' is '6'."""
     text = fold(tidy(str(label)))
+    if "/" in text:  # A key of several columns.
+        return "/".join(map(_without_padding, text.split("/")))
+    return _without_padding(text)
+
+
+def _without_padding(text: str) -> str:
     whole = _WHOLE.fullmatch(text)
     return whole[1] if whole else text
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
@@ -14,7 +15,8 @@ from apportion.core.errors import InputError, warn
 from apportion.core.text import counted
 from apportion.tables.decode import decompressed, gzip_pieces, read_raw, to_utf8
 from apportion.tables.delimited import read_delimited, read_stream
-from apportion.tables.labels import tidy
+from apportion.tables.keys import with_joined_keys
+from apportion.tables.labels import TOTAL, fold, tidy
 from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted, check_limit
 from apportion.tables.workbook import read_workbook
 
@@ -42,7 +44,8 @@ def open_sheet(source: TableSource, name: str, wanted: Wanted) -> Sheet:
     if not sheet.headers:
         raise InputError(f"{sheet.origin.name} is empty")
     sheet = _without_footnotes(sheet.filter(~_empty_rows(sheet.cells)))
-    return replace(sheet, headers=tuple(map(tidy, sheet.headers)))
+    sheet = replace(sheet, headers=tuple(map(tidy, sheet.headers)))
+    return with_joined_keys(_without_total(sheet) if wanted.totals else sheet, wanted)
 
 
 def _from_file(path: str, wanted: Wanted) -> Sheet:
@@ -146,3 +149,32 @@ def _without_footnotes(sheet: Sheet) -> Sheet:
     if start < height:
         warn(f"{origin.place(start)}: ignored {counted(height - start, 'note')} below the table")
     return sheet.filter(np.arange(height) < start) if start < height else sheet
+
+
+def _without_total(sheet: Sheet) -> Sheet:
+    """Drop a last row that is called a total, if it adds up or cannot be a row of data."""
+    height = sheet.cells.height
+    if height < 3:
+        return sheet
+    last = [tidy(str("" if cell is None else cell)) for cell in sheet.cells.row(-1)]
+    place = next((at for at, cell in enumerate(last) if cell), 0)
+    if not TOTAL.fullmatch(fold(last[place]).rstrip(": ")):
+        return sheet
+    above = sheet.cells.head(-1)
+    labels = above.to_series(place)
+    if (labels.str.strip_chars() == last[place]).any():
+        return sheet
+    event = re.search("date|event|period|week|month|^ds$", sheet.headers[place], re.IGNORECASE)
+    gaps = (above.to_series(at).cast(pl.String) for at, cell in enumerate(last) if not cell)
+    unlabelled = any(column.str.contains(r"\pL|\d-\d").fill_null(False).all() for column in gaps)
+    if not (event or unlabelled or any(map(_adds_up, sheet.cells))):
+        return sheet
+    warn(f"{sheet.origin.place(height - 1)}: ignored the last row, {last[place]!r}, as a total")
+    return sheet.filter(np.arange(height) < height - 1)
+
+
+def _adds_up(column: pl.Series) -> bool:
+    if column.dtype == pl.String:
+        column = column.str.replace_all(r"[,\s\p{Sc}]", "")
+    values = np.nan_to_num(column.cast(pl.Float64, strict=False).to_numpy(), posinf=0, neginf=0)
+    return bool(values[-1] and abs(values[:-1].sum() - values[-1]) <= 0.01 * abs(values[-1]))

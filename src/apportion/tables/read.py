@@ -1,6 +1,8 @@
 """The one reader of tables: any format and spelling in, clean columns under our names out."""
 
-from collections.abc import Mapping, Sequence
+import math
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,11 +11,12 @@ import polars as pl
 
 from apportion.core.arrays import Bools, Floats, Ints
 from apportion.core.errors import InputError, warn
-from apportion.core.text import counted
+from apportion.core.text import counted, listed
 from apportion.tables.events import clean_events
 from apportion.tables.headers import (
     Field,
     Kind,
+    header_key,
     is_unnamed,
     locate,
     wanted_headers,
@@ -81,23 +84,48 @@ class InputTable:
             numbers={name: column[rows] for name, column in self.numbers.items()},
         )
 
+    def without(self, names: Collection[str]) -> "InputTable":
+        """The table less some columns."""
+        return InputTable(
+            self.origin,
+            {name: column for name, column in self.coded.items() if name not in names},
+            {name: column for name, column in self.numbers.items() if name not in names},
+            tuple(name for name in self.columns if name not in names),
+        )
+
+    def _all_distinct(self, keys: Sequence[str]) -> bool:
+        """A quick proof that no key repeats, which large tables usually allow."""
+        if not keys or not all(key in self.coded for key in keys):
+            return False
+        shape = [len(self.coded[key].labels) + 1 for key in keys]
+        height = len(self.coded[keys[0]].codes)
+        if math.prod(shape) > 16 * height:
+            return False
+        seen = np.zeros(shape, dtype=bool)
+        seen[tuple(self.coded[key].codes for key in keys)] = True
+        return int(np.count_nonzero(seen)) == height
+
     def without_duplicates(self, keys: Sequence[str], *, quietly: bool = False) -> "InputTable":
         """One row for each value of ``keys``: warn of identical rows, refuse conflicting ones."""
+        if self._all_distinct(keys):
+            return self
         frame = self.frame
         first = frame.select(pl.struct(keys).is_first_distinct()).to_series().to_numpy()
         if first.all():
             return self
         novel = frame.select(pl.struct(pl.all()).is_first_distinct()).to_series().to_numpy()
-        if (novel & ~first).any():
-            index = int((novel & ~first).argmax())
-            same = [frame[key].eq_missing(frame[key][index]).to_numpy() for key in keys]
-            earlier = self.origin.row(int(np.logical_and.reduce(same).argmax()))
+        index = int((novel & ~first if (novel & ~first).any() else ~first).argmax())
+        same = [frame[key].eq_missing(frame[key][index]).to_numpy() for key in keys]
+        earlier = int(np.logical_and.reduce(same).argmax())
+        apart = self.origin.tell_apart(index, earlier)
+        if novel[index]:
             what = ", ".join(f"{key} {frame[key][index]!r}" for key in keys)
-            raise self.error(index, f"conflicting duplicate: {what} is also in row {earlier}")
+            row = self.origin.row(earlier)
+            raise self.error(index, f"conflicting duplicate: {what} is also in row {row}{apart}")
         if not quietly:
             warn(
                 f"{self.name}: ignored {counted(int((~first).sum()), 'identical duplicate row')} "
-                f"(the first is row {self.origin.row(int(first.argmin()))})"
+                f"(the first is row {self.origin.row(index)}){apart}"
             )
         return self.take(np.flatnonzero(first))
 
@@ -109,6 +137,7 @@ def read_table(
     name: str,
     columns: Mapping[str, str] | None = None,
     rest: Kind | None = None,
+    settings: bool = False,
 ) -> InputTable:
     """Read a CSV, TSV, gzip, Parquet or xlsx file, or a Polars or pandas frame.
 
@@ -118,13 +147,17 @@ def read_table(
         name: What messages call the table if it is a frame.
         columns: {our name: the table's header}, for headers that are not recognised.
         rest: Keep every other named column as this kind, under its own header. Cells may be blank.
+        settings: It is a file of settings, so warn of every column that is not used.
     """
-    sheet = open_sheet(source, name, wanted_headers(fields, columns))
+    sheet = open_sheet(source, name, wanted_headers(fields, columns, totals=True))
     places = locate(sheet, fields, columns)
     if rest is None:
         spare = [sheet.headers[place] for place in spare_places(sheet, places)]
         absent = [field for field in fields if field.name not in places]
-        warn_of_near_misses(sheet.origin.name, absent, spare, columns)
+        unused = warn_of_near_misses(sheet.origin.name, absent, spare, columns)
+        if settings and unused:
+            known = ", ".join(field.name for field in fields)
+            warn(f"{sheet.origin.name}: ignored {listed(unused, 99)}; the columns read are {known}")
         return clean_table(sheet, fields, places)
     others = other_columns(sheet, places)
     extra = [Field(header, rest, blank=True) for header in others]
@@ -191,7 +224,32 @@ def _clean(sheet: Sheet, fields: Sequence[Field], places: Mapping[str, int]) -> 
             blank = coded[name].codes < 0 if name in coded else np.isnan(numbers[name])
             if blank.any():
                 raise sheet.origin.error(int(blank.argmax()), f"the {name} is missing")
-    return InputTable(sheet.origin, coded, numbers, tuple(field.name for field in fields))
+    origin = replace(sheet.origin, differences=_differences(sheet, places))
+    return InputTable(origin, coded, numbers, tuple(field.name for field in fields))
+
+
+def _differences(sheet: Sheet, places: Mapping[str, int]) -> Callable[[int, int], str] | None:
+    """How to name the unused columns in which two rows differ, with the flag that would help."""
+    unused = [sheet.column(place) for place in spare_places(sheet, places)]
+    first_row, kept = sheet.origin.first_row, sheet.origin.kept
+    region = sheet.headers[places["region"]] if "region" in places else None
+
+    def differences(*rows: int) -> str:
+        one, other = (
+            row - first_row if kept is None else int((kept == row - first_row).argmax())
+            for row in rows
+        )
+        differing = [column for column in unused if column[one] != column[other]]
+        if not differing:
+            return ""
+        # A key has few values, where a measurement has many.
+        key = min(differing, key=lambda c: (c.dtype.is_float(), c.n_unique() == len(c))).name
+        sentence = f". The rows differ in {listed(column.name for column in differing)}"
+        if region is None or re.search("date|time|asof|version|year|hour", header_key(key)):
+            return sentence
+        return f"{sentence}. If that is part of the region, use --column region={region},{key}"
+
+    return differences if unused else None
 
 
 def _check_size(values: Floats, field: Field, column: pl.Series, origin: Origin) -> None:

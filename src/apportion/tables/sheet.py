@@ -1,7 +1,7 @@
 """A table as it was saved: its headers, uncleaned cells and row numbers, and limits on its size."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -34,19 +34,34 @@ HEAD_ROWS = 100
 
 @dataclass(frozen=True)
 class Wanted:
-    """What a reader looks for: a test of a header, and the headers that surely head numbers."""
+    """What a reader looks for.
+
+    Attributes:
+        is_header: Whether a cell is a header that the reader knows.
+        numbers: The headers that surely head numbers.
+        mapping: {field: the user's header, or several with commas between}.
+        events: The fields that hold an event which a year may stand beside.
+        totals: Whether a last row of totals is left out.
+    """
 
     is_header: Callable[[str], bool]
     numbers: frozenset[str]
+    mapping: Mapping[str, str] = field(default_factory=dict)
+    events: tuple[str, ...] = ()
+    totals: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """Turns a position among the rows that were kept into a file and a row number."""
+    """Turns a position among the rows that were kept into a file and a row number.
+
+    ``differences`` gives, for two row numbers, a sentence on the unused columns that differ.
+    """
 
     name: str
     first_row: int = 1
     kept: Ints | None = None
+    differences: Callable[[int, int], str] | None = None
 
     def row(self, index: int) -> int:
         """The row's number as a spreadsheet or an editor shows it."""
@@ -59,6 +74,10 @@ class Origin:
     def error(self, index: int, cause: str) -> InputError:
         """The refusal of one row."""
         return InputError(f"{self.place(index)}: {cause}")
+
+    def tell_apart(self, index: int, other: int) -> str:
+        """The end of a message on two rows that conflict; empty if nothing tells them apart."""
+        return self.differences(self.row(index), self.row(other)) if self.differences else ""
 
     def take(self, rows: Ints) -> "Origin":
         """The origin of a selection of the rows."""

@@ -10,12 +10,17 @@ import numpy as np
 from apportion.core.arrays import Floats, Ints
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, listed
+from apportion.forecasts.read.fields import EVENT, OPTIONAL_ACTUAL, REGION, optional_number
+from apportion.forecasts.read.fields import FORECAST as _FORECAST
+from apportion.forecasts.read.fields import QUANTILE as _QUANTILE
+from apportion.forecasts.read.fields import SD as _SD
+from apportion.forecasts.read.fields import SOURCE as _SOURCE
+from apportion.forecasts.read.fields import VALUE as _VALUE
 from apportion.forecasts.read.quantiles import POINT, SD, ForecastRows, gather
 from apportion.tables.headers import (
-    Field,
     header_key,
     locate,
-    missing_column,
+    missing_columns,
     wanted_headers,
     warn_of_near_misses,
 )
@@ -24,27 +29,7 @@ from apportion.tables.open import TableSource, open_sheet
 from apportion.tables.read import InputTable, clean_table, other_columns, spare_places
 from apportion.tables.sheet import Sheet
 
-
-def optional_number(name: str, synonyms: str = "") -> Field:
-    """A number column that may be absent, and may have gaps."""
-    return Field(name, "number", required=False, synonyms=synonyms.split(), blank=True)
-
-
-EVENT, REGION = Field("event", "event"), Field("region", "label")
-_SOURCE = Field("source", "label", required=False)
-_FORECAST = optional_number(
-    "forecast", "prediction predicted point point_forecast estimate median mean yhat"
-)
-_SD = optional_number("sd", "std stdev stddev standard_deviation sigma forecast_sd")
-_QUANTILE = optional_number(
-    "quantile", "quantile_level output_type_id level percentile probability q tau"
-)
-_VALUE = optional_number("value", "quantile_value forecast_value values demand")
-OPTIONAL_ACTUAL = optional_number(
-    "actual",
-    "actuals observation observations observed observed_value actual_value truth "
-    "oracle_value outcome realised realized obs",
-)
+__all__ = ["EVENT", "REGION", "quantile_slots"]
 FIELDS = (EVENT, REGION, _SOURCE, _FORECAST, _SD, _QUANTILE, _VALUE, OPTIONAL_ACTUAL)
 
 _LEVEL_HEADER = re.compile(r"(q|p|quantile|percentile)?[ _]?([0-9]*[.,]?[0-9]+) ?(%)?")
@@ -106,7 +91,7 @@ def _warn_of_unused_mapping(
 def _no_values(sheet: Sheet, places: Mapping[str, int], columns: Mapping[str, str]) -> InputError:
     field = _VALUE if "quantile" in places else _FORECAST
     spare = [sheet.headers[place] for place in spare_places(sheet, places)]
-    return missing_column(sheet, field, spare, columns.get(field.name))
+    return missing_columns(sheet, [field], spare, columns)
 
 
 def _long_columns(places: Mapping[str, int], source: str | None) -> list[ValueColumn]:

@@ -1,33 +1,65 @@
 """The options that say which forecasts and actuals to read."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypedDict
 
 from apportion.core.options import COLUMNS, Option
 from apportion.forecasts.hubverse.options import HubOptions
 
+if TYPE_CHECKING:
+    from apportion.tables.read import TableSource
 
-class ReadOptions(HubOptions, total=False):
-    """What to read."""
 
-    horizon: Annotated[int | None, Option("The horizon to read from a hub.", "N", setting=False)]
+def _repeated(text: str, metavar: str, flag: str) -> Option:
+    return Option(f"{text} May be repeated.", metavar, flag=flag, typed=list[str], setting=False)
+
+
+class HistoryOptions(TypedDict, total=False):
+    """How to read a table of actuals."""
+
     exclude_regions: Annotated[
         Sequence[str],
-        Option(
-            "Leave a region out, such as a national total. May be repeated.",
-            "REGION",
-            flag="--exclude-region",
-            typed=list[str],
-            setting=False,
-        ),
+        _repeated("Leave a region out, such as a national total.", "REGION", "--exclude-region"),
     ]
-    baseline: Annotated[
-        str | Sequence[str] | None,
+    missing_zero: Annotated[
+        bool, Option("A missing row of actuals means 0, not unknown.", default=False)
+    ]
+    in_stock: Annotated[
+        "TableSource | None",
         Option(
-            "A source to score, but never fuse. May be repeated.",
-            "SOURCE",
-            typed=list[str],
+            "A table of when each region was in stock, if the actuals have no such column.",
+            "FILE",
+            typed=Path,
             setting=False,
         ),
     ]
     columns: Annotated[Mapping[str, str] | None, COLUMNS]
+
+
+class SourceOptions(TypedDict, total=False):
+    """Which sources to use."""
+
+    sources: Annotated[
+        Sequence[str],
+        _repeated("Use only this source, or this column as a source.", "SOURCE", "--source"),
+    ]
+    exclude_sources: Annotated[
+        Sequence[str], _repeated("Leave a source out.", "SOURCE", "--exclude-source")
+    ]
+    baseline: Annotated[
+        str | Sequence[str] | None,
+        _repeated("A source to score, but never fuse.", "SOURCE", "--baseline"),
+    ]
+    built_in: Annotated[
+        bool, Option("Add the built-in sources, made from the actuals, to yours.", default=False)
+    ]
+
+
+class ReadOptions(HubOptions, HistoryOptions, SourceOptions, total=False):
+    """What to read."""
+
+    horizon: Annotated[
+        int | None,
+        Option("The horizon to read, of a hub or a table that has several.", "N", setting=False),
+    ]

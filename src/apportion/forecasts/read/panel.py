@@ -7,20 +7,27 @@ from datetime import datetime
 
 import numpy as np
 
-from apportion.core.errors import InputError, warn
-from apportion.core.text import counted, listed
+from apportion.core.arrays import Floats, divide
+from apportion.core.errors import InputError
+from apportion.core.text import counted
 from apportion.forecasts.panel import Panel, split_points
-from apportion.forecasts.read.actuals import actuals_array, distinct_actuals, read_actuals
+from apportion.forecasts.read.actuals import (
+    actuals_array,
+    distinct_actuals,
+    event_positions,
+    read_actuals,
+)
 from apportion.forecasts.read.layouts import read_forecast_table
 from apportion.forecasts.read.quantiles import KEYS, ForecastRows, merge, repaired_quantiles
-from apportion.forecasts.read.regions import check_regions, near_miss, warn_of_total
-from apportion.tables import dates
+from apportion.forecasts.read.regions import check_regions, excluded_keys
+from apportion.forecasts.read.totals import warn_of_totals
+from apportion.tables import dates, periods
 from apportion.tables.events import (
     event_key,
     from_serials,
     in_time_order,
     is_date,
-    warn_if_unordered,
+    require_order,
 )
 from apportion.tables.labels import label_key, natural_key, nearest, tidy
 from apportion.tables.read import InputTable, TableSource
@@ -72,8 +79,10 @@ def find_event(panel: Panel, label: object) -> int:
     """The position of an event, given in any spelling that a file may use."""
     text = tidy(str(label))
     known = {event_key(event): place for place, event in enumerate(panel.events)}
-    spellings = [dates.iso(moment) for moment in (dates.date_readings(text) or {}).values()]
-    spellings = spellings or [dates.period_name(text) or text]
+    moments = list((dates.date_readings(text) or {}).values())
+    timed = any(is_date(event) and "T" in event for event in panel.events)
+    spellings = [*map(dates.iso, moments)] if timed else dates.iso_names(moments)
+    spellings = spellings or periods.names([text]) or [text]
     found = sorted({known[key] for key in map(event_key, spellings) if key in known})
     if len(found) > 1:
         choices = " or ".join(panel.events[place] for place in found)
@@ -112,23 +121,36 @@ def assemble(
     if any(is_date(label) for column in given for label in column.labels[:1]):
         tables = [_with_dates(forecasts) for forecasts in tables]
     observed = actuals.coded["region"].used() if actuals else []
-    excluded = _excluded(exclude_regions, tables, observed)
+    excluded = excluded_keys(
+        exclude_regions, [*observed, *(x for t in tables for x in t.keys["region"].labels)]
+    )
     tables = [_without(forecasts, excluded) for forecasts in tables]
     if not any(len(forecasts.values) for forecasts in tables):
         raise InputError(f"{name}: every region is excluded")
     forecasts = merge(name, _with_shared_labels(tables, observed))
     events, regions, sources = (forecasts.keys[key].labels for key in KEYS)
-    warn_if_unordered(events)
+    require_order(name, events)
     known = np.full((len(events), len(regions)), np.nan)
     if actuals:
         check_regions(forecasts, actuals, excluded, strict=strict)
-        known = actuals_array(actuals, events, regions, signed=signed)
+        known = actuals_array(
+            actuals, event_positions(actuals, events), (len(events), regions), signed=signed
+        )
     event, region, source = (forecasts.keys[key].codes for key in KEYS)
     values = split_points(repaired_quantiles(forecasts, signed=signed))
     panel = Panel(events, regions, sources, event, region, source, *values, known)
     if not signed:
-        warn_of_total(panel)
+        warn_of_totals(regions, known, lambda: _mean_forecasts(panel))
     return panel
+
+
+def _mean_forecasts(panel: Panel) -> Floats:
+    """(n_events, n_regions) over the last events, NaN where there is no forecast."""
+    first, width = max(len(panel.events) - 20, 0), len(panel.regions)
+    rows, size = slice(panel.rows(first).start, None), (len(panel.events) - first) * width
+    cells = (panel.event_index[rows] - first).astype(np.intp) * width + panel.region_index[rows]
+    sums, counts = np.bincount(cells, panel.centres[rows], size), np.bincount(cells, minlength=size)
+    return divide(sums, counts, np.nan).reshape(-1, width)
 
 
 def _with_dates(forecasts: ForecastRows) -> ForecastRows:
@@ -140,24 +162,6 @@ def _with_dates(forecasts: ForecastRows) -> ForecastRows:
         if days
         else forecasts
     )
-
-
-def _excluded(
-    asked: Iterable[str], tables: Sequence[ForecastRows], observed: list[str]
-) -> set[str]:
-    labels = [asked] if isinstance(asked, str) else [str(label) for label in asked]
-    if not labels:
-        return set()
-    known = sorted(
-        {x for forecasts in tables for x in forecasts.keys["region"].labels}.union(observed)
-    )
-    keys = set(map(label_key, known))
-    for label in labels:
-        if label_key(label) not in keys:
-            if near := near_miss(label, known):
-                raise InputError(f"there is no region {label!r} to exclude. Did you mean {near!r}?")
-            warn(f"there is no region {label!r} to exclude; the regions are {listed(known)}")
-    return set(map(label_key, labels))
 
 
 def _without(forecasts: ForecastRows, excluded: set[str]) -> ForecastRows:

@@ -1,4 +1,4 @@
-"""Checks on regions: those that match nothing in the other file, and one that is a total."""
+"""Checks on regions: those that match nothing in the other file."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -6,16 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from apportion.core.arrays import Floats
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, listed
-from apportion.forecasts.panel import Panel
 from apportion.forecasts.read.quantiles import ForecastRows
+from apportion.forecasts.read.totals import TOTAL_NAME
 from apportion.tables.labels import Coded, label_key, match_labels, nearest, suggestion
 from apportion.tables.read import InputTable
 
 _MOST_COMPARED = 30
-_TOTAL_NAME = re.compile(r"(grand |sub)?total.*|all( regions)?|overall|national|sum|usa?|uk|eu")
 
 
 def near_miss(label: str, known: Sequence[str]) -> str | None:
@@ -23,6 +21,21 @@ def near_miss(label: str, known: Sequence[str]) -> str | None:
     letters = re.sub(r"\d", "", label_key(label))
     others = [each for each in known if re.sub(r"\d", "", label_key(each)) != letters]
     return nearest(label, others, 0.75) if letters else None
+
+
+def excluded_keys(asked: Iterable[str], labels: Iterable[str], what: str = "region") -> set[str]:
+    """The keys of the labels to leave out. Refuse one that looks like a slip."""
+    names = [asked] if isinstance(asked, str) else [str(label) for label in asked]
+    if not names:
+        return set()
+    known = sorted(set(labels))
+    keys = set(map(label_key, known))
+    for name in names:
+        if label_key(name) not in keys:
+            if near := near_miss(name, known):
+                raise InputError(f"there is no {what} {name!r} to exclude. Did you mean {near!r}?")
+            warn(f"there is no {what} {name!r} to exclude; the {what}s are {listed(known)}")
+    return set(map(label_key, names))
 
 
 def check_regions(
@@ -79,7 +92,7 @@ def _refuse_slips_in_actuals(
         if (
             unobserved
             and not re.search(r"\d", label)
-            and not _TOTAL_NAME.fullmatch(label_key(label))
+            and not TOTAL_NAME.fullmatch(label_key(label))
         ):
             raise _unmatched(actuals, label, unobserved)
         near = near_miss(label, regions)
@@ -100,41 +113,6 @@ def _refuse_slips_in_forecasts(forecasts: ForecastRows, unobserved: list[str], n
                 f"of {name}. Did you mean {near!r}? Correct it, or leave it out "
                 "with --exclude-region"
             )
-
-
-def warn_of_total(panel: Panel) -> None:
-    """Warn if one region looks like the total of the others, in the actuals or the forecasts."""
-    if len(panel.regions) < 3:
-        return
-    shape, cells = panel.actuals.shape, panel.event_index * len(panel.regions) + panel.region_index
-    sums = np.bincount(cells, panel.centres, panel.actuals.size)
-    forecasts = sums / np.maximum(np.bincount(cells, minlength=panel.actuals.size), 1)
-    observed = np.nan_to_num(panel.actuals)
-    # Actuals add up exactly, but a forecast of a total is only near the sum of the forecasts.
-    label = _total(observed, panel.regions, 0.02)
-    if label is None:
-        unchecked = observed.sum(axis=0) == 0
-        label = _total(forecasts.reshape(shape), panel.regions, 0.1)
-        label = label if label and unchecked[panel.regions.index(label)] else None
-    if label is not None:
-        warn(
-            f"region {label!r} looks like the total of the others, so the same demand would be "
-            f"met twice. If it is, leave it out with --exclude-region {label}"
-        )
-
-
-def _total(demand: Floats, regions: Sequence[str], tolerance: float) -> str | None:
-    largest = int(demand.sum(axis=0).argmax())
-    own = demand[:, largest]
-    rest = demand.sum(axis=1) - own
-    both = (own > 0) & (rest > 0)
-    if not both.any():
-        return None
-    gap = np.median(np.abs(own - rest)[both] / np.maximum(own, rest)[both])
-    if _TOTAL_NAME.fullmatch(label_key(regions[largest])):
-        return regions[largest] if own[both].sum() > 0.7 * rest[both].sum() else None
-    # With few regions, one can match the rest by chance.
-    return regions[largest] if gap <= (tolerance if len(regions) > 3 else tolerance / 5) else None
 
 
 def match_rows(

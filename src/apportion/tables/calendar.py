@@ -1,0 +1,196 @@
+"""The calendar behind a run of events: its frequency, the events it skips and those to come."""
+
+import math
+import re
+from calendar import monthrange
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from itertools import pairwise
+from statistics import median_low
+
+from apportion.tables import periods
+from apportion.tables.dates import iso
+from apportion.tables.events import is_date
+from apportion.tables.sheet import check_limit
+
+_DAY = 86_400
+_MOST_EVENTS = {"events, with those that it skips": 200_000}
+_FREQUENCIES = {
+    "second": {3600: "hour", _DAY: "day", 7 * _DAY: "week"},
+    "open day": {1: "business day"},
+    "M": {1: "month", 3: "quarter", 12: "year"},
+    "Q": {1: "quarter", 4: "year"},
+    "W": {1: "week"},
+}
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """Events as whole numbers of one unit, and the way back to a label and a date."""
+
+    unit: str
+    ticks: list[int]
+    label: Callable[[int], str]
+    moment: Callable[[int], datetime] | None = None
+
+
+class Calendar:
+    """Evenly spaced events, worked out from cleaned events in time order.
+
+    Args:
+        events: The events that a table has.
+        finest: Take the shortest step that fits, for a table that may skip most events.
+
+    Attributes:
+        events: The given events, and any that they skip.
+        frequency: "hour", "day", "business day" (some days of the week never occur), "week",
+            "month", "quarter" or "year"; None for any other step, or if the labels do not say.
+    """
+
+    def __init__(self, events: Sequence[str], *, finest: bool = False) -> None:
+        self._scale = scale = _scale(events)
+        gaps = [later - earlier for earlier, later in pairwise(scale.ticks)]
+        self._step = step = _step(gaps, scale.unit, finest)
+        counts = [max(round(gap / step), 1) for gap in gaps]
+        check_limit("the calendar", sum(counts), next(iter(_MOST_EVENTS)), _MOST_EVENTS)
+        self._ticks = [
+            tick + k * step
+            for tick, count in zip(scale.ticks, [*counts, 1], strict=True)
+            for k in range(count)
+        ]
+        given = dict(zip(scale.ticks, events, strict=True))
+        self.events = tuple(given.get(tick) or scale.label(tick) for tick in self._ticks)
+        self.frequency = _FREQUENCIES.get(scale.unit, {}).get(step)
+
+    def following(self, count: int) -> tuple[str, ...]:
+        """The labels of the next events after the last."""
+        return tuple(map(self._scale.label, self._after(count)))
+
+    def dates(self, ahead: int = 0) -> list[datetime] | None:
+        """The date of each event, and of ``ahead`` more; None if the labels give no dates."""
+        moment = self._scale.moment
+        return None if moment is None else [*map(moment, self._ticks + self._after(ahead))]
+
+    def _after(self, count: int) -> list[int]:
+        return [self._ticks[-1] + self._step * k for k in range(1, count + 1)]
+
+
+def _step(gaps: list[int], unit: str, finest: bool) -> int:
+    """The usual gap, which a holiday that moves one event does not change."""
+    if not gaps:
+        return _DAY if unit == "second" else 1
+    if finest and unit == "number":
+        return 1
+    usual, count = Counter(gaps).most_common(1)[0]
+    if math.gcd(*gaps) == min(gaps) and (finest or 2 * count <= len(gaps) or usual == min(gaps)):
+        return min(gaps)
+    if 2 * count > len(gaps):
+        return usual
+    return math.gcd(*gaps) if finest or unit != "second" else median_low(gaps)
+
+
+def _scale(events: Sequence[str]) -> _Scale:
+    scale: _Scale | None
+    if all(map(is_date, events)):
+        moments = [datetime.fromisoformat(event) for event in events]
+        scale = _months(moments) or _open_days(moments) or _seconds(moments)
+    else:
+        scale = _periods(events) or _numbers(events)
+    if scale and all(earlier < later for earlier, later in pairwise(scale.ticks)):
+        return scale
+    last = len(events) - 1
+    return _Scale("", list(range(len(events))), lambda tick: f"{events[-1]} + {tick - last}")
+
+
+def _dated(unit: str, ticks: list[int], moment: Callable[[int], datetime]) -> _Scale:
+    return _Scale(unit, ticks, lambda tick: iso(moment(tick)), moment)
+
+
+def _seconds(moments: list[datetime]) -> _Scale:
+    ticks = [round((moment - moments[0]).total_seconds()) for moment in moments]
+    return _dated("second", ticks, lambda tick: moments[0] + timedelta(seconds=tick))
+
+
+def _months(moments: list[datetime]) -> _Scale | None:
+    """One event a month at most, on about the same day of it."""
+    ticks = [12 * moment.year + moment.month - 1 for moment in moments]
+    days = [moment.day for moment in moments]
+    to_end = [monthrange(moment.year, moment.month)[1] - moment.day for moment in moments]
+    weekly = len({moment.weekday() for moment in moments}) == 1 and len(set(days)) > 1
+    if len(set(ticks)) < max(len(ticks), 2) or (weekly and any(to_end)):
+        return None
+    if max(to_end) > 3 and max(days) - min(days) > 3:
+        return None
+    day = 31 if max(to_end) <= 3 and len(set(days)) > 1 else Counter(days).most_common(1)[0][0]
+
+    def moment(tick: int) -> datetime:
+        year, month = tick // 12, tick % 12 + 1
+        return moments[-1].replace(year, month, min(day, monthrange(year, month)[1]))
+
+    return _dated("M", ticks, moment)
+
+
+def _open_days(moments: list[datetime]) -> _Scale | None:
+    """Daily events that leave out the same days of every week."""
+    ordinals = [moment.toordinal() - 1 for moment in moments]
+    week = sorted({ordinal % 7 for ordinal in ordinals})
+    if len(set(ordinals)) < len(ordinals) or len(week) in (1, 7):
+        return None
+    ticks = [ordinal // 7 * len(week) + week.index(ordinal % 7) for ordinal in ordinals]
+    seen_twice = len(ticks) >= 2 * len(week) or (week == [0, 1, 2, 3, 4] and len(ticks) > 5)
+    if not seen_twice or len(ticks) < 0.7 * (ticks[-1] - ticks[0] + 1):
+        return None
+
+    def moment(tick: int) -> datetime:
+        day = date.fromordinal(tick // len(week) * 7 + week[tick % len(week)] + 1)
+        return datetime.combine(day, moments[-1].time())
+
+    return _dated("open day", ticks, moment)
+
+
+def _periods(events: Sequence[str]) -> _Scale | None:
+    """Parts of a year, by our names or written as 202501."""
+    compact = all(re.fullmatch(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])", event) for event in events)
+    names = periods.names([f"{e[:4]}.{e[4:]}" for e in events]) if compact else events
+    found = [each for name in names or () if (each := periods.parse(name))]
+    if len(found) < len(events) or len({(p.unit, p.fiscal) for p in found}) > 1:
+        return None
+    first, last = found[0], found[-1]
+    given, largest = set(found), max(period.number for period in found)
+
+    def length(year: int) -> int:
+        if first.unit == "W":  # Calendars differ on which years have a week 53.
+            ahead = year >= last.year and date(year, 12, 28).isocalendar().week == 53
+            return 52 + (ahead or replace(first, year=year, number=53) in given)
+        return max(largest, 12) if first.unit == "P" else periods.PER_YEAR[first.unit]
+
+    def period(tick: int) -> periods.Period:
+        year = first.year
+        while tick >= length(year):
+            year, tick = year + 1, tick - length(year)
+        return replace(first, year=year, number=tick + 1)
+
+    def moment(tick: int) -> datetime:
+        each = period(tick)
+        if each.unit == "W":
+            return datetime.fromisocalendar(each.year, 1, 1) + timedelta(weeks=each.number - 1)
+        return datetime(each.year, (each.number - 1) * 12 // length(each.year) + 1, 1)
+
+    def label(tick: int) -> str:
+        return f"{period(tick).year}{period(tick).number:02}" if compact else str(period(tick))
+
+    ticks = [sum(map(length, range(first.year, p.year))) + p.number - 1 for p in found]
+    return _Scale(first.unit, ticks, label, None if first.fiscal or first.unit == "P" else moment)
+
+
+def _numbers(events: Sequence[str]) -> _Scale | None:
+    """Whole numbers, perhaps inside the same words, as in d_7 or week 12."""
+    found = [m for e in events if (m := re.fullmatch(r"(\D*?)((?:^-)?\d{1,18})(\D*)", e))]
+    if len(found) < len(events):
+        return None
+    before, digits, after = found[-1].groups()
+    width = len(digits) if any(match[2].startswith("0") and match[2][1:] for match in found) else 1
+    ticks = [int(match[2]) for match in found]
+    return _Scale("number", ticks, lambda tick: f"{before}{tick:0{width}}{after}")
