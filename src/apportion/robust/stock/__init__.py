@@ -1,0 +1,1 @@
+"""Allocation with stock on hand, packs, prices, products, fair shares and transfers."""

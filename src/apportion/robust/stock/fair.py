@@ -1,0 +1,65 @@
+"""Fair shares: what each region would get if stock went in proportion to expected need."""
+
+import numpy as np
+
+from apportion.core.arrays import Floats, divide
+from apportion.robust.stock.terms import StockTerms
+
+
+def proportional_shares(terms: StockTerms, demand: Floats, amounts: Floats) -> Floats:
+    """Share again what a plan gives out, in proportion to need.
+
+    Need is the expected ``demand`` less the stock that a region holds. Stock that may be moved is
+    shared too, so it is not taken off the need, and the result includes it. Under a budget all
+    products are met at one rate, as far as their supplies and the caps allow.
+    """
+    pooled = _pooled(terms)
+    need, given = np.maximum(demand - terms.on_hand + pooled, 0.0), amounts + pooled
+    needs = terms.by_product(need)
+    rates = divide(terms.by_product(given), needs)
+    if terms.budget < np.inf:
+        # Moved stock cannot be turned into another product.
+        alike = (terms.by_product(terms.price) > 0) & (terms.by_product(pooled) == 0)
+        money = terms.price * alike[terms.product]
+        rates[alike] = divide(money @ given, money @ need)
+        rates = np.minimum(rates, divide(terms.supplies + terms.by_product(pooled), needs))
+    shares: Floats = rates[terms.product] * need
+    for row, most in zip(terms.rows, terms.row_upper + terms.rows @ pooled, strict=True):
+        if row @ shares > most >= 0:
+            shares[row > 0] *= most / (row @ shares)
+    return shares
+
+
+def fair_minimums(terms: StockTerms, shares: Floats, part: float) -> tuple[Floats, str | None]:
+    """The least amounts that give each region part of its share, and a note if they fall short."""
+
+    def minimums(part: float, up: bool) -> Floats:
+        wanted = part * shares - _pooled(terms)
+        rounded = terms.rounded_up(wanted) if up else terms.rounded_down(wanted)
+        return np.clip(rounded, terms.minimum, terms.maximum)
+
+    if _affordable(terms, least := minimums(part, up=True)):
+        return least, None
+    if _affordable(terms, least := minimums(part, up=False)):
+        return least, "There is too little to round every fair share up, so they are rounded down."
+    low, high = 0.0, part
+    for _ in range(30):
+        middle = (low + high) / 2
+        low, high = (middle, high) if _affordable(terms, minimums(middle, False)) else (low, middle)
+    return minimums(low, up=False), (
+        f"The minimums leave too little for a fair share of {part:g}, so it is {low:.2g}."
+    )
+
+
+def _pooled(terms: StockTerms) -> Floats:
+    return np.maximum(-terms.minimum, 0.0)
+
+
+def _affordable(terms: StockTerms, least: Floats) -> bool:
+    sent, slack = terms.by_product(least), 1e-13 * np.abs(least)
+    bought = terms.price * (sent > 0)[terms.product]
+    return bool(
+        bought @ (least - slack) <= terms.budget
+        and (terms.by_product(least - slack) <= terms.supplies).all()
+        and (terms.rows @ (least - slack) <= terms.row_upper).all()
+    )

@@ -1,0 +1,103 @@
+"""Whole packs: round the relaxation, then search the segments nearest to the margin.
+
+Packs at different prices make a knapsack. Changing a segment costs at least its net gain at the
+relaxation's prices, so only those with a small net gain can improve on the rounded plan, and the
+smallest left out bounds what the search can miss (the core: Balas and Zemel, 1980).
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from apportion.core.arrays import Floats, Ints
+from apportion.core.errors import InfeasibleError, SolverError
+from apportion.robust.stock.limits import Limits
+from apportion.robust.stock.relaxation import Relaxation
+from apportion.robust.stock.segments import Segments
+
+_CORE = 200
+_NODES = 500
+# Small changes come first, so that regions which tie stay near their even shares.
+_REACHES = (2, np.inf)
+
+
+def whole_packs(segments: Segments, limits: Limits, relaxed: Relaxation) -> tuple[Floats, float]:
+    """Each region's packs, and the most by which any other choice could gain more."""
+    packs = _rounded(segments, limits, relaxed)
+    ideal, tolerance = relaxed.taken, 1e-12 * (np.abs(segments.gains) @ relaxed.taken)
+
+    def shortfall(packs: Floats) -> float:
+        lost = float(segments.gains @ (ideal - segments.taken(packs)))
+        return lost if limits.allow(packs) else np.inf
+
+    lost, unavoidable = shortfall(packs), 0.0
+    if lost <= tolerance:
+        return packs, 0.0
+    net = np.abs(relaxed.net_gains(segments, limits))
+    core = np.flatnonzero(net < lost)
+    core = core[net[core].argsort(kind="stable")]
+    core, left_out = core[:_CORE], net[core[_CORE:]].min(initial=np.inf)
+    start = segments.taken(packs)
+    for reach in _REACHES:
+        complete = reach >= segments.lengths[core].max(initial=0)
+        with suppress(InfeasibleError):
+            found, missed = _search(segments, limits, start, core, reach)
+            if shortfall(found) < lost - tolerance:
+                packs, lost = found, shortfall(found)
+            if complete:
+                unavoidable = min(shortfall(found) - missed, left_out)
+        if complete or lost <= tolerance:
+            break
+    if lost < np.inf:
+        return packs, lost - unavoidable if lost - unavoidable > 100 * tolerance else 0.0
+    if left_out == np.inf:
+        raise InfeasibleError
+    raise SolverError("found no whole packs that use exactly what must be spent or moved")
+
+
+def _rounded(segments: Segments, limits: Limits, relaxed: Relaxation) -> Floats:
+    """Round down, then up again where the limits allow, the largest remainders first."""
+    shares = segments.totals(relaxed.taken)
+    packs = np.floor(shares + 1e-9)
+    split = np.flatnonzero(shares - packs > 1e-9)
+    # A region in a limit with a price of its own must fill that limit before others take the rest.
+    urgent = (np.abs(relaxed.prices[:-1]) @ limits.matrix[:-1])[split] != 0
+    order = np.lexsort((-shares[split], -np.round(shares - packs, 9)[split], ~urgent))
+    columns, totals = limits.matrix.tocsc(), limits.matrix @ packs
+    most = limits.most + 1e-12 * np.abs(limits.most)
+    worth = relaxed.prices @ limits.matrix
+    for region in split[order].tolist():
+        entries = slice(*columns.indptr[region : region + 2])
+        rows, after = columns.indices[entries], columns.data[entries]
+        after = after + totals[rows]
+        useful = worth[region] > 0 or (totals[rows] < limits.least[rows]).any()
+        if useful and (after <= most[rows]).all():
+            totals[rows] = after
+            packs[region] += 1
+    return packs
+
+
+def _search(
+    segments: Segments, limits: Limits, start: Floats, core: Ints, reach: float
+) -> tuple[Floats, float]:
+    """The best packs within reach of the start, and what stopping the search may have missed."""
+    from apportion.core.highs import LinearProgram
+
+    if not len(core):
+        raise InfeasibleError
+    program = LinearProgram(
+        -segments.gains[core],
+        np.maximum(-start[core], -reach),
+        np.minimum(segments.lengths[core] - start[core], reach),
+        integer=True,
+        mip_max_nodes=_NODES,
+        mip_feasibility_tolerance=1e-9,
+    )
+    packs = segments.totals(start)
+    used = limits.matrix @ packs
+    program.add_rows(
+        limits.matrix.tocsc()[:, segments.region[core]], limits.least - used, limits.most - used
+    )
+    found = program.solve()
+    np.add.at(packs, segments.region[core], found.x.round())
+    return packs, max(found.objective - found.bound, 0.0)
