@@ -23,7 +23,7 @@ class Limits:
     def of(cls, terms: StockTerms) -> Self:
         """The caps, the supplies and the budget. Stock that is taken must go to another region."""
         count = len(terms.under)
-        moved = terms.by_product(terms.movable * 1.0) > 0
+        moved = terms.by_product(terms.movable.astype(float)) > 0
         limited = np.flatnonzero(moved | (terms.supplies < np.inf))
         products = sparse.csr_array(
             (np.ones(count), (terms.product, np.arange(count))), (len(terms.products), count)

@@ -45,7 +45,7 @@ class StockTerms(Terms):
     move_cost: Floats
 
     @classmethod
-    def checked(  # type: ignore[override]
+    def checked(
         cls,
         count: int,
         *,
@@ -79,7 +79,7 @@ class StockTerms(Terms):
         stocks = _supplies(labels.tolist(), supplies or {})
         held, stocks = _held_back(reserve, plain.budget, stocks)
         terms = cls(
-            **_shared(plain) | {"whole": whole or pack is not None, "spend_all": spend_all},
+            **_shared(replace(plain, whole=whole or pack is not None, spend_all=spend_all)),
             on_hand=spread(on_hand, "on_hand", 0.0),
             pack=spread(pack, "pack", 1.0),
             price=spread(price, "price", 1.0),
