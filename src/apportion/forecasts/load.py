@@ -8,8 +8,10 @@ from typing import Any
 from apportion.core.errors import InputError
 from apportion.core.options import as_labels
 from apportion.core.text import choose
+from apportion.forecasts.history import read_history
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.read.panel import read_panel
+from apportion.tables.calendar import Calendar
 from apportion.tables.read import TableSource
 
 Forecasts = TableSource | Sequence[TableSource]
@@ -17,9 +19,10 @@ Forecasts = TableSource | Sequence[TableSource]
 
 
 def load_panel(
-    forecasts: Forecasts, actuals: TableSource | None, options: Mapping[str, Any]
+    forecasts: Forecasts | None, actuals: TableSource | None, options: Mapping[str, Any]
 ) -> tuple[Panel, dict[str, str]]:
     """The panel that a user's files and keywords describe, and its regions' longer names."""
+    forecasts = [] if forecasts is None else forecasts
     tables = list(forecasts) if isinstance(forecasts, list | tuple) else [forecasts]
     folders = [Path(t) for t in tables if isinstance(t, str | Path) and Path(t).is_dir()]
     common: dict[str, Any] = {
@@ -33,10 +36,20 @@ def load_panel(
         from apportion.forecasts.hubverse.read import hub_region_names, read_hub
 
         common["fuse_ensembles"] = options["fuse_ensembles"]
+        common["exclude_sources"] = as_labels(options.get("exclude_sources"))
+        common |= {"strict": bool(options.get("strict")), "signed": (options.get("lower") or 0) < 0}
         panel = read_hub(folders[0], target=target, horizon=horizon, actuals=actuals, **common)
         names = hub_region_names(folders[0])
     elif target is not None or horizon is not None:
         raise InputError("a target and a horizon are chosen from a hub folder, and none was given")
+    elif not tables:
+        if actuals is None:
+            raise InputError("give forecasts, or --actuals alone to plan from history")
+        from apportion.forecasts.builtin.panel import builtin_panel
+
+        history = read_history(actuals, options)
+        following = Calendar(history.events).following(1)[0]
+        panel = builtin_panel(history, options.get("lag") or 1, following)
     else:
         panel = read_panel(forecasts, actuals, signed=(options.get("lower") or 0) < 0, **common)
     held = list(panel.held_out)
