@@ -8,8 +8,9 @@ from collections import deque
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats, Ints, divide
+from apportion.core.arrays import Floats, Ints, divide
 from apportion.core.scenarios import Scenarios
+from apportion.forecasts.schedule import Outcome
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
 
 _EVENTS = 260  # The latest events that are kept.
@@ -22,13 +23,17 @@ class Copula:
     def __init__(self, regions: int) -> None:
         self._regions = regions
         self._errors: deque[Floats] = deque(maxlen=_EVENTS)
+        self._pending: dict[int, tuple[Ints, Floats, Floats]] = {}
 
-    def learn(self, scenarios: Scenarios, regions: Ints, actuals: Floats) -> None:
-        """Record an event's errors in units of its spread. An unknown one counts as none."""
-        known: Bools = ~np.isnan(actuals[regions])
-        if known.any():
-            mean, spread = scenarios.mean(), scenarios.spread()
-            error = np.where(known, actuals[regions] - mean, 0.0)
+    def expect(self, event: int, scenarios: Scenarios, regions: Ints) -> None:
+        """Keep an event's forecast until its actuals are known."""
+        self._pending[event] = regions, scenarios.mean(), scenarios.spread()
+
+    def learn(self, outcome: Outcome) -> None:
+        """Record an event's first errors in units of its spread. An unknown one counts as none."""
+        if past := self._pending.pop(outcome.event, None):
+            regions, mean, spread = past
+            error = np.nan_to_num(outcome.informative(None)[regions] - mean)
             row = np.zeros(self._regions)
             row[regions] = divide(error, spread + 1e-3 * np.abs(error))
             self._errors.append(row)

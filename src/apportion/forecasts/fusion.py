@@ -7,7 +7,8 @@ scenarios under any trust, which is what lets the gradient rule plan an old even
 import zlib
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -15,9 +16,13 @@ import numpy as np
 from apportion.core.arrays import Bools, Floats, divide
 from apportion.core.errors import InputError
 from apportion.core.scenarios import Scenarios
+from apportion.forecasts.demand import PastDemand
 from apportion.forecasts.levels import LEVELS, MEDIAN, SCORES, interpolation
-from apportion.forecasts.round import Round
-from apportion.forecasts.scale import ErrorPool, Scale
+from apportion.forecasts.method import Method
+from apportion.forecasts.round import Round, among
+from apportion.forecasts.screen import plausible
+from apportion.forecasts.spread import SpreadModel
+from apportion.forecasts.trust.rules import Fixed
 
 # A quantile function becomes 200 scenarios, in slices that narrow towards the tails so that
 # lopsided costs still find their quantile. Below the lowest level it is not extended: a deep
@@ -28,9 +33,10 @@ SLICES = interpolation(LEVELS, np.maximum((_EDGES[1:] + _EDGES[:-1]) / 2, LEVELS
 
 
 def from_quantile_functions(quantiles: Floats) -> Scenarios:
-    """Scenarios from (n_regions, n_levels) quantiles."""
-    middle = quantiles[:, MEDIAN, None]
-    return Scenarios((middle + (quantiles - middle) @ SLICES).T, SLICE_WEIGHTS)
+    """Scenarios from (n_levels, n_regions) quantiles."""
+    values = (quantiles - quantiles[MEDIAN]).T @ SLICES
+    values += quantiles[MEDIAN, :, None]
+    return Scenarios(values.T, SLICE_WEIGHTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +45,17 @@ class PreparedEvent:
 
     Attributes:
         forecasts: What the trust rule is to judge.
-        fuse: From (n_regions, n_sources) trust, to scenarios for all regions and the weight
-            that each source had in them.
+        fuse: From (n_regions, n_sources) trust, to scenarios for all regions.
         learn: Takes the event's actuals once they are known, and the trust that was used.
-        wild: (n_regions, n_sources) marks forecasts that were too far off to be used as given.
+        spread: (n_levels, n_regions) what the fusion adds to a point forecast.
+        usable: (n_sources, n_regions) marks the forecasts that passed a screen, if there was one.
     """
 
     forecasts: Round
-    fuse: Callable[[Floats], tuple[Scenarios, Floats]]
+    fuse: Callable[[Floats], Scenarios]
     learn: Callable[[Floats, Floats], None] = lambda actuals, trust: None
-    wild: Bools | None = None
+    spread: Floats | None = None
+    usable: Bools | None = None
 
 
 class Fusion(Protocol):
@@ -69,18 +76,14 @@ class NormalFusion:
 
     def read(self, event: int, forecasts: Round) -> PreparedEvent:
         """A source's σ is the slope of its quantiles against the normal's."""
-        sds = (
-            (forecasts.quantiles - forecasts.quantiles[..., MEDIAN, None])
-            @ SCORES
-            / (SCORES @ SCORES)
-        )
+        sds = 0.0 if forecasts.ranges is None else (SCORES @ forecasts.ranges).T / (SCORES @ SCORES)
         streams = (np.random.default_rng([self._seed, event, key]) for key in self._keys)
         draws = np.array([stream.standard_normal(self._samples) for stream in streams]).T
         weights = np.full(self._samples, 1 / self._samples)
 
-        def fuse(trust: Floats) -> tuple[Scenarios, Floats]:
-            mean = np.vecdot(trust, forecasts.quantiles[..., MEDIAN])
-            return Scenarios(mean + np.linalg.norm(trust * sds, axis=1) * draws, weights), trust
+        def fuse(trust: Floats) -> Scenarios:
+            mean = np.vecdot(trust, forecasts.filled.T)
+            return Scenarios(mean + np.linalg.norm(trust * sds, axis=1) * draws, weights)
 
         return PreparedEvent(forecasts, fuse)
 
@@ -100,7 +103,7 @@ class ResidualFusion:
 
     def read(self, event: int, forecasts: Round) -> PreparedEvent:
         """The scenarios are built only if they are asked for."""
-        past, centres = list(self._errors), forecasts.centres
+        past, centres = list(self._errors), forecasts.centres.T
 
         def learn(actuals: Floats, trust: Floats) -> None:
             outcome = actuals[:, None]
@@ -108,12 +111,10 @@ class ResidualFusion:
             if not np.isnan(errors).all():
                 self._errors.append(errors)
 
-        return PreparedEvent(
-            forecasts, lambda trust: (self._fuse(past, forecasts, trust), trust), learn
-        )
+        return PreparedEvent(forecasts, partial(self._fuse, past, forecasts), learn)
 
     def _fuse(self, past: list[Floats], forecasts: Round, trust: Floats) -> Scenarios:
-        centres = forecasts.centres
+        centres = forecasts.centres.T
         errors = np.array(past).reshape(len(past), *centres.shape)
         revised = centres * errors if self._relative else centres + errors
         untried = np.where(np.isnan(revised).all(axis=0), centres, np.nan)
@@ -129,22 +130,38 @@ class ResidualFusion:
 class QuantileFusion:
     """The trust-weighted mean of the quantile functions: their Wasserstein barycentre.
 
-    A point forecast takes its spread from the fused forecast's own past errors in all regions.
+    A point forecast takes its spread from the fused forecast's own past errors. Under a chosen
+    trust the fusion "auto" is this one, with ``widen``, and with ``screen`` unless trust is fixed.
     """
 
-    def __init__(self, regions: int, signed: bool) -> None:
-        self._scale, self._pool = Scale(regions, signed), ErrorPool()
+    def __init__(self, demand: PastDemand, signed: bool, widen: bool, screen: bool) -> None:
+        self._demand, self._signed, self._widen, self._screen = demand, signed, widen, screen
+        self._model = SpreadModel(1, demand, signed)
 
     def read(self, event: int, forecasts: Round) -> PreparedEvent:
-        """Trust is judged on the forecasts with their spread added."""
-        sizes = self._scale.of_errors(forecasts.level)
-        spread = self._pool.spread_points(forecasts, sizes)
+        """The size of error follows the sources' mean, so that it is the same under any trust."""
+        usable = plausible(forecasts, self._demand, self._signed) if self._screen else None
+        counted = forecasts.awake if usable is None else usable
+        spread = self._model.read(forecasts.mean(among(counted, counted, axis=0))[None])
+        errors = spread.quantiles()[0]
+
+        def fuse(trust: Floats) -> Scenarios:
+            return from_quantile_functions(forecasts.barycentre(trust.T, errors, widen=self._widen))
 
         def learn(actuals: Floats, trust: Floats) -> None:
-            self._scale.learn(actuals)
-            errors = actuals - np.vecdot(trust, forecasts.quantiles[..., MEDIAN])
-            self._pool.learn(errors, sizes)
+            used = replace(spread, centres=forecasts.mean(trust.T)[None])
+            self._model.pool(self._model.learn(used, actuals))
 
-        return PreparedEvent(
-            spread, lambda t: (from_quantile_functions(spread.barycentre(t)), t), learn
-        )
+        return PreparedEvent(forecasts, fuse, learn, errors, usable)
+
+
+def make_fusion(
+    method: Method, regions: Sequence[str], demand: PastDemand, signed: bool, joint: bool
+) -> Fusion:
+    """The fusion of a method that is not the default."""
+    if method.fusion == "normal":
+        return NormalFusion(regions, method.samples, method.seed)
+    if method.fusion == "residual":
+        return ResidualFusion(method.relative, method.window, joint, signed)
+    auto = method.fusion == "auto"
+    return QuantileFusion(demand, signed, auto, auto and not isinstance(method.rule, Fixed))

@@ -9,10 +9,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from apportion.core.arrays import Floats
+from apportion.core.arrays import Floats, Ints
 
 LEVELS: Floats = np.array([0.01, 0.025, *(np.arange(1, 20) / 20), 0.975, 0.99])
 MEDIAN = 11
+EVERY: Ints = np.arange(len(LEVELS))
+SCORED: Ints = np.array([2, 4, 7, MEDIAN, 15, 18, 20])
+"""Positions of the seven levels, from 5% to 95%, on which sources and views are scored."""
 
 
 def normal_scores(levels: Floats) -> Floats:

@@ -62,6 +62,12 @@ class Method:
             else find_rule(self.trust)
         )
 
+    @property
+    def is_default(self) -> bool:
+        """Whether the views compete. Any choice of trust is kept to instead."""
+        free = isinstance(self.trust, str) and self.trust == "auto"
+        return self.fusion == "auto" and free and self.start is None and not self.shared
+
     def describe(self, panel: Panel) -> dict[str, object]:
         """The main settings, and any other that is not at its default, as plain values."""
         dated = self.lag is None and panel.usable_from is not None

@@ -18,7 +18,7 @@ class FusionOptions(TypedDict, total=False):
 
     lag: Annotated[
         int | None,
-        Option("An actual is known this many events later: 1, or what a hub's dates imply.", "N"),
+        Option("An actual is known N events later (1), and never before a hub's dates allow.", "N"),
     ]
     fusion: Annotated[str, Option("auto, quantile, residual or normal.", "NAME", "auto")]
     trust: Annotated[

@@ -33,6 +33,8 @@ class Panel:
         in_stock: Like ``actuals``: False where a stock-out may have cut the sales short.
         earlier: (n_earlier, n_regions) the actuals of the events just before the first one.
         built_in: The sources that were made here from the history.
+        revised: Some actuals were learned as later revised, since no earlier version was kept.
+        regions_vary: Regions come and go, as in a hub, so a plan covers those with a forecast.
     """
 
     events: tuple[str, ...]
@@ -51,6 +53,8 @@ class Panel:
     in_stock: Bools | None = None
     earlier: Floats | None = None
     built_in: tuple[str, ...] = ()
+    revised: bool = False
+    regions_vary: bool = False
 
     @classmethod
     def from_arrays(

@@ -1,34 +1,35 @@
 """Replay history in order, fusing each event with only what was known at the time."""
 
-from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apportion.core.arrays import Bools, Floats, Ints
+from apportion.core.arrays import Bools, Floats, Ints, divide
 from apportion.core.errors import InputError, warn
 from apportion.core.scenarios import Scenarios
-from apportion.forecasts.auto import AutoFusion
+from apportion.forecasts.auto.blocks import open_blocks
+from apportion.forecasts.auto.views import Blend
 from apportion.forecasts.copula import Copula
-from apportion.forecasts.fusion import (
-    Fusion,
-    NormalFusion,
-    PreparedEvent,
-    QuantileFusion,
-    ResidualFusion,
-)
+from apportion.forecasts.demand import PastDemand
+from apportion.forecasts.fusion import PreparedEvent, from_quantile_functions, make_fusion
 from apportion.forecasts.method import Method
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.round import Round, among
+from apportion.forecasts.rivals import RivalForecasts, RivalReplay
+from apportion.forecasts.round import Round, Rounds, among, by_source, median
+from apportion.forecasts.schedule import Outcome, schedule, usable_cells, usable_from
 from apportion.forecasts.trust.settling import settle
 from apportion.forecasts.trust.tracker import TrustState
 from apportion.robust.allocation import optimise
 from apportion.robust.newsvendor.adversary import multiplier_range
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.problem import Terms
+
+__all__ = ["Fused", "fuse_events", "fused_sources", "usable_cells", "usable_from"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,30 +40,44 @@ class Fused:
         event: Its position in the panel.
         regions: The positions of the regions that have a forecast: the scenarios' columns.
         scenarios: Inside the support.
-        trust: (n_regions, n_sources) the weight that each source had; 0 where it was asleep.
         history: How many earlier events had actuals to learn from.
-        wild: (n_regions, n_sources) marks forecasts that the default fusion set aside.
+        forecasts: What the sources said, by (slot, region).
+        sources: The source in each slot.
+        blend: The weight that each slot had, and those that were set aside.
+        trust_history: Each source's ``contested_trust`` by event, from the first to this one at
+            least. All the events of a replay share it.
+        rivals: The rivals' forecasts, if they were asked for.
+        equal: With them, the scenarios of the same fusion under equal trust.
     """
 
     event: int
     regions: Ints
     scenarios: Scenarios
-    trust: Floats
     history: int
-    wild: Bools | None
+    forecasts: Round
+    sources: Ints
+    blend: Blend
+    trust_history: dict[int, Floats]
+    rivals: RivalForecasts | None
+    equal: Scenarios | None
+
+    wild = None
+
+    @cached_property
+    def trust(self) -> Floats:
+        """(n_regions, n_sources) the weight that each source had; 0 where it was asleep."""
+        dense = np.zeros((self.sources.shape[1], len(self.trust_history[self.event])))
+        slots, regions = np.nonzero(self.blend.trust)
+        dense[regions, self.sources[slots, regions]] = self.blend.trust[slots, regions]
+        return dense
 
 
-def usable_cells(panel: Panel, lag: int | None) -> Ints:
-    """(n_events, n_regions) the first event whose plan may learn from each actual."""
-    if lag is None and panel.usable_from is not None:
-        return panel.usable_from
-    return np.broadcast_to(np.arange(len(panel.events))[:, None] + (lag or 1), panel.actuals.shape)
-
-
-def usable_from(panel: Panel, lag: int | None) -> Ints:
-    """For each event, the first event whose plan may learn from all its actuals."""
-    cells = usable_cells(panel, lag)
-    return np.where(np.isnan(panel.known), cells.min(axis=1, keepdims=True), cells).max(axis=1)
+def contested_trust(trust: Floats, awake: Bools, sources: Ints, count: int) -> Floats:
+    """(n_sources,) mean trust over the regions where sources compete; over all if none does."""
+    present = awake.sum(axis=0)
+    counted = present > (1 if present.max() > 1 else 0)
+    totals = by_source(sources, count, trust * counted)
+    return divide(totals, totals.sum())
 
 
 def fused_sources(panel: Panel) -> Bools:
@@ -82,6 +97,8 @@ def fuse_events(
     joint: bool = False,
     events: Collection[int] | None = None,
     terms: Terms | None = None,
+    rivals: bool = False,
+    executor: Executor | None = None,
 ) -> Iterator[Fused]:
     """Yield the fused forecast of each event that has one, or of those in ``events``.
 
@@ -93,116 +110,173 @@ def fuse_events(
         joint: Make each scenario one outcome for all regions, with one weight.
         events: Positions of the events wanted. The others are only learned from.
         terms: The allocation whose loss the gradient rule descends.
+        rivals: Also give what simpler planners would have forecast.
+        executor: Where the default fusion runs its blocks of regions.
     """
-    replay = _Replay(panel, method, lower, upper, joint, terms)
+    support = _Support(len(panel.regions), lower, upper)
+    used, due = fused_sources(panel), schedule(panel, method.lag)
+    rounds = Rounds(panel, used, aligned=not method.is_default)
     stop = len(panel.events) if events is None else max(events, default=-1) + 1
     wanted = range(stop) if events is None else set(events)
-    for event in range(stop):
-        if fused := replay.step(event, event in wanted):
-            yield fused
+    copula = Copula(len(panel.regions)) if joint and method.fusion != "residual" else None
+    others = RivalReplay(panel, used, support.signed) if rivals else None
+    trust_history: dict[int, Floats] = {}
+    learned: set[int] = set()
+    lag = 1
+    with ExitStack() as stack:
+        if method.is_default:
+            blocks = open_blocks(rounds.sources, len(used), support.signed, executor)
+            step = stack.enter_context(blocks).step
+        else:
+            named = _NamedReplay(panel, method, support, joint, terms)
+            step = named.step
+        step(-1, None, False, lag, due[0])
+        for event in range(stop):
+            for outcome in due[event]:
+                if copula:
+                    copula.learn(outcome)
+                if others:
+                    others.learn(outcome)
+                if outcome.event in trust_history:
+                    learned.add(outcome.event)
+                    lag = event - max(learned)
+            forecasts, asked = rounds[event], event in wanted
+            regions = np.flatnonzero(forecasts.covered)
+            following = due[event + 1] if event + 1 < stop else []
+            blend = step(
+                event, forecasts if len(regions) else None, asked or bool(copula), lag, following
+            )
+            if blend is None:
+                continue
+            trust = contested_trust(blend.trust, forecasts.awake, rounds.sources, len(used))
+            trust_history[event] = trust
+            rival = others.read(event) if others else None
+            if blend.scenarios is None:
+                continue
+            scenarios, equal = support.hold(blend.scenarios(), regions), None
+            if rival and method.fusion == "auto":
+                equal = support.hold(from_quantile_functions(rival.equal), regions)
+            elif rival:
+                equal = support.hold(named.under_equal_trust(), regions)
+            if copula:
+                copula.expect(event, scenarios, regions)
+            if asked:
+                if copula:
+                    scenarios, equal = (
+                        copula.join(scenarios, regions),
+                        equal and copula.join(equal, regions),
+                    )
+                yield Fused(
+                    event,
+                    regions,
+                    scenarios,
+                    len(learned),
+                    forecasts,
+                    rounds.sources,
+                    blend,
+                    trust_history,
+                    rival,
+                    equal,
+                )
 
 
-class _Replay:
+class _Support:
+    """The least and the most that each region's value can be."""
+
+    def __init__(self, regions: int, lower: ArrayLike | None, upper: ArrayLike | None) -> None:
+        self.lower = np.full(regions, -np.inf if lower is None else lower, dtype=float)
+        self.upper = np.full(regions, np.inf if upper is None else upper, dtype=float)
+        self.signed = bool((self.lower < 0).any())
+
+    def hold(self, scenarios: Scenarios, regions: Ints) -> Scenarios:
+        """Clip fresh scenarios in place, and keep these regions' columns."""
+        values, mass = (
+            np.maximum(scenarios.values, self.lower, out=scenarios.values),
+            scenarios.weights,
+        )
+        if np.isfinite(self.upper).any():
+            np.minimum(values, self.upper, out=values)
+        if len(regions) < len(self.lower):
+            values, mass = values[:, regions], mass if mass.ndim == 1 else mass[:, regions]
+        return Scenarios(values, mass)
+
+
+class _NamedReplay:
+    """A fusion under a trust that the user chose. Its ``step`` is like that of the default."""
+
     def __init__(
-        self,
-        panel: Panel,
-        method: Method,
-        lower: ArrayLike | None,
-        upper: ArrayLike | None,
-        joint: bool,
-        terms: Terms | None,
+        self, panel: Panel, method: Method, support: _Support, joint: bool, terms: Terms | None
     ) -> None:
-        shape = len(panel.regions), len(panel.sources)
-        self.panel, self.method, self.terms = panel, method, terms
-        self.lower = np.full(shape[0], -np.inf if lower is None else lower, dtype=float)
-        self.upper = np.full(shape[0], np.inf if upper is None else upper, dtype=float)
-        signed = bool((self.lower < 0).any())
-        self.sources, self.usable = fused_sources(panel), usable_from(panel, method.lag)
-        self.fusion = _fusion(method, panel, signed, joint)
-        self.copula = Copula(shape[0]) if joint and method.fusion != "residual" else None
-        self.state = TrustState(
+        self._method, self._support, self._terms = method, support, terms
+        self._demand = PastDemand(len(panel.regions))
+        self._fusion = make_fusion(method, panel.regions, self._demand, support.signed, joint)
+        self._state = TrustState(
             method.rule,
-            shape,
+            (len(panel.regions), len(panel.sources)),
             start=method.start,
             shared=method.shared,
             norm=method.norm,
-            signed=signed,
+            signed=support.signed,
         )
-        self.waiting: deque[tuple[int, PreparedEvent, Floats]] = deque()
-        self.path: list[Floats] = []
-        self.history = 0
+        self._pending: dict[int, tuple[PreparedEvent, Floats]] = {}
+        self._path: list[Floats] = []
 
-    def step(self, event: int, wanted: bool) -> Fused | None:
-        for due in [item for item in self.waiting if self.usable[item[0]] <= event]:
-            self._learn(*due)
-        self.waiting = deque(item for item in self.waiting if self.usable[item[0]] > event)
-        forecasts = Round.of(self.panel, event, self.sources)
-        if not forecasts.covered.any():
-            return None
-        reading = self.fusion.read(event, forecasts)
-        trust = self.state.weights(forecasts.awake)
-        if not np.isnan(self.panel.known[event]).all():
-            self.waiting.append((event, reading, trust))
-        if self.method.settled:
-            self.path.append(self.state.standing())
-        if not wanted:
-            return None
-        scenarios, weights = self._fuse(reading, self._settled(trust, forecasts.awake))
-        regions = np.flatnonzero(forecasts.covered)
-        if self.copula:
-            scenarios = self.copula.join(scenarios, regions)
-        return Fused(event, regions, scenarios, weights, self.history, reading.wild)
+    def step(
+        self, event: int, forecasts: Round | None, wanted: bool, lag: float, due: list[Outcome]
+    ) -> Blend | None:
+        blend = None if forecasts is None else self._fuse(event, forecasts, wanted)
+        for outcome in due:
+            self._learn(outcome)
+        return blend
 
-    def _learn(self, event: int, reading: PreparedEvent, trust: Floats) -> None:
-        actuals = self.panel.known[event]
-        if self.copula:
-            regions = np.flatnonzero(reading.forecasts.covered)
-            self.copula.learn(self._fuse(reading, trust)[0], regions, actuals)
-        replan = partial(self._replan, reading, actuals) if self.terms else None
-        self.state.learn(reading.forecasts, actuals, replan)
-        reading.learn(actuals, trust)
-        self.history += 1
+    def under_equal_trust(self) -> Scenarios:
+        awake = self._latest.forecasts.awake.T
+        return self._latest.fuse(among(awake, awake))
 
-    def _fuse(self, reading: PreparedEvent, trust: Floats) -> tuple[Scenarios, Floats]:
-        scenarios, weights = reading.fuse(trust)
-        values, mass, covered = scenarios.values, scenarios.weights, reading.forecasts.covered
-        values = np.minimum(np.maximum(values, self.lower), self.upper)
-        if not covered.all():
-            values, mass = values[:, covered], mass if mass.ndim == 1 else mass[:, covered]
-        return Scenarios(values, mass), weights
+    def _fuse(self, event: int, forecasts: Round, wanted: bool) -> Blend:
+        prepared = self._latest = self._fusion.read(event, forecasts)
+        usable = forecasts.awake if prepared.usable is None else prepared.usable
+        trust, usual = (
+            among(self._state.weights(forecasts.awake.T), usable.T),
+            self._state.standing(),
+        )
+        self._pending[event] = prepared, trust
+        if self._method.settled:
+            self._path.append(usual)
+            if wanted:
+                trust = among(self._settled(trust), usable.T)
+        scenarios: Callable[[], Scenarios] | None = (
+            partial(prepared.fuse, trust) if wanted else None
+        )
+        return Blend(scenarios, trust.T, usual.T, forecasts.awake & ~usable)
+
+    def _learn(self, outcome: Outcome) -> None:
+        past = (self._pending.pop if outcome.last else self._pending.get)(outcome.event, None)
+        cut = past and outcome.in_stock is not None
+        actuals = outcome.informative(median(past[0].forecasts.centres) if past and cut else None)
+        self._demand.learn(actuals)
+        if past:
+            prepared, trust = past
+            replan = partial(self._replan, prepared, actuals) if self._terms else None
+            self._state.learn(prepared.forecasts, actuals, replan, prepared.spread)
+            prepared.learn(actuals, trust)
 
     def _replan(
-        self, reading: PreparedEvent, actuals: Floats, trust: Floats
+        self, prepared: PreparedEvent, actuals: Floats, trust: Floats
     ) -> tuple[Floats, bool]:
-        assert self.terms is not None
-        forecasts = reading.forecasts
-        terms = self.terms.part(forecasts.covered)
-        best = optimise(
-            EmpiricalCDF.of(self._fuse(reading, among(trust, forecasts.awake))[0]), terms
-        )
+        assert self._terms is not None
+        forecasts = prepared.forecasts
+        regions, terms = np.flatnonzero(forecasts.covered), self._terms.part(forecasts.covered)
+        scenarios = self._support.hold(prepared.fuse(among(trust, forecasts.awake.T)), regions)
+        best = optimise(EmpiricalCDF.of(scenarios), terms)
         losses = np.zeros(len(actuals))
-        losses[forecasts.covered] = np.nan_to_num(
-            terms.loss(best.amounts, actuals[forecasts.covered])
-        )
+        losses[regions] = np.nan_to_num(terms.loss(best.amounts, actuals[regions]))
         low, high = multiplier_range(terms)
         return losses, best.price == 0 and low == high and not len(terms.rows)
 
-    def _settled(self, trust: Floats, awake: Bools) -> Floats:
-        if not self.method.settled:
-            return trust
-        found = settle(np.array(self.path))
+    def _settled(self, trust: Floats) -> Floats:
+        found = settle(np.array(self._path))
         if not found.settled.all():
             warn("trust has not settled in every region; its latest value is used where it has not")
-        chosen = found.mean if self.method.settled == "mean" else found.maximum
-        return among(np.where(found.settled[:, None], chosen, trust), awake)
-
-
-def _fusion(method: Method, panel: Panel, signed: bool, joint: bool) -> Fusion:
-    if method.fusion == "normal":
-        return NormalFusion(panel.regions, method.samples, method.seed)
-    if method.fusion == "residual":
-        return ResidualFusion(method.relative, method.window, joint, signed)
-    if method.fusion == "quantile":
-        return QuantileFusion(len(panel.regions), signed)
-    free = method.trust == "auto" and method.start is None and not method.shared
-    return AutoFusion((len(panel.regions), len(panel.sources)), signed, compete=free)
+        chosen = found.mean if self._method.settled == "mean" else found.maximum
+        return np.where(found.settled[:, None], chosen, trust)

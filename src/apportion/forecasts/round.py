@@ -1,14 +1,19 @@
-"""What the sources said about one event, and arithmetic that copes with the gaps."""
+"""What the sources said about one event, and arithmetic that copes with the gaps.
+
+Regions run along the last axis, so that sums over a few sources or levels are quick. The first
+axis has a slot for each source that a region ever has, so a sparse panel stays small.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats, divide
-from apportion.forecasts.levels import LEVELS, MEDIAN
+from apportion.core.arrays import Bools, Floats, Ints, divide
+from apportion.forecasts.levels import EVERY, LEVELS, SCORES
 from apportion.forecasts.panel import Panel
+
+_DISAGREEMENT = 0.5  # Stated ranges already allow for about half the variance between sources.
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,77 +21,174 @@ class Round:
     """One event's forecasts.
 
     Attributes:
-        quantiles: (n_regions, n_sources, n_levels); zero where a source is asleep.
-        awake: (n_regions, n_sources): whether the source has a forecast for the region.
+        centres: (n_slots, n_regions) each point, mean or median; NaN where a source is asleep.
+        ranges: (n_slots, n_levels, n_regions) stated quantiles less the centre; zero for a point.
+            None if no source states any.
     """
 
-    quantiles: Floats
-    awake: Bools
+    centres: Floats
+    ranges: Floats | None = None
 
-    @classmethod
-    def of(cls, panel: Panel, event: int, sources: Bools | None = None) -> Self:
-        """Take an event from a panel, with all its sources or only those marked."""
-        rows = panel.rows(event)
-        region, source = panel.region_index[rows], panel.source_index[rows]
-        values = panel.quantiles_of(rows)
-        if sources is not None and not (keep := sources[source]).all():
-            region, source, values = region[keep], source[keep], values[keep]
-        shape = len(panel.regions), len(panel.sources)
-        quantiles, awake = np.zeros((*shape, len(LEVELS))), np.zeros(shape, dtype=bool)
-        quantiles[region, source], awake[region, source] = values, True
-        return cls(quantiles, awake)
+    def part(self, regions: slice | Ints) -> "Round":
+        """The forecasts for some of the regions."""
+        ranges = None if self.ranges is None else self.ranges[..., regions]
+        return Round(np.ascontiguousarray(self.centres[:, regions]), ranges)
 
     @cached_property
-    def centres(self) -> Floats:
-        """(n_regions, n_sources): each point, mean or median; NaN where asleep."""
-        return np.where(self.awake, self.quantiles[..., MEDIAN], np.nan)
-
-    @cached_property
-    def level(self) -> Floats:
-        """(n_regions,): the median of the centres; NaN where no source is awake."""
-        return median(self.centres)
-
-    @cached_property
-    def points(self) -> Bools:
-        """Where a forecast has no spread."""
-        return self.awake & (self.quantiles[..., 0] == self.quantiles[..., -1])
+    def awake(self) -> Bools:
+        """Where a source has a forecast."""
+        return self.centres == self.centres
 
     @cached_property
     def covered(self) -> Bools:
         """The regions that have a forecast."""
-        return ~np.isnan(self.level)
+        return np.asarray(self.awake.any(axis=0))
 
-    def barycentre(self, trust: Floats) -> Floats:
-        """(n_regions, n_levels): the trust-weighted mean of the quantile functions."""
-        return (trust[:, None, :] @ self.quantiles)[:, 0]
+    @cached_property
+    def stated(self) -> Bools:
+        """Where a forecast states a spread."""
+        if self.ranges is None:
+            return np.zeros_like(self.awake)
+        return self.ranges[:, 0] < self.ranges[:, -1]
+
+    @cached_property
+    def filled(self) -> Floats:
+        """The centres, with zero where a source is asleep."""
+        return self.centres if self.awake.all() else np.where(self.awake, self.centres, 0.0)
+
+    def mean(self, trust: Floats) -> Floats:
+        """(..., n_regions) the centres' mean under (..., n_slots, n_regions) trust."""
+        return np.where(self.covered, np.einsum("...sk,sk->...k", trust, self.filled), np.nan)
+
+    def quantiles(self, spread: Floats, levels: Ints = EVERY) -> Floats:
+        """(n_slots, n_levels, n_regions) each forecast. A point gets ``spread`` around it."""
+        if self.ranges is not None:
+            spread = np.where(self.stated[:, None], self.ranges[:, levels], spread)
+        return self.centres[:, None] + spread
+
+    def barycentre(
+        self, trust: Floats, spread: Floats, levels: Ints = EVERY, *, widen: bool = False
+    ) -> Floats:
+        """(n_levels, n_regions) the trust-weighted mean of ``quantiles``.
+
+        With ``widen``, the stated ranges also grow by how far their centres disagree. A point's
+        spread comes from past errors, which hold that disagreement already.
+        """
+        centre, stated = self.mean(trust), trust * self.stated
+        offsets = (1 - stated.sum(axis=0)) * spread
+        if self.ranges is not None:
+            offsets += np.einsum("sk,slk->lk", stated, self.ranges[:, levels])
+        if not widen:
+            return centre + offsets
+        # With no past errors to go on, disagreement is all that is known of the points' spread.
+        counted = np.where(spread.any(axis=0), _DISAGREEMENT * stated, trust)
+        if not counted.any():
+            return centre + offsets
+        variance = (counted * (self.filled - centre) ** 2).sum(axis=0)
+        middle, scores = offsets[len(levels) // 2], SCORES[levels, None]
+        widened = np.sqrt((offsets - middle) ** 2 + variance * scores**2)
+        return centre + middle + np.sign(scores) * widened
+
+
+class Rounds:
+    """A panel's events as rounds.
+
+    Args:
+        used: (n_sources,) the sources to take.
+        aligned: Give each source the same slot in every region, however sparse the panel is.
+
+    Attributes:
+        sources: (n_slots, n_regions) the source in each slot. A spare slot is never awake.
+    """
+
+    def __init__(self, panel: Panel, used: Bools, *, aligned: bool = False) -> None:
+        self._panel, self._used = panel, used
+        regions, count = len(panel.regions), len(panel.sources)
+        self._pairs: Ints | None = None
+        self.sources: Ints = np.broadcast_to(np.arange(count)[:, None], (count, regions))
+        if aligned or 2 * np.bincount(panel.event_index).max() > regions * count:
+            return
+        pairs = last = np.zeros(0, dtype=np.int64)
+        for event in range(len(panel.events)):
+            if not np.array_equal(keys := self._keys(panel.rows(event)), last):
+                pairs, last = np.union1d(pairs, keys), keys
+        region, source = np.divmod(pairs, count)
+        self._slots = np.arange(len(pairs)) - region.searchsorted(region)
+        if 2 * (self._slots.max() + 1) <= count:
+            self._pairs = pairs
+            self.sources = np.zeros((self._slots.max() + 1, regions), dtype=np.intp)
+            self.sources[self._slots, region] = source
+
+    def _keys(self, rows: slice) -> Ints:
+        panel = self._panel
+        regions = panel.region_index[rows].astype(np.int64)
+        return regions * len(panel.sources) + panel.source_index[rows]
+
+    def __getitem__(self, event: int) -> Round:
+        panel, rows = self._panel, self._panel.rows(event)
+        region, slot, values = (
+            panel.region_index[rows],
+            panel.source_index[rows],
+            panel.centres[rows],
+        )
+        if not self._used.all():
+            values = np.where(self._used[slot], values, np.nan)
+        if self._pairs is not None:
+            slot = self._slots[self._pairs.searchsorted(self._keys(rows))]
+        centres = np.full(self.sources.shape, np.nan)
+        centres[slot, region] = values
+        ranged = slice(*panel.range_rows.searchsorted([rows.start, rows.stop]))
+        own, stated = panel.range_rows[ranged] - rows.start, panel.ranges[ranged]
+        if not (kept := ~np.isnan(values[own])).any():
+            return Round(centres)
+        if not kept.all():
+            own, stated = own[kept], stated[kept]
+        ranges = np.zeros((len(centres), len(LEVELS), centres.shape[1]))
+        ranges[slot[own], :, region[own]] = stated - values[own, None]
+        return Round(centres, ranges)
+
+
+def by_source(sources: Ints, count: int, values: Floats | Bools) -> Floats:
+    """(count,) each source's sum of (n_slots, n_regions) values."""
+    if not sources.strides[-1]:  # Each slot holds one source.
+        return np.bincount(sources[:, 0], values.sum(axis=1), count).astype(float)
+    return np.bincount(sources.ravel(), values.ravel(), count).astype(float)
+
+
+def middle_pair(values: Floats) -> tuple[Floats, Floats]:
+    """The two middle values along the first axis, passing over NaN; NaN if there is no other."""
+    rows = values.reshape(len(values), -1)
+    count, ordered = (rows == rows).sum(axis=0), rows.T.copy()
+    ordered.sort()
+    starts = np.arange(0, ordered.size, len(values))
+    low, high = (ordered.take(starts + np.maximum(count - step, 0) // 2) for step in (1, 0))
+    return low.reshape(values.shape[1:]), high.reshape(values.shape[1:])
 
 
 def median(values: Floats) -> Floats:
-    """The median over the last axis, passing over NaN; NaN if that is all there is."""
-    ordered = np.sort(values, axis=-1).reshape(-1, values.shape[-1])
-    count, rows = (ordered == ordered).sum(axis=1), np.arange(len(ordered))
-    middle = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
-    return middle.reshape(values.shape[:-1])
+    """The median along the first axis, passing over NaN."""
+    low, high = middle_pair(values)
+    return (low + high) / 2
 
 
-def among(weights: Floats | Bools, awake: Bools) -> Floats:
+def among(weights: Floats | Bools, awake: Bools, axis: int = -1) -> Floats:
     """Scale weights to sum to 1 over the sources awake; equal if none of them has any."""
     held = np.where(awake, weights, 0.0)
-    held = np.where(held.sum(axis=-1, keepdims=True) > 0, held, awake)
-    return divide(held, held.sum(axis=-1, keepdims=True))
+    if not (total := held.sum(axis=axis, keepdims=True)).all():
+        held = np.where(total > 0, held, awake)
+        total = held.sum(axis=axis, keepdims=True)
+    return held * divide(np.ones(1), total)
 
 
-def softmax(logs: Floats, awake: Bools) -> Floats:
+def softmax(logs: Floats, awake: Bools, axis: int = -1) -> Floats:
     """Like ``among``, from logarithms of any size."""
     held = np.where(awake, logs, -np.inf)
-    top = held.max(axis=-1, keepdims=True)
-    return among(np.exp(held - np.where(np.isfinite(top), top, 0.0)), awake)
+    top = held.max(axis=axis, keepdims=True)
+    return among(np.exp(held - np.where(np.isfinite(top), top, 0.0)), awake, axis)
 
 
-def pinball(quantiles: Floats, actuals: Floats) -> Floats:
-    """The mean pinball loss over the last axis, against actuals that broadcast over the rest."""
-    gap = actuals[..., None] - quantiles
-    linear = gap @ LEVELS
-    return np.maximum(linear - np.minimum(gap, 0.0, out=gap) @ np.ones_like(LEVELS), 0) / len(
-        LEVELS
-    )
+def pinball(quantiles: Floats, actuals: Floats, levels: Ints) -> Floats:
+    """The mean pinball loss of (..., n_levels, n_regions) quantiles, over the levels."""
+    gap = actuals - quantiles
+    linear = np.einsum("l,...lk->...k", LEVELS[levels], gap)
+    return np.maximum(linear - np.minimum(gap, 0.0, out=gap).sum(axis=-2), 0) / len(levels)

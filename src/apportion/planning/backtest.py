@@ -2,8 +2,10 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,14 +15,14 @@ from apportion.core.errors import ApportionWarning, InfeasibleError, InputError,
 from apportion.core.intervals import ratio_interval
 from apportion.core.progress import track
 from apportion.core.text import counted, listed
-from apportion.forecasts.fusion import PreparedEvent, QuantileFusion
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.replay import fused_sources, usable_cells, usable_from
-from apportion.forecasts.round import Round, among
+from apportion.forecasts.replay import fuse_events, fused_sources
+from apportion.forecasts.round import by_source
+from apportion.forecasts.schedule import usable_cells
+from apportion.pages.result import Result
 from apportion.planning.plan import (
     Plan,
     describe,
-    mean_trust,
     plan_columns,
     plan_table,
     trust_over_time,
@@ -30,27 +32,40 @@ from apportion.planning.planner import EventPlan, Planner, plan_events
 from apportion.planning.rivals import Rivals
 from apportion.robust.allocation import Allocation
 
-_KINDS = ("foresight", "baseline", "equal", "source")
+TEXTBOOK = "textbook rule"
+_KINDS = ("foresight", "baseline", "equal", "textbook", "source")
+_THIN = 0.5  # A rival that covers less than this share of the cells is listed last.
 _LOSS_COLUMNS = ("event", "rival", "kind", "cells", "loss", "plan_loss", "foresight_loss")
 _LossRow = tuple[str, str, str, int, float, float, float | None]
 
+SHORTFALL = (pl.col("actual") - pl.col("allocation")).clip(0)
+_ROUNDING = 1e-9 * pl.col("actual").abs()
+SHORT = SHORTFALL.gt(_ROUNDING)
+WITHIN = pl.col("actual").is_between(
+    pl.col("demand_p05") - _ROUNDING, pl.col("demand_p95") + _ROUNDING
+)
 
-@dataclass(frozen=True, eq=False)
-class Backtest:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
     """Every event's plan, made with only what was known at the time, and how it fared.
 
     Attributes:
         table: The columns of a plan's table for every event, with actual and loss.
-        comparison: A row a rival: rival, kind ("foresight", "baseline", "equal" or "source"),
-            events, cells, loss and plan_loss (means an event, on the rival's cells), ratio (the
-            plan's loss over the rival's), ratio_low and ratio_high (a 95% interval), and
-            regret_ratio (the same after taking off the loss of perfect foresight).
+        comparison: A row a rival: rival, kind ("foresight", "baseline", "equal", "textbook" or
+            "source"), events, cells, loss and plan_loss (means an event, on the rival's cells),
+            ratio (the plan's loss over the rival's), ratio_low and ratio_high (a 95% interval),
+            and regret_ratio, regret_low and regret_high (the same after taking off the loss of
+            perfect foresight). Rivals with under half the cells come last.
         losses: A row for each event and rival: event, rival, kind, cells, loss, plan_loss and
             foresight_loss.
         latest: The solver's result at the last event.
-        trust_history: Event, source and trust, averaged over the regions.
+        trust_history: Event, source and trust, averaged over the regions where sources compete.
         settings: The settings used, as plain values.
         region_names: Longer names for the regions, where they are known.
+        calibration: How often a "shortfall" came, and how often the "90% range" held the actual:
+            measure, promised, realised, and low and high (a 95% interval of the realised share).
+        revised_actuals: The plans learned from actuals as later revised, which may flatter them.
     """
 
     table: pl.DataFrame
@@ -60,87 +75,83 @@ class Backtest:
     trust_history: pl.DataFrame
     settings: Mapping[str, object]
     region_names: Mapping[str, str]
+    calibration: pl.DataFrame
+    revised_actuals: bool
 
 
 def run_backtest(panel: Panel, planner: Planner, region_names: Mapping[str, str]) -> Backtest:
     """Plan every event. The panel's held-out sources are the baselines."""
-    plain = replace(planner.method, trust="equal", start=None, settled=None, shared=False, norm=1)
-    pairs = zip(
-        plan_events(panel, planner), plan_events(panel, replace(planner, method=plain)), strict=True
+    terms = planner.terms
+    replay = fuse_events(
+        panel,
+        planner.method,
+        lower=terms.lower,
+        upper=terms.upper,
+        joint=planner.risk_aversion > 0,
+        terms=terms,
+        rivals=True,
     )
-    stated = _stated_forecasts(panel, planner)
-    columns, trust, rows = [], {}, list[_LossRow]()
-    for step, equal in track(pairs, "Replaying events", len(panel.events)):
-        event, regions = step.fused.event, step.fused.regions
-        rivals = Rivals(step.terms, step.allocation.amounts, panel.actuals[event, regions])
-        losses = step.terms.loss(rivals.amounts, rivals.actuals)
-        columns.append(plan_columns(step) | {"actual": rivals.actuals, "loss": losses})
-        trust[event] = mean_trust(step.fused)
-        forecasts = next(forecasts for at, forecasts in stated if at == event)
-        if len(regions) < len(panel.regions):
-            forecasts = Round(forecasts.quantiles[regions], forecasts.awake[regions])
-        rows += _score(panel, rivals, equal, forecasts, losses)
+    columns, rows = [], list[_LossRow]()
+    for step, fused in track(
+        zip(plan_events(panel, planner), replay, strict=True), "Replaying events", len(panel.events)
+    ):
+        step = replace(step, fused=fused)
+        actuals = panel.actuals[step.fused.event, step.fused.regions]
+        losses = step.terms.loss(step.allocation.amounts, actuals)
+        columns.append(plan_columns(step) | {"actual": actuals, "loss": losses})
+        if not np.isnan(actuals).all():
+            rows += _score(panel, planner, step, actuals, losses)
     if not rows:
         raise InputError("a backtest needs actuals for the events and regions that were forecast")
     warn_about_radius(planner, step.allocation)
     _warn_about_gaps(panel)
     by_event = pl.DataFrame(rows, _LOSS_COLUMNS, orient="row", infer_schema_length=None)
+    table = plan_table(panel, columns, planner.terms.whole)
     return Backtest(
-        plan_table(panel, columns, planner.terms.whole),
+        table,
         _compare(rows, planner.method.seed),
         by_event,
         step.allocation,
-        trust_over_time(panel, trust),
+        trust_over_time(panel, step.fused.trust_history),
         describe(panel, planner),
         region_names,
+        _calibration(table, planner.method.seed),
+        panel.revised,
     )
 
 
-def _stated_forecasts(panel: Panel, planner: Planner) -> Iterator[tuple[int, Round]]:
-    """Every source's forecasts. A point gets a spread, or it would be too easy a rival."""
-    fusion = QuantileFusion(len(panel.regions), bool((planner.terms.lower < 0).any()))
-    usable = usable_from(panel, planner.method.lag)
-    waiting: dict[int, list[tuple[int, PreparedEvent, Floats]]] = defaultdict(list)
-    for event in range(len(panel.events)):
-        for past, reading, weights in waiting.pop(event, ()):
-            reading.learn(panel.known[past], weights)
-        forecasts = Round.of(panel, event)
-        reading = fusion.read(event, forecasts)
-        waiting[usable[event]].append((event, reading, _median_weights(forecasts)))
-        yield event, reading.forecasts
-
-
-def _median_weights(forecasts: Round) -> Floats:
-    """Pick each region's middle sources, so that one wild source does not widen all the others."""
-    rank = forecasts.centres.argsort(axis=1).argsort(axis=1)
-    middle = (forecasts.awake.sum(axis=1, keepdims=True) - 1) / 2
-    return among(np.abs(rank - middle) < 1, forecasts.awake)
-
-
 def _score(
-    panel: Panel, rivals: Rivals, equal: EventPlan, forecasts: Round, losses: Floats
+    panel: Panel, planner: Planner, step: EventPlan, actuals: Floats, losses: Floats
 ) -> list[_LossRow]:
-    known = ~np.isnan(rivals.actuals)
-    if not known.any():
-        return []
-    event, count = panel.events[equal.fused.event], int(known.sum())
+    fused, known = step.fused, ~np.isnan(actuals)
+    assert fused.rivals is not None and fused.equal is not None
+    rivals = Rivals(step.terms, step.allocation.amounts, actuals)
+    event, count = panel.events[fused.event], int(known.sum())
     ours, best = float(losses[known].sum()), rivals.foresight(known)
-    plain = float(rivals.terms.loss(equal.allocation.amounts, rivals.actuals)[known].sum())
+    equal = planner.solve(fused.equal, step.terms).amounts
+    plain = float(step.terms.loss(equal, actuals)[known].sum())
+    regions = fused.regions if len(fused.regions) < len(panel.regions) else slice(None)
+    textbook = fused.rivals.textbook[None, :, regions]
+    (by_the_book,) = rivals.alone(textbook, np.zeros((1, len(actuals)), dtype=np.intp), 1).tolist()
     rows: list[_LossRow] = [
         (event, "perfect foresight", "foresight", count, best, ours, best),
         (event, "equal trust", "equal", count, plain, ours, best),
+        (event, TEXTBOOK, "textbook", count, by_the_book, ours, best),
     ]
-    cells = forecasts.awake & known[:, None]
-    figures = cells.sum(axis=0), rivals.sources(forecasts), np.where(known, losses, 0.0) @ cells
-    for source, (name, *row) in enumerate(
-        zip(panel.sources, *(f.tolist() for f in figures), strict=True)
-    ):
-        covered, theirs, against = row
-        if covered and name in panel.held_out:
-            floor = best if covered == count else rivals.foresight(cells[:, source])
-            rows.append((event, name, "baseline", covered, theirs, against, floor))
-        elif covered:
-            rows.append((event, name, "source", covered, theirs, against, None))
+    quantiles, sources = fused.rivals.alone[..., regions], fused.rivals.sources[:, regions]
+    cells, total = (
+        ~np.isnan(quantiles[:, 0]) & known,
+        partial(by_source, sources, len(panel.sources)),
+    )
+    theirs = rivals.alone(np.ascontiguousarray(quantiles), sources, len(panel.sources))
+    covered, against = total(cells), total(np.where(cells, losses, 0.0))
+    for source in np.flatnonzero(covered):
+        name, floor = panel.sources[source], best if covered[source] == count else None
+        kind = "baseline" if name in panel.held_out else "source"
+        if floor is None and (kind == "baseline" or not best):
+            floor = best and rivals.foresight((cells & (sources == source)).any(axis=0))
+        figures = int(covered[source]), float(theirs[source]), float(against[source])
+        rows.append((event, name, kind, *figures, floor))
     return rows
 
 
@@ -148,10 +159,12 @@ def _compare(rows: list[_LossRow], seed: int) -> pl.DataFrame:
     grouped = defaultdict(list)
     for _, rival, kind, *figures in rows:
         grouped[rival, kind].append(figures)
-    summary = []
+    summary: list[dict[str, Any]] = []
     for (rival, kind), events in grouped.items():
         cells, theirs, ours, best = np.array(events, dtype=float).T
-        low, high = ratio_interval(ours, theirs, seed)
+        low, high = regrets = _interval(ours, theirs, seed)
+        if best.any():
+            regrets = _interval(ours - best, theirs - best, seed)
         summary.append(
             {
                 "rival": rival,
@@ -161,15 +174,43 @@ def _compare(rows: list[_LossRow], seed: int) -> pl.DataFrame:
                 "loss": theirs.mean(),
                 "plan_loss": ours.mean(),
                 "ratio": _ratio(ours, theirs),
-                "ratio_low": low if np.isfinite(low) else np.nan,
-                "ratio_high": high if np.isfinite(high) else np.nan,
+                "ratio_low": low,
+                "ratio_high": high,
                 "regret_ratio": _ratio(ours - best, theirs - best),
+                "regret_low": regrets[0],
+                "regret_high": regrets[1],
             }
         )
+    thin = _THIN * summary[0]["cells"]
     summary.sort(
-        key=lambda row: (_KINDS.index(row["kind"]), -np.nan_to_num(row["ratio"], nan=np.inf))
+        key=lambda row: (
+            row["cells"] < thin,
+            _KINDS.index(row["kind"]),
+            -np.nan_to_num(row["ratio"], nan=np.inf),
+        )
     )
     return pl.DataFrame(summary).fill_nan(None)
+
+
+def _interval(top: Floats, bottom: Floats, seed: int) -> list[float]:
+    ends = ratio_interval(np.maximum(top, 0), np.maximum(bottom, 0), seed)
+    return [end if np.isfinite(end) else np.nan for end in ends]
+
+
+def _calibration(table: pl.DataFrame, seed: int) -> pl.DataFrame:
+    by_event = (
+        table.drop_nulls("actual")
+        .group_by("event", maintain_order=True)
+        .agg(pl.len(), pl.col("shortfall_chance").sum(), short=SHORT.sum(), within=WITHIN.sum())
+    )
+    cells, rows = by_event["len"].to_numpy() * 1.0, []
+    promised = float(by_event["shortfall_chance"].sum()) / cells.sum()
+    for measure, column, share in (("shortfall", "short", promised), ("90% range", "within", 0.9)):
+        counts = by_event[column].to_numpy() * 1.0
+        ends = np.minimum(_interval(counts, cells, seed), 1).tolist()
+        rows.append((measure, share, counts.sum() / cells.sum(), *ends))
+    names = ["measure", "promised", "realised", "low", "high"]
+    return pl.DataFrame(rows, names, orient="row").fill_nan(None)
 
 
 def _ratio(top: Floats, bottom: Floats) -> float:
@@ -180,7 +221,10 @@ def _warn_about_gaps(panel: Panel) -> None:
     usable = fused_sources(panel)[panel.source_index]
     planned = np.zeros(panel.actuals.shape, dtype=bool)
     planned[panel.event_index[usable], panel.region_index[usable]] = True
-    gaps = np.argwhere(~planned & (planned.cumsum(axis=0) > 0))
+    expected = np.logical_or.accumulate(planned)
+    if panel.regions_vary:
+        expected &= np.logical_or.accumulate(planned[::-1])[::-1]
+    gaps = np.argwhere(expected & ~planned)
     if len(gaps):
         cells = (f"{panel.regions[k]} at {panel.events[event]}" for event, k in gaps)
         warn(
@@ -200,7 +244,7 @@ def track_record(plan: Plan) -> Backtest | None:
         return None
     event = panel.events.index(plan.event)
     known = usable_cells(panel, planner.method.lag) <= event
-    past = replace(panel, actuals=np.where(known, panel.actuals, np.nan)).before(event)
+    past = replace(panel, actuals=np.where(known, panel.known, np.nan)).before(event)
     with warnings.catch_warnings():
         # They would be about earlier plans, not this one.
         warnings.simplefilter("ignore", ApportionWarning)

@@ -9,27 +9,29 @@ import polars as pl
 from apportion.core.arrays import Floats, divide
 from apportion.core.errors import InputError
 from apportion.core.progress import track
+from apportion.forecasts.cautions import warn_of_single_sources
 from apportion.forecasts.levels import LEVELS
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import fused_sources
 from apportion.forecasts.trust.dominance import dominance, first_order
 from apportion.forecasts.trust.settling import settle
-from apportion.planning.plan import labels, mean_trust, trust_over_time
+from apportion.pages.result import Result
+from apportion.planning.plan import labels, trust_over_time
 from apportion.planning.planner import Planner
 
 _INTERVALS = {"coverage_50": (0.25, 0.75), "coverage_90": (0.05, 0.95)}
 
 
-@dataclass(frozen=True, eq=False)
-class TrustReview:
+@dataclass(frozen=True, eq=False, repr=False)
+class TrustReview(Result):
     """How each source has done. An error is its point, mean or median less the actual.
 
     Attributes:
-        sources: A row a source, most trusted first: source, trust (at the latest event),
-            mean_trust, cells (scored), covered (their share of all scored cells), bias, error
-            (mean absolute), and coverage_50 and coverage_90 (how often its central intervals
-            held the actual; null for point forecasts).
-        trust_history: Event, source and trust, averaged over the regions.
+        sources: A row a source, most trusted first: source, trust (at the latest event, in the
+            regions where sources compete), mean_trust, cells (scored), covered (their share of
+            all scored cells), bias, error (mean absolute), and coverage_50 and coverage_90 (how
+            often its central intervals held the actual; null for point forecasts).
+        trust_history: Event, source and trust, averaged over the regions where sources compete.
         regions: Region, source, trust (at the latest event), settled, settled_from (an event),
             and low, high, mean and maximum of the settled interval; dominant marks the source
             that dominates every other in that region.
@@ -58,10 +60,11 @@ def review_sources(panel: Panel, planner: Planner, region_names: Mapping[str, st
     errors[..., ~used] = np.nan
     if np.isnan(errors).all():
         raise InputError("trust needs actuals for the events and regions that were forecast")
-    means, path = {}, []
+    path = []
     for fused in track(planner.fuse(panel), "Replaying events", len(panel.events)):
-        means[fused.event] = mean_trust(fused)
         path.append(fused.trust)
+    means = fused.trust_history
+    warn_of_single_sources(panel, fused)
     overall = dominance(errors)
     source, rival = np.nonzero(overall.cells)
     pairs = {"source": labels(panel.sources, source), "rival": labels(panel.sources, rival)}
@@ -93,13 +96,13 @@ def _source_table(panel: Panel, errors: Floats, trust: Floats) -> pl.DataFrame:
         "bias": divide(np.nansum(errors, axis=(0, 1)), cells, np.nan),
         "error": divide(np.nansum(np.abs(errors), axis=(0, 1)), cells, np.nan),
     }
-    actuals = panel.actuals[panel.event_index, panel.region_index]
-    ranged = ~np.isnan(actuals) & (panel.quantiles[:, 0] < panel.quantiles[:, -1])
+    rows = panel.range_rows
+    actuals = panel.actuals[panel.event_index[rows], panel.region_index[rows]]
     for name, levels in _INTERVALS.items():
-        low, high = panel.quantiles[:, LEVELS.searchsorted(levels)].T
+        low, high = panel.ranges[:, LEVELS.searchsorted(levels)].T
         held, stated = (
-            np.bincount(panel.source_index, rows, len(panel.sources))
-            for rows in (ranged & (low <= actuals) & (actuals <= high), ranged)
+            np.bincount(panel.source_index[rows], marked, len(panel.sources))
+            for marked in ((low <= actuals) & (actuals <= high), ~np.isnan(actuals))
         )
         columns[name] = divide(held, stated, np.nan)
     return pl.DataFrame(columns, nan_to_null=True)

@@ -5,12 +5,13 @@ leave once the other regions have the amounts of the plan under test.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints, divide
 from apportion.forecasts.fusion import SLICE_WEIGHTS, SLICES, from_quantile_functions
-from apportion.forecasts.round import Round
+from apportion.forecasts.round import by_source
 from apportion.robust.allocation import optimise
 from apportion.robust.newsvendor.adversary import Adversary
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
@@ -18,6 +19,9 @@ from apportion.robust.newsvendor.fill import critical_levels, fill
 from apportion.robust.newsvendor.problem import Terms
 
 _BELOW = np.r_[0.0, SLICE_WEIGHTS.cumsum()][None]
+# Each scenario lies this far along the way from one quantile level to the next.
+_LEFT = np.minimum((SLICES != 0).argmax(axis=0), len(SLICES) - 2)
+_ALONG = SLICES[_LEFT + 1, np.arange(len(_LEFT))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,55 +38,65 @@ class Rivals:
             EmpiricalCDF(np.nan_to_num(self.actuals)[:, None], np.array([[0.0, 1.0]])), cells
         )
 
-    def sources(self, forecasts: Round) -> Floats:
-        """(n_sources,) the loss from taking each source at its word, where it is awake."""
-        terms = self.terms
-        cells = forecasts.awake & ~np.isnan(self.actuals)[:, None]
+    def alone(self, quantiles: Floats, sources: Ints, count: int) -> Floats:
+        """(count,) the loss from taking each source at its word, where it is awake.
+
+        Args:
+            quantiles: (n_slots, n_levels, n_regions), NaN where a source is asleep.
+            sources: (n_slots, n_regions) the source in each slot.
+        """
+        terms, total = self.terms, partial(by_source, sources, count)
+        cells = ~np.isnan(quantiles[:, 0] + self.actuals)
         # With nothing binding, each region takes the scenario at its critical level.
         levels = critical_levels(terms, np.zeros(1))[:, 0] - 1e-10
-        slices = SLICES[:, _BELOW[0, 1:-1].searchsorted(levels)].T
-        free = (forecasts.quantiles @ slices[..., None])[..., 0].T
-        free = np.clip(free, terms.lower, terms.upper) * (levels > 0)
-        free = np.clip(free, terms.minimum, terms.maximum)
-        losses = np.where(cells.T, terms.loss(free, self.actuals), 0.0).sum(axis=1)
-        binding = np.where(cells.T, free, self.amounts).sum(axis=1) > terms.budget
+        slices = np.where(levels > 0, _BELOW[0, 1:-1].searchsorted(levels), -1)
+        amounts = self._bought(quantiles, cells, np.broadcast_to(slices, cells.shape))
+        binding = total(amounts - self.amounts) + self.amounts.sum() > terms.budget
         if terms.whole or terms.spend_all or len(terms.rows):
             binding[:] = True
         elif terms.same_costs and binding.any():
-            amounts = self._spend_alike(forecasts.quantiles[:, binding], cells[:, binding].T)
-            lost = np.where(cells[:, binding].T, terms.loss(amounts, self.actuals), 0.0)
-            losses[binding] = lost.sum(axis=1)
-            return losses
-        for source in np.flatnonzero(binding & cells.any(axis=0)):
-            values = from_quantile_functions(forecasts.quantiles[:, source]).values.T
+            spent = self._spend_alike(quantiles, cells, sources, count)
+            amounts = np.where(binding[sources], spent, amounts)
+            binding[:] = False
+        losses = total(np.where(cells, terms.loss(amounts, self.actuals), 0.0))
+        for source in np.flatnonzero(binding & (total(cells) > 0)):
+            slots, regions = np.nonzero(cells & (sources == source))
+            own, covered = np.zeros(quantiles.shape[1:]), np.zeros(len(levels), dtype=bool)
+            own[:, regions], covered[regions] = quantiles[slots, :, regions].T, True
+            values = from_quantile_functions(own).values.T
             values = np.minimum(np.maximum(values, terms.lower[:, None]), terms.upper[:, None])
-            losses[source] = self._loss(EmpiricalCDF(values, _BELOW), cells[:, source])
+            losses[source] = self._loss(EmpiricalCDF(values, _BELOW), covered)
         return losses
 
-    def _spend_alike(self, quantiles: Floats, cells: Bools) -> Floats:
-        """(n_sources, n_regions) amounts that use up the budget, for all the sources at once.
+    def _bought(self, quantiles: Floats, cells: Bools, slices: Ints) -> Floats:
+        """(n_slots, n_regions) amounts that reach these scenarios, or none for -1."""
+        terms = self.terms
+        regions = len(self.amounts)
+        starts = np.arange(len(cells))[:, None] * quantiles[0].size + np.arange(regions)
+        left = starts + _LEFT[slices] * regions
+        low, high = quantiles.take(left), quantiles.take(left + regions)
+        values = np.minimum(
+            np.maximum(low + _ALONG[slices] * (high - low), terms.lower), terms.upper
+        )
+        values = np.minimum(np.maximum(values * (slices >= 0), terms.minimum), terms.maximum)
+        return np.where(cells, values, self.amounts)
+
+    def _spend_alike(self, quantiles: Floats, cells: Bools, sources: Ints, count: int) -> Floats:
+        """(n_slots, n_regions) amounts that use up the budget, for all the sources at once.
 
         With the same costs everywhere, a source stops at one quantile level in all its regions.
         Bisection finds the two scenarios between which its budget runs out.
         """
-        terms, by_source = self.terms, np.ascontiguousarray(quantiles.transpose(1, 0, 2))
-
-        def bought(slices: Ints) -> Floats:
-            values = (by_source @ SLICES.T[slices, :, None])[..., 0]
-            values = np.minimum(np.maximum(values, terms.lower), terms.upper)
-            values *= slices[:, None] >= 0
-            values = np.minimum(np.maximum(values, terms.minimum), terms.maximum)
-            return np.where(cells, values, self.amounts)
-
-        low, high = np.full((2, len(cells)), [[-1], [len(SLICE_WEIGHTS) - 1]])
+        total, room = partial(by_source, sources, count), self.terms.budget - self.amounts.sum()
+        low, high = np.full((2, count), [[-1], [len(SLICE_WEIGHTS) - 1]])
         while (high - low).max() > 1:
             middle = (low + high) // 2
-            over = bought(middle).sum(axis=1) > terms.budget
+            over = total(self._bought(quantiles, cells, middle[sources]) - self.amounts) > room
             low, high = np.where(over, low, middle), np.where(over, middle, high)
-        base = bought(low)
-        step = bought(high) - base
-        share = divide(terms.budget - base.sum(axis=1), step.sum(axis=1))
-        return base + np.clip(share, 0, 1)[:, None] * step
+        base = self._bought(quantiles, cells, low[sources])
+        step = self._bought(quantiles, cells, high[sources]) - base
+        share = divide(room - total(base - self.amounts), total(step))
+        return base + np.clip(share, 0, 1)[sources] * step
 
     def _loss(self, cdf: EmpiricalCDF, cells: Bools) -> float:
         terms = replace(

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Bools, Floats, as_floats, divide, require_finite, whole_number
 from apportion.core.errors import InputError
-from apportion.forecasts.levels import from_point
-from apportion.forecasts.round import Round, among, softmax
-from apportion.forecasts.scale import Scale
+from apportion.forecasts.demand import PastDemand
+from apportion.forecasts.levels import SCORED
+from apportion.forecasts.round import Round, among, median, pinball, softmax
+from apportion.forecasts.spread import SpreadModel
 from apportion.forecasts.trust.pooled import PooledRecord
 from apportion.forecasts.trust.rules import (
     Exponential,
@@ -51,7 +52,10 @@ class TrustState:
         self._shared = shared
         self._seen = np.zeros(self._start.shape, dtype=bool)
         self._logs = np.full(self._start.shape, -np.inf)
-        self._record, self._scale = PooledRecord(shape[1]), Scale(shape[0], signed)
+        if isinstance(rule, Pooled):
+            slots = np.broadcast_to(np.arange(shape[1])[:, None], shape[::-1])
+            self._record, self._demand = PooledRecord(slots, shape[1]), PastDemand(shape[0])
+            self._sizes = SpreadModel(1, self._demand, signed)
 
     def weights(self, awake: Bools) -> Floats:
         """(n_regions, n_sources) trust among the sources that are awake."""
@@ -64,17 +68,22 @@ class TrustState:
         trust = np.where(fresh, self._start, softmax(self._current(), self._seen))
         return np.broadcast_to(trust, self._shape).copy()
 
-    def learn(self, forecasts: Round, actuals: Floats, replan: Replan | None = None) -> None:
-        """Take in one event's actuals, NaN where unknown."""
-        self._admit(forecasts.awake)
+    def learn(
+        self,
+        forecasts: Round,
+        actuals: Floats,
+        replan: Replan | None = None,
+        spread: Floats | None = None,
+    ) -> None:
+        """Take in one event's actuals, NaN where unknown. Pooled trust gives points ``spread``."""
+        self._admit(forecasts.awake.T)
         rule = self._rule
         if isinstance(rule, Fixed):
             return
         if isinstance(rule, Pooled):
-            self._scale.learn(actuals)
-            self._record.learn(forecasts, actuals, self._scale.of_errors(forecasts.level))
+            self._learn_pooled(forecasts, actuals, spread)
             return
-        errors = np.abs(forecasts.centres - actuals[:, None])
+        errors = np.abs(forecasts.centres.T - actuals[:, None])
         if self._shared:
             errors = _combined(errors, self._norm)
         awake = ~np.isnan(errors)
@@ -99,6 +108,15 @@ class TrustState:
         self._logs = np.where(
             awake, logs - np.where(np.isfinite(total), total, 0.0) + held, self._logs
         )
+
+    def _learn_pooled(self, forecasts: Round, actuals: Floats, spread: Floats | None) -> None:
+        errors = np.zeros((len(SCORED), len(actuals))) if spread is None else spread[SCORED]
+        losses = pinball(forecasts.quantiles(errors, SCORED), actuals, SCORED)
+        expected = self._sizes.read(median(forecasts.centres)[None])
+        sizes = np.where(expected.sizes[0] > 0, expected.sizes[0], 3 * median(losses))
+        self._record.pool(self._record.learn(divide(losses, sizes, np.nan)))
+        self._demand.learn(actuals)
+        self._sizes.pool(self._sizes.learn(expected, actuals))
 
     def _current(self) -> Floats:
         if isinstance(self._rule, Pooled):
@@ -173,16 +191,14 @@ class TrustTracker:
                 f"forecasts and actuals have shapes {points.shape} and {outcome.shape}; "
                 f"they must be {self._shape} and {self._shape[:1]}"
             )
-        awake = ~np.isnan(points)
-        points = np.where(awake, points, 0.0)
-        require_finite(points, "forecasts")
+        require_finite(np.where(np.isnan(points), 0.0, points), "forecasts")
         require_finite(np.where(np.isnan(outcome), 0.0, outcome), "actuals")
 
         def replan(trust: Floats) -> tuple[Floats, bool]:
             assert loss is not None
             return np.array([loss(np.broadcast_to(trust, self._shape))], dtype=float), False
 
-        self._state.learn(Round(from_point(points), awake), outcome, replan if loss else None)
+        self._state.learn(Round(points.T), outcome, replan if loss else None)
         return self.trust
 
 

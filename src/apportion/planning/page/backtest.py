@@ -9,7 +9,7 @@ from apportion.core.text import counted
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
-from apportion.planning.backtest import Backtest
+from apportion.planning.backtest import SHORT, SHORTFALL, WITHIN, Backtest
 from apportion.planning.page import amounts, rivals
 from apportion.planning.page.trust import trust_chart
 from apportion.planning.page.words import (
@@ -25,10 +25,6 @@ from apportion.planning.page.words import (
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_SHORTFALL = (pl.col("actual") - pl.col("allocation")).clip(0)
-_SHORT = _SHORTFALL.gt(1e-9 * pl.col("actual").abs())
-_WITHIN = pl.col("actual").is_between(pl.col("demand_p05"), pl.col("demand_p95"))
 
 
 @page_of.register
@@ -62,10 +58,10 @@ def summary(backtest: Backtest) -> list[str]:
         f"Over {events} and {regions}, plans made with only what was known at the time lost "
         f"{amount(_mean_loss(scored))} an event."
     )
-    short, within = scored.select(short=_SHORT.mean(), within=_WITHIN.mean()).row(0)
+    short = backtest.calibration["realised"][0]
     shortfalls = "No allocation fell short of demand."
     if short:
-        by_region = scored.group_by("name", maintain_order=True).agg(short=_SHORTFALL.sum())
+        by_region = scored.group_by("name", maintain_order=True).agg(short=SHORTFALL.sum())
         worst = by_region.sort("short", descending=True, maintain_order=True)["name"][0]
         shortfalls = (
             f"{percent(short).capitalize()} of the allocations fell short of demand, leaving "
@@ -74,8 +70,26 @@ def summary(backtest: Backtest) -> list[str]:
     return [
         " ".join([opening, *rivals.verdicts(backtest.comparison)]),
         *rivals.unavoidable(backtest.comparison),
-        f"{shortfalls} The 90% range of demand held the actual {percent(within)} of the time.",
+        shortfalls,
+        *cautions(backtest),
     ]
+
+
+def cautions(backtest: Backtest) -> list[str]:
+    """Whether the plans kept their promises, and whether the test flatters them."""
+    short, within = backtest.calibration.to_dicts()
+    text = (
+        f"The plans expected to fall short {percent(short['promised'])} of the time, and did "
+        f"{percent(short['realised'])} of the time. Their 90% range of demand held "
+        f"{percent(within['realised'])} of the actuals."
+    )
+    if (short["low"] or 0) > short["promised"] + 0.05 or (within["high"] or 1) < 0.85:
+        text += " That is clearly worse than promised, so treat their ranges as too narrow."
+    revised = (
+        "These plans learned from revised actuals, since no earlier versions of some or all of "
+        "them were kept. A planner at the time knew less, so the result may flatter the plans."
+    )
+    return [text, revised] if backtest.revised_actuals else [text]
 
 
 def _scored(backtest: Backtest) -> pl.DataFrame:
@@ -87,13 +101,13 @@ def _mean_loss(scored: pl.DataFrame) -> float:
 
 
 def _unmet(scored: pl.DataFrame) -> float:
-    return scored.select(_SHORTFALL.sum() / pl.col("actual").clip(0).sum()).fill_nan(0).item()
+    return scored.select(SHORTFALL.sum() / pl.col("actual").clip(0).sum()).fill_nan(0).item()
 
 
 def _figures(backtest: Backtest) -> dict[str, str]:
     scored = _scored(backtest)
     figures = {"Loss an event": amount(_mean_loss(scored))}
-    for kind in ("baseline", "equal"):
+    for kind in ("baseline", "textbook", "equal"):
         rated = backtest.comparison.filter(kind=kind).drop_nulls("ratio")
         for rival, ratio in rated["rival", "ratio"].head(1).iter_rows():
             figures[f"Loss against {rival}"] = f"{ratio - 1:+,.1%}".replace("-", "−")
@@ -102,7 +116,7 @@ def _figures(backtest: Backtest) -> dict[str, str]:
 
 def _totals_chart(scored: pl.DataFrame) -> Chart:
     totals = scored.group_by("event", maintain_order=True).agg(
-        pl.col("allocation", "actual").sum(), short=_SHORTFALL.sum()
+        pl.col("allocation", "actual").sum(), short=SHORTFALL.sum()
     )
     caption = "Demand can go unmet in one region while another has some to spare."
     return Chart("All regions together", partial(_draw_totals, totals), caption, (7.5, 3.0))
@@ -121,9 +135,9 @@ def _draw_totals(totals: pl.DataFrame, figure: "Figure") -> None:
 def _region_table(scored: pl.DataFrame) -> Table:
     means = scored.group_by("region", "name", maintain_order=True).agg(
         pl.col("allocation", "actual", "loss").mean(),
-        shortfall=_SHORTFALL.mean(),
-        short=_SHORT.mean(),
-        within=_WITHIN.mean(),
+        shortfall=SHORTFALL.mean(),
+        short=SHORT.mean(),
+        within=WITHIN.mean(),
     )
     columns = region_columns(means) | {
         "Allocation": pl.col("allocation"),

@@ -20,18 +20,20 @@ if TYPE_CHECKING:
 _KINDS = {
     "baseline": ("baseline", style.ORANGE),
     "equal": ("equal trust", style.GREEN),
+    "textbook": ("textbook rule", style.INK),
     "source": ("one source alone", style.BLUE),
 }
 _TIE = 1e-9
 _MOST_ROWS = 70
-_MAIN = pl.col("kind").is_in(["baseline", "equal"])
+_MAIN = pl.col("kind").is_in(["baseline", "equal", "textbook"])
 
 
 def verdicts(comparison: pl.DataFrame) -> list[str]:
-    """A sentence on the first baselines and equal trust, and one on the sources."""
+    """A sentence on the main rivals, and one on the sources."""
     rated = comparison.filter(pl.col("ratio").is_not_null())
     main = [
         *rated.filter(kind="baseline").head(2).to_dicts(),
+        *rated.filter(kind="textbook").to_dicts(),
         *rated.filter(kind="equal").to_dicts(),
     ]
     sentences = [f"They lost {joined(map(_against, main))}."] if main else []
@@ -47,9 +49,9 @@ def unavoidable(comparison: pl.DataFrame) -> list[str]:
     text = (
         f"Within the same limits, even perfect foresight would have lost {amount(floor)} an event."
     )
-    for rival, ratio in comparison.filter(_MAIN)["rival", "regret_ratio"].head(1).iter_rows():
-        if ratio is not None and abs(ratio - 1) > _TIE:
-            text += f" Beyond that floor, the plans lost {_change(ratio)} than {rival}."
+    for row in comparison.filter(_MAIN).head(1).drop_nulls("regret_ratio").to_dicts():
+        regret = {f"ratio{end}": row[f"regret{end or '_ratio'}"] for end in ("", "_low", "_high")}
+        text += f" Beyond that floor, the plans lost {_against(row | regret)}."
     return [text]
 
 
@@ -70,7 +72,8 @@ def _against_sources(sources: pl.DataFrame) -> str:
 
 
 def _against(row: Mapping[str, Any]) -> str:
-    rival = "equal trust in all sources" if row["kind"] == "equal" else row["rival"]
+    names = {"equal": "equal trust in all sources", "textbook": "the textbook rule"}
+    rival = names.get(row["kind"], row["rival"])
     if abs(row["ratio"] - 1) < _TIE:
         return f"the same as {rival}"
     low, high = row["ratio_low"], row["ratio_high"]
@@ -94,7 +97,7 @@ def _gap(ratio: float) -> str:
 
 
 def main_rivals(comparison: pl.DataFrame, sources: int = 5) -> pl.DataFrame:
-    """The baselines, equal trust, and the hardest to beat of the sources with half the cells."""
+    """The rivals that are no source, and the hardest to beat of those with half the cells."""
     regular = comparison.filter(2 * pl.col("cells") >= pl.col("cells").max(), kind="source")
     return pl.concat([comparison.filter(_MAIN), regular.head(sources)])
 
@@ -162,10 +165,13 @@ def comparison_table(comparison: pl.DataFrame) -> Table:
         pl.col("ratio_low").round(3).alias("Low"),
         pl.col("ratio_high").round(3).alias("High"),
         pl.col("regret_ratio").round(3).alias("Regret ratio"),
+        pl.col("regret_low").round(3).alias("Regret low"),
+        pl.col("regret_high").round(3).alias("Regret high"),
     )
     note = (
         "Losses are means for an event, over the regions that the rival covered. Low and high "
         "bound a 95% interval for the ratio, from a block bootstrap over events. The regret ratio "
-        "first takes off the loss that even perfect foresight would have had."
+        "first takes off the loss that even perfect foresight would have had. Rivals that cover "
+        "under half the cells come last."
     )
     return Table("Every rival", frame, note)

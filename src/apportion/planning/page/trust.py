@@ -201,8 +201,8 @@ def trust_chart(history: pl.DataFrame, most: int = 20) -> Chart:
     order = np.argsort(-(trust.mean(axis=1) + trust[:, -1]), kind="stable")[:most]
     shown = (trust[order], sources.gather(order).to_list(), events.to_list())
     caption = (
-        "A source's trust is its weight in the fused forecast, averaged over the regions. "
-        "It is zero when the source gave no forecast."
+        "A source's trust is its weight in the fused forecast, averaged over the regions where "
+        "sources compete. It is zero when the source gave no forecast."
     )
     if len(sources) <= _MOST_LINES:
         return Chart("Trust over time", partial(_draw_lines, *shown), caption, (7.5, 3.0))

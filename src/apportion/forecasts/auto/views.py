@@ -1,0 +1,210 @@
+"""The default fusion of one block of regions, an event at a time. See docs/methods/fusion.md."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from apportion.core.arrays import Bools, Floats, Ints, divide
+from apportion.core.scenarios import Scenarios
+from apportion.forecasts.auto import bias
+from apportion.forecasts.auto.contest import Contest
+from apportion.forecasts.demand import PastDemand
+from apportion.forecasts.fusion import from_quantile_functions
+from apportion.forecasts.levels import EVERY, SCORED, SCORES
+from apportion.forecasts.round import Round, among, median, pinball, softmax
+from apportion.forecasts.schedule import Outcome
+from apportion.forecasts.screen import plausible
+from apportion.forecasts.spread import DISCOUNT, FAR, Spread, SpreadModel, Textbook
+from apportion.forecasts.trust.pooled import PooledRecord
+
+# Each view's starting weight where the sources give points, and where they state ranges.
+VIEWS = {
+    "trusted mean": (2.0, 2.0),
+    "median of the sources": (2.0, 2.0),
+    "textbook": (1.5, 0.15),
+    "recent actuals": (0.5, 0.075),
+    "counts": (2.0, 0.3),
+    "corrected, long memory": (1.0, 0.15),
+    "corrected, short memory": (0.5, 0.075),
+}
+_POINTS, _RANGES = np.array(list(VIEWS.values())).T[..., None]
+_FEWEST_ERRORS = 2.5  # For the textbook view.
+
+Sums = list[list[Floats]]
+"""What a block's models learned that concerns all regions. Blocks' sums are added together."""
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """One event's fused forecast. Regions run along the last axis.
+
+    Attributes:
+        scenarios: Makes the scenarios, which are NaN where no source is awake; None unless wanted.
+        trust: (n_slots, n_regions) the weight that each source had.
+        usual: Its weight at recent events, up to a factor for each region.
+        wild: Marks the forecasts that were set aside.
+        quantiles: (n_levels, n_regions) what the default's scenarios are made from.
+    """
+
+    scenarios: Callable[[], Scenarios] | None
+    trust: Floats
+    usual: Floats
+    wild: Bools
+    quantiles: Floats | None = None
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Blend"]) -> "Blend":
+        """The blocks' regions side by side."""
+        parts = zip(*((each.trust, each.usual, each.wild) for each in blocks), strict=True)
+        trust, usual, wild = (np.hstack(each) for each in parts)
+        if not (wanted := [each.quantiles for each in blocks if each.quantiles is not None]):
+            return cls(None, trust, usual, wild)
+        return cls(partial(from_quantile_functions, np.hstack(wanted)), trust, usual, wild)
+
+
+@dataclass(frozen=True, eq=False)
+class _Pending:
+    """What is kept of an event until its actuals are known."""
+
+    forecasts: Round
+    usable: Bools
+    weights: Floats
+    plain: Floats
+    spread: Spread
+    views: Floats
+    blend: Floats
+
+
+class Block:
+    """All that the default has learned about some regions, and a copy of what all have learned."""
+
+    def __init__(self, sources: Ints, count: int, signed: bool) -> None:
+        regions, self._signed = sources.shape[1], signed
+        self._demand, self._textbook = PastDemand(regions), Textbook(regions, 0.99)
+        self._record, self._bias = (
+            PooledRecord(sources, count),
+            bias.BiasModel(sources.shape, signed),
+        )
+        self._spread = SpreadModel(1 + bias.VIEWS, self._demand, signed)
+        self._contest = Contest(len(VIEWS), regions)
+        self._usual_weights = np.zeros((2 + bias.VIEWS, *sources.shape))
+        self._pending: dict[int, _Pending] = {}
+
+    def step(
+        self,
+        pooled: list[Sums],
+        event: int,
+        forecasts: Round | None,
+        wanted: bool,
+        lag: float,
+        outcomes: list[Outcome],
+    ) -> tuple[Blend | None, list[Sums]]:
+        """Take in the last step's sums, fuse an event, and learn what is known before the next.
+
+        Returns:
+            The fused forecast, with quantiles if it is ``wanted``, and the outcomes' sums.
+        """
+        for spread, record, contest in pooled:
+            self._spread.pool(spread)
+            self._record.pool(record)
+            self._contest.pool(contest)
+        blend = None if forecasts is None else self._fuse(event, forecasts, wanted, lag)
+        return blend, [sums for outcome in outcomes if (sums := self._learn(outcome))]
+
+    def _fuse(self, event: int, forecasts: Round, wanted: bool, lag: float) -> Blend:
+        levels = EVERY if wanted else SCORED
+        usable = plausible(forecasts, self._demand, self._signed)
+        trust = softmax(self._record.local_log_trust(), usable, axis=0)
+        corrected, steady, variances = self._bias.correct(forecasts.filled, usable)
+        weights = np.concatenate([trust[None], steady, among(usable, usable, axis=0)[None]])
+        centre, plain = forecasts.mean(weights[[0, -1]])
+        centres = np.vstack([centre, np.einsum("vsk,vsk->vk", steady, corrected) + 0 * centre])
+        widening = self._widening(forecasts, weights, variances)
+        spread = self._spread.read(centres, widening[:-1])
+        errors, seen = spread.quantiles(levels), self._textbook.seen
+        deviation = self._textbook.deviation() * np.sqrt(1 + 2 / np.maximum(seen, 1)) * widening[-1]
+        views = np.empty((len(VIEWS), len(levels), len(centre)))
+        views[0] = forecasts.barycentre(trust, errors[0], levels, widen=True)
+        views[1] = _median_view(forecasts, usable, errors[0], levels)
+        views[2] = plain + SCORES[levels, None] * np.where(seen > _FEWEST_ERRORS, deviation, np.nan)
+        views[3] = self._demand.recent_quantiles(levels) + 0 * centre
+        views[4] = np.nan if self._signed else self._demand.count_quantiles(centre, levels)
+        views[5:] = np.where(seen > _FEWEST_ERRORS, centres[1:], np.nan)[:, None] + errors[1:]
+        # With no past error, only the sources' disagreement gives a spread, and a median has none.
+        views[1, :, ~spread.sizes[0].astype(bool)] = np.nan
+        self._bound(views, forecasts, usable, levels)
+
+        present, stated = views[:, 0] == views[:, 0], (trust * forecasts.stated).sum(axis=0)
+        prior = _POINTS + stated * (_RANGES - _POINTS)
+        shares = self._contest.shares(prior, present, spread.group, lag)
+        blend = np.einsum("vk,vlk->lk", shares, np.where(present[:, None], views, 0.0)) + 0 * centre
+        scored = SCORED if wanted else slice(None)
+        self._pending[event] = _Pending(
+            forecasts, usable, weights, plain, spread, views[:, scored], blend[scored]
+        )
+        parts = np.array([shares[0] + shares[4], *shares[5:], shares[1] + shares[2]])
+        # The recent actuals owe nothing to the sources, so they leave the sources' shares alone.
+        parts[0] += 1e-9
+        mixed = among(np.einsum("vk,vsk->sk", parts, weights), usable, axis=0)
+        usual, wild = self._usual_weights[0].copy(), forecasts.awake & ~usable
+        return Blend(None, mixed, usual, wild, blend if wanted else None)
+
+    def _widening(self, forecasts: Round, weights: Floats, corrected: Floats) -> Floats:
+        """How much larger errors should be than usual, since sources that count are absent."""
+        usual = self._usual_weights
+        lacking = (usual * ~forecasts.awake).sum(axis=1) > 0.02 * usual.sum(axis=1)
+        if forecasts.awake.all() or not lacking.any():
+            return np.ones(lacking.shape)
+        raw = self._bias.raw_variances()[None]
+        variances, usual = np.concatenate([raw, corrected, raw]), among(usual, usual > 0, axis=1)
+        # Halfway between errors that the sources share, and independent ones that would cancel.
+        now, before = (
+            (each * variances).sum(axis=1) * np.sqrt((each * each).sum(axis=1))
+            for each in (weights, usual)
+        )
+        return np.where(lacking, np.sqrt(np.maximum(divide(now, before), 1)), 1.0)
+
+    def _bound(self, views: Floats, forecasts: Round, usable: Bools, levels: Ints) -> None:
+        """Nothing that is learned may go far beyond all that was forecast or needed."""
+        if self._signed:
+            return
+        most = FAR * np.maximum(self._demand.largest, (forecasts.filled * usable).max(axis=0))
+        np.maximum(views, 0, out=views)
+        np.minimum(views[2:], most, out=views[2:])
+        if forecasts.ranges is not None:
+            most = most + FAR * (forecasts.ranges[:, -1] * usable).max(axis=0)
+        np.minimum(views[:2], most, out=views[:2])
+
+    def _learn(self, outcome: Outcome) -> Sums | None:
+        past = (self._pending.pop if outcome.last else self._pending.get)(outcome.event, None)
+        if past is None:
+            self._demand.learn(outcome.informative(None))
+            return None
+        forecasts, spread = past.forecasts, past.spread
+        actuals, sizes = outcome.informative(spread.centres[0]), spread.sizes[0]
+        self._demand.learn(actuals)
+        largest = self._demand.largest
+        most = np.where((largest > 0) & (not self._signed), FAR * largest, np.inf)
+        self._textbook.learn(np.maximum(actuals - past.plain, -most))
+        self._bias.learn(forecasts.centres, actuals, past.usable & (forecasts.filled <= most))
+        known = (actuals == actuals) & forecasts.covered
+        self._usual_weights += (past.weights - self._usual_weights) * (known * (1 - DISCOUNT))
+        errors = spread.shapes[0, SCORED].take(spread.group, axis=-1) * sizes
+        losses = pinball(forecasts.quantiles(errors, SCORED), actuals, SCORED)
+        # The first event has no past errors to measure by, so the blend's own loss serves.
+        if not sizes.all():
+            sizes = np.where(sizes > 0, sizes, 3 * pinball(past.blend, actuals, SCORED))
+        sizes = np.nan_to_num(sizes)
+        return [
+            self._spread.learn(spread, actuals),
+            self._record.learn(losses * divide(np.ones(1), sizes, np.nan)),
+            self._contest.learn(past.views, past.blend, actuals, sizes, spread.group),
+        ]
+
+
+def _median_view(forecasts: Round, usable: Bools, errors: Floats, levels: Ints) -> Floats:
+    if forecasts.ranges is None:
+        return median(np.where(usable, forecasts.centres, np.nan)) + errors
+    return median(np.where(usable[:, None], forecasts.quantiles(errors, levels), np.nan))
