@@ -121,5 +121,5 @@ def test_without_the_extra_it_says_what_to_install(monkeypatch):
     for name in ("torch", "gymnasium"):
         monkeypatch.setitem(sys.modules, name, None)
     for call in (lambda: apportion.train_policy(TOWN), apportion.register_envs):
-        with pytest.raises(apportion.MissingExtraError, match=r"pip install .*\[rl\]"):
+        with pytest.raises(apportion.MissingExtraError, match="'rl' extra"):
             call()
