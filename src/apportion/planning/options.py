@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 
 from apportion.core.errors import InputError
-from apportion.core.options import Option, number_or_name
+from apportion.core.options import TIME_LIMIT, Option, number_or_name
 from apportion.forecasts.options import FusionOptions
 from apportion.forecasts.read.options import ReadOptions
 
@@ -32,17 +32,38 @@ def _parse_caps(texts: list[str]) -> dict[tuple[str, ...], float]:
     return caps
 
 
+def _parse_supplies(texts: list[str]) -> dict[str, float]:
+    supplies: dict[str, float] = {}
+    for text in texts:
+        product, _, most = (part.strip() for part in text.rpartition("="))
+        if not product or product in supplies or isinstance(amount := number_or_name(most), str):
+            raise InputError(
+                f"--supply {text!r} must be PRODUCT=AMOUNT, once for each product; "
+                "a single total is --budget"
+            )
+        supplies[product] = amount
+    return supplies
+
+
 class CostOptions(TypedDict, total=False):
     """What a miss costs, and what there is to share."""
 
     under: Annotated[float | None, Option("The cost of a unit of unmet demand.", "COST")]
     over: Annotated[float | None, Option("The cost of a unit left spare.", "COST")]
-    budget: Annotated[float | None, Option("The most to give out at an event.", "AMOUNT")]
+    service_level: Annotated[
+        float | None,
+        Option("In place of the two costs: the chance of meeting all of a region's demand.", "SHARE"),
+    ]
+    budget: Annotated[
+        float | None,
+        Option("The most to give out at an event: units, or money if there are prices.", "AMOUNT"),
+    ]
     regions: Annotated[
         "TableSource | None",
         Option(
-            "A table of region, and any of name, under, over, minimum, maximum, lower, upper "
-            "and scale. Its values replace the other options' in the regions that it lists.",
+            "A table of region, and any of name, product, on_hand, pack, price, move_cost, under, "
+            "over, service_level, minimum, maximum, lower, upper and scale. Its values replace "
+            "the other options' in the regions that it lists.",
             "FILE",
             typed=Path,
             setting=False,
@@ -56,14 +77,8 @@ class TrustOptions(ReadOptions, CostOptions, FusionOptions, total=False):
     relative: Annotated[bool, Option("residual: take errors as ratios.", default=False)]
 
 
-class PlanOptions(TrustOptions, total=False):
-    """The keywords of ``plan``, ``backtest`` and ``review_trust``.
-
-    Each is a flag of ``apportion plan``, whose help says what it means, with underscores for
-    dashes. Three are plural: ``caps`` is {(region, ...): the most that they may get together},
-    ``columns`` is {our name: your header}, and ``exclude_regions`` is a list. ``trust`` may also
-    be a rule object or a function; see ``TrustTracker``.
-    """
+class LimitOptions(TypedDict, total=False):
+    """What may be sent, besides the budget."""
 
     whole: Annotated[bool, Option("Give whole units only.", default=False)]
     spend_all: Annotated[bool, Option("Give out the whole budget.", default=False)]
@@ -80,6 +95,46 @@ class PlanOptions(TrustOptions, total=False):
             setting=False,
         ),
     ]
+    supplies: Annotated[
+        Mapping[str, float],
+        Option(
+            "The most to give out of one product. May be repeated.",
+            "PRODUCT=AMOUNT",
+            flag="--supply",
+            typed=list[str],
+            parse=_parse_supplies,
+        ),
+    ]
+    reserve: Annotated[
+        float | str | None,
+        Option(
+            "Hold back this much of the budget, or a percentage of it and of each supply.",
+            "AMOUNT|N%",
+            typed=str,
+            parse=number_or_name,
+        ),
+    ]
+    fair_share: Annotated[
+        float | None,
+        Option("Give each region at least this part (0 to 1) of its share in proportion to need.", "F"),
+    ]
+    move_cost: Annotated[
+        float | None,
+        Option("Let stock on hand be moved between regions, at this cost a unit.", "COST"),
+    ]
+    unit: Annotated[str, Option("What to call the units in a report, such as beds.", "WORD", "units")]
+
+
+class PlanOptions(TrustOptions, LimitOptions, total=False):
+    """The keywords of ``plan``, ``backtest`` and ``review_trust``.
+
+    Each is a flag of ``apportion plan``, whose help says what it means, with underscores for
+    dashes. Four are plural: ``caps`` is {(region, ...): the most that they may get together},
+    ``supplies`` is {product: amount}, ``columns`` is {our name: your header}, and
+    ``exclude_regions`` is a list. ``trust`` may also be a rule object or a function; see
+    ``TrustTracker``.
+    """
+
     lower: Annotated[float, Option("The least that demand can be.", "AMOUNT", 0.0)]
     upper: Annotated[float | None, Option("The most that demand can be.", "AMOUNT")]
     radius: Annotated[
@@ -108,3 +163,4 @@ class PlanOptions(TrustOptions, total=False):
     method: Annotated[
         str, Option("lp solves the papers' linear program.", "auto|lp", "auto", setting=False)
     ]
+    time_limit: Annotated[float | None, TIME_LIMIT]
