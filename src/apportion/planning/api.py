@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
 import polars as pl
 
+from apportion.core.deadline import time_limited
 from apportion.core.errors import InputError
 from apportion.core.parallel import fan_out
 from apportion.core.text import choose
@@ -16,13 +18,17 @@ from apportion.forecasts.read.panel import find_event
 from apportion.forecasts.trust.rules import Gradient
 from apportion.planning.backtest import Backtest, run_backtest
 from apportion.planning.options import PlanOptions
-from apportion.planning.plan import Plan, make_plan
+from apportion.planning.plan import Plan, make_plan, with_labels
 from apportion.planning.planner import Planner
 from apportion.planning.read import load, make_planner
+from apportion.planning.read_regions import read_previous
 from apportion.planning.review import TrustReview, review_sources
 from apportion.tables.read import TableSource
 
-_SWEPT = ("budget", "under", "over", "radius", "risk_aversion", "fusion", "trust", "lag", "window")
+_SWEPT = (
+    *("budget", "under", "over", "service_level", "fair_share", "reserve", "move_cost"),
+    *("radius", "confidence", "risk_aversion", "fusion", "trust", "lag", "window"),
+)
 
 
 def plan(
@@ -31,6 +37,7 @@ def plan(
     *,
     event: object = None,
     executor: Executor | None = None,
+    previous: "TableSource | Plan | None" = None,
     **options: Unpack[PlanOptions],
 ) -> Plan:
     """Learn from the past, fuse the sources' forecasts of one event, and allocate.
@@ -42,11 +49,30 @@ def plan(
         actuals: A table of event, region and actual.
         event: The event to plan for; by default the latest.
         executor: Workers to spread the regions over, as from ``open_executor``.
+        previous: An earlier plan or its table, to say what has changed.
         options: ``under`` and ``over``, and any of ``PlanOptions``, such as ``budget``.
+
+    Returns:
+        The plan. Its ``table`` has a row a region, and ``summary()`` puts it in words.
+
+    Example:
+        >>> import polars as pl
+        >>> forecasts = pl.DataFrame(
+        ...     {"event": 1, "region": ["North", "South"], "source": "desk", "forecast": [40, 30]}
+        ... ).with_columns(sd=5)
+        >>> stock = pl.DataFrame({"region": ["North", "South"], "on_hand": [35, 0], "pack": 10})
+        >>> result = plan(forecasts, under=5, over=1, budget=40, regions=stock)
+        >>> result.table["region", "allocation"].rows()
+        [('North', 10), ('South', 30)]
     """
     inputs = load(forecasts, actuals, options, executor)
     position = None if event is None else find_event(inputs.panel, event)
-    return make_plan(inputs.panel, inputs.planner, position, inputs.region_names)
+    before = None
+    if previous is not None:
+        table = previous.table if isinstance(previous, Plan) else previous
+        before = read_previous(table, inputs.panel.regions, options.get("columns"))
+    with time_limited(options.get("time_limit")):
+        return make_plan(inputs.panel, inputs.planner, position, inputs.region_names, before)
 
 
 def backtest(
@@ -58,11 +84,26 @@ def backtest(
 ) -> Backtest:
     """Plan every event with only what was known at the time, and score the plans.
 
-    The arguments are those of ``plan``. The plans are compared with equal trust, each source
-    alone, each ``baseline`` and perfect foresight.
+    Args:
+        forecasts: As for ``plan``.
+        actuals: As for ``plan``.
+        executor: Workers to spread the regions over.
+        options: As for ``plan``. Each event starts from the same stock on hand.
+
+    Returns:
+        Every plan, and a ``comparison`` with the textbook rule, equal trust, each source alone,
+        each ``baseline`` and perfect foresight.
+
+    Example:
+        >>> import polars as pl
+        >>> past = pl.DataFrame({"event": range(8), "region": "North", "actual": [9, 12] * 4})
+        >>> backtest(actuals=past, under=5, over=1).comparison.filter(kind="foresight")["loss"][0]
+        0.0
     """
     inputs = load(forecasts, actuals, options, executor)
-    return run_backtest(inputs.panel, inputs.planner, inputs.region_names)
+    with time_limited(options.get("time_limit")):
+        result = run_backtest(inputs.panel, inputs.planner, inputs.region_names)
+    return replace(result, table=with_labels(result.table, inputs.planner, inputs.region_names))
 
 
 def sweep_backtests(
@@ -76,11 +117,25 @@ def sweep_backtests(
 ) -> pl.DataFrame:
     """Backtest once for each value of one keyword, over an executor if one is given.
 
-    ``vary`` is budget, under, over, radius, risk_aversion, fusion, trust, lag or window.
+    Args:
+        forecasts: As for ``plan``.
+        actuals: As for ``plan``.
+        vary: budget, under, over, service_level, fair_share, reserve, move_cost, radius,
+            confidence, risk_aversion, fusion, trust, lag or window.
+        values: The values to try.
+        executor: Workers to spread the backtests over.
+        options: As for ``plan``.
 
     Returns:
         The rows of each backtest's ``comparison``, but for the single sources, under a first
         column that is named after the keyword and holds its value as text.
+
+    Example:
+        >>> import polars as pl
+        >>> past = pl.DataFrame({"event": range(8), "region": "North", "actual": [9, 12] * 4})
+        >>> table = sweep_backtests(actuals=past, vary="budget", values=[5, 20], under=5, over=1)
+        >>> table.filter(kind="foresight")["budget"].to_list()
+        ['5', '20']
     """
     chosen = list(values)
     if not chosen:
@@ -97,7 +152,8 @@ def sweep_backtests(
 
 
 def _compare(panel: Panel, planner: Planner) -> pl.DataFrame:
-    return run_backtest(panel, planner, {}).comparison.filter(pl.col("kind") != "source")
+    with time_limited(planner.options["time_limit"]):
+        return run_backtest(panel, planner, {}).comparison.filter(pl.col("kind") != "source")
 
 
 def review_trust(
@@ -107,11 +163,25 @@ def review_trust(
 ) -> TrustReview:
     """Show each source's trust over time, bias, error and coverage, and which dominates which.
 
-    The arguments are those of ``plan``. Only the gradient rule needs the costs.
+    Args:
+        forecasts: As for ``plan``.
+        actuals: As for ``plan``.
+        options: As for ``plan``. Only the gradient rule needs the costs.
+
+    Returns:
+        The review. Its ``sources`` has a row a source, the most trusted first.
+
+    Example:
+        >>> import polars as pl
+        >>> past = pl.DataFrame({"event": range(8), "region": "North", "actual": [9, 12] * 4})
+        >>> good = past.select("event", "region", source=pl.lit("good"), forecast="actual")
+        >>> poor = good.with_columns(source=pl.lit("poor"), forecast=21 - pl.col("forecast"))
+        >>> review_trust([good, poor], past, trust="min-max").sources["source"][0]
+        'good'
     """
     trust = options.get("trust")
     named = isinstance(trust, str) and trust.strip().casefold() == "gradient"
-    if not named and not isinstance(trust, Gradient):
+    if not (named or isinstance(trust, Gradient) or options.get("service_level")):
         options |= {"under": options.get("under") or 1.0, "over": options.get("over") or 1.0}
     inputs = load(forecasts, actuals, options)
     return review_sources(inputs.panel, inputs.planner, inputs.region_names)

@@ -15,14 +15,13 @@ from apportion.console.output import (
 )
 from apportion.core.errors import InputError
 from apportion.core.options import number_or_name
-from apportion.core.text import counted, format_number
+from apportion.core.text import counted
 from apportion.forecasts.options import RuleFlags, with_rule
 from apportion.planning.options import PlanOptions, TrustOptions
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from apportion.planning.plan import Plan
     from apportion.planning.review import TrustReview
 
 Forecasts = Annotated[
@@ -52,7 +51,13 @@ def plan(
     event: Annotated[
         str | None, Option("--event", metavar="EVENT", help="Plan for this one, not the latest.")
     ] = None,
+    previous: Annotated[
+        Path | None, Option(metavar="FILE", help="An earlier plan's --out, to say what changed.")
+    ] = None,
     out: Out = None,
+    transfers: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the transfers that --move-cost allows.")
+    ] = None,
     report: Report = None,
     json: Json = False,
     options: PlanOptions,
@@ -60,7 +65,7 @@ def plan(
     workers: Workers = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Allocate a budget from several sources' forecasts.
+    """Allocate a budget from forecasts, or from a history alone.
 
     Learns from past actuals how far to trust each source, fuses the forecasts of one event, and
     gives each region the amount that minimises the expected cost of shortage and surplus.
@@ -72,15 +77,20 @@ def plan(
     from apportion.core.parallel import open_executor
     from apportion.pages.report import build_page
     from apportion.planning import api
+    from apportion.planning.printing import print_plan
 
-    check_outputs(out, report, [*(forecasts or ()), actuals, *options.values()])
+    inputs = [*(forecasts or ()), actuals, previous, *options.values()]
+    check_outputs(out, report, inputs)
+    check_outputs(transfers, None, inputs)
     with open_executor(workers, scheduler) as executor:
+        given = with_rule(options, rule)
         result = api.plan(
-            forecasts, actuals, event=event, executor=executor, **with_rule(options, rule)
+            forecasts, actuals, event=event, executor=executor, previous=previous, **given
         )
+    write_outputs(transfers, result.transfers)
     write_outputs(out, result.table, report, lambda: build_page(result))
     if not json:
-        _print_plan(result)
+        print_plan(result)
         return
     allocation = result.allocation
     print_json(
@@ -95,41 +105,13 @@ def plan(
             "regions": result.table,
             "trust": result.trust,
             "settings": result.settings,
+            "gap": allocation.gap,
+            "fair_share_cost": allocation.fair_share_cost,
+            "transfers": result.transfers,
+            "products": result.products,
+            "changes": result.changes,
         }
     )
-
-
-def _print_plan(result: "Plan") -> None:
-    import polars as pl
-
-    allocation, budget = result.allocation, result.settings["budget"]
-    region = pl.col("region")
-    print_table(
-        result.table.select(
-            "region",
-            *([region.replace(result.region_names).alias("name")] if result.region_names else []),
-            pl.exclude("event", "region").round_sig_figs(12),
-        ).with_columns(pl.col("shortfall_chance").round(2)),
-        f"Plan for {result.event}, after learning from {counted(result.history, 'event')}",
-    )
-    of = f" of {format_number(budget)}" if isinstance(budget, float) else ""
-    lines = [
-        f"Given out: {format_number(allocation.amounts.sum())}{of}. "
-        f"Expected loss: {format_number(allocation.nominal_loss)}."
-    ]
-    if result.radius or "risk_aversion" in result.settings:
-        what = "mean plus CVaR" if "risk_aversion" in result.settings else "expected loss"
-        lines.append(
-            f"Worst-case {what} at radius {format_number(result.radius)}: "
-            f"{format_number(allocation.objective)}."
-        )
-    if of:
-        change = "save" if allocation.shadow_price >= 0 else "cost"
-        price = format_number(abs(allocation.shadow_price), 3)
-        lines.append(
-            f"One more unit of budget would {change} {price if price != '0' else 'nothing'}."
-        )
-    print_text(*lines)
 
 
 @with_options

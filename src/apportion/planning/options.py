@@ -52,7 +52,9 @@ class CostOptions(TypedDict, total=False):
     over: Annotated[float | None, Option("The cost of a unit left spare.", "COST")]
     service_level: Annotated[
         float | None,
-        Option("In place of the two costs: the chance of meeting all of a region's demand.", "SHARE"),
+        Option(
+            "In place of the two costs: the chance of meeting all of a region's demand.", "SHARE"
+        ),
     ]
     budget: Annotated[
         float | None,
@@ -116,13 +118,17 @@ class LimitOptions(TypedDict, total=False):
     ]
     fair_share: Annotated[
         float | None,
-        Option("Give each region at least this part (0 to 1) of its share in proportion to need.", "F"),
+        Option(
+            "Give each region at least this part (0 to 1) of its share in proportion to need.", "F"
+        ),
     ]
     move_cost: Annotated[
         float | None,
         Option("Let stock on hand be moved between regions, at this cost a unit.", "COST"),
     ]
-    unit: Annotated[str, Option("What to call the units in a report, such as beds.", "WORD", "units")]
+    unit: Annotated[
+        str, Option("What to call the units in a report, such as beds.", "WORD", "units")
+    ]
 
 
 class PlanOptions(TrustOptions, LimitOptions, total=False):
@@ -146,6 +152,10 @@ class PlanOptions(TrustOptions, LimitOptions, total=False):
             typed=str,
             parse=parse_radius,
         ),
+    ]
+    confidence: Annotated[
+        float | None,
+        Option("Set the radius from this confidence level and the length of the history.", "SHARE"),
     ]
     order: Annotated[
         int | None,

@@ -3,45 +3,60 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from apportion.core.arrays import Floats
 from apportion.core.errors import InputError, warn
-from apportion.core.options import changed_settings
+from apportion.core.options import as_labels, changed_settings
 from apportion.core.text import counted, listed
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import Fused, fused_sources
+from apportion.pages.result import Result
+from apportion.planning import stock
 from apportion.planning.options import PlanOptions
 from apportion.planning.planner import EventPlan, Planner, plan_events
 from apportion.robust.allocation import Allocation, radius_matters
+from apportion.robust.stock.solve import StockAllocation
+from apportion.robust.stock.terms import StockTerms
+from apportion.tables.keys import with_region_columns
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Result):
     """Who gets what at one event.
 
     Attributes:
         event: The event's label.
         table: A row a region: event, region, allocation, demand_p05, demand_median, demand_p95,
-            shortfall_chance and expected_shortfall.
+            shortfall_chance, expected_shortfall and need_met (the share of the expected demand
+            that is met). Where they apply, it also has the key columns, on_hand, packs, cost,
+            product, previous, change and name.
         allocation: The solver's result, in the order of the table's rows.
         radius: The radius used.
         trust: Region, source and trust: each source's weight in this plan.
         history: How many earlier events it learned from.
         settings: The settings used, as plain values.
         region_names: Longer names for the regions, where they are known.
+        transfers: From, to, amount and cost of the stock that is moved between regions.
+        products: Product, supply, allocation and expected_shortfall, where there are products.
+        changes: Region, previous, allocation and change, if a previous plan was given.
     """
 
     event: str
     table: pl.DataFrame
-    allocation: Allocation
+    allocation: StockAllocation
     radius: float
     trust: pl.DataFrame
     history: int
     settings: Mapping[str, object]
     region_names: Mapping[str, str]
+    transfers: pl.DataFrame
+    products: pl.DataFrame | None
+    changes: pl.DataFrame | None
+    _terms: StockTerms = field(repr=False)
     _panel: Panel = field(repr=False)
     _recipe: Planner = field(repr=False)
 
@@ -54,7 +69,11 @@ class Plan:
 
 
 def make_plan(
-    panel: Panel, planner: Planner, event: int | None, region_names: Mapping[str, str]
+    panel: Panel,
+    planner: Planner,
+    event: int | None,
+    region_names: Mapping[str, str],
+    previous: Mapping[str, float] | None = None,
 ) -> Plan:
     """Plan one event; by default the latest."""
     usable = fused_sources(panel)[panel.source_index]
@@ -69,15 +88,28 @@ def make_plan(
         "source": labels(panel.sources, sources),
         "trust": step.fused.trust[regions, sources],
     }
+    names = [panel.regions[k] for k in step.fused.regions]
+    called = [region_names.get(name, name) for name in names]
+    stock.warn_of_starvation(step, planner, called)
+    if planner.by_service_level:
+        stock.warn_of_missed_service(step, called)
+    table, changes = plan_table(panel, [plan_columns(step)], planner.terms.in_units), None
+    if previous is not None:
+        changes = stock.changes_table(table, previous)
+        table = table.join(changes.drop("allocation"), "region", "left", maintain_order="left")
     return Plan(
         panel.events[event],
-        plan_table(panel, [plan_columns(step)], planner.terms.whole),
+        with_labels(table, planner, region_names),
         step.allocation,
         step.terms.radius,
         pl.DataFrame(trust),
         step.fused.history,
         describe(panel, planner),
         region_names,
+        stock.transfers_table(names, step.terms, step.allocation.amounts),
+        stock.products_table(step.terms, step.allocation),
+        changes,
+        step.terms,
         panel,
         replace(planner, executor=None),  # The plan outlives the workers.
     )
@@ -141,7 +173,30 @@ def plan_columns(step: EventPlan) -> dict[str, Floats]:
         **dict(zip(_RANGE, ranges, strict=True)),
         "shortfall_chance": allocation.shortfall_chance,
         "expected_shortfall": allocation.expected_shortfall,
+        "need_met": allocation.need_met,
     }
+
+
+def with_labels(table: pl.DataFrame, planner: Planner, names: Mapping[str, str]) -> pl.DataFrame:
+    """Add to a table of plans what its terms say of each region, its key columns and its name."""
+    terms, columns = planner.terms, planner.options["columns"]
+    known = pl.Series(terms.names, dtype=pl.String)
+    at = table["region"].replace_strict(known, pl.Series(range(len(known)))).to_numpy()
+    table = with_region_columns(table, columns)
+    if terms.on_hand.any():
+        table = table.with_columns(on_hand=terms.on_hand[at])
+    if (terms.pack != 1).any():
+        packs = pl.col("allocation") / terms.pack[at]
+        table = table.with_columns(packs=packs.round().cast(pl.Int64))
+    if terms.priced:
+        table = table.with_columns(cost=(pl.col("allocation") * terms.price[at]).round(9))
+    if any(terms.products):
+        products = labels(terms.products, terms.product[at])
+        if not any(column.equals(products) for column in table.select(pl.col(pl.String))):
+            table = table.with_columns(product=products)
+    if names:
+        table = table.with_columns(name=pl.col("region").replace_strict(dict(names), default=None))
+    return table
 
 
 def plan_table(panel: Panel, events: Sequence[dict[str, Floats]], whole: bool) -> pl.DataFrame:
@@ -178,11 +233,11 @@ def describe(panel: Panel, planner: Planner) -> dict[str, object]:
     settings: dict[str, object] = {
         "under": _one_or_range(terms.under),
         "over": _one_or_range(terms.over),
-        "budget": None if terms.budget == np.inf else terms.budget,
+        "budget": None if terms.budget == np.inf else terms.budget + terms.reserve,
         **planner.method.describe(panel),
         "radius": "auto" if planner.auto_radius else terms.radius,
     }
-    if planner.auto_radius or terms.radius:
+    if planner.sets_radius or terms.radius:
         settings["order"] = terms.order
     for name, usual in (("lower", 0), ("upper", np.inf), ("minimum", 0), ("maximum", np.inf)):
         if (getattr(terms, name) != usual).any():
@@ -191,6 +246,15 @@ def describe(panel: Panel, planner: Planner) -> dict[str, object]:
         settings |= {"risk_aversion": planner.risk_aversion, "tail": planner.tail}
     if len(terms.rows):
         settings["caps"] = len(terms.rows)
+    if planner.by_service_level:
+        levels = terms.under / np.maximum(terms.under + terms.over, 1e-300)
+        settings["service_level"] = _one_or_range(levels.round(9))
+    if terms.priced:
+        settings["price"] = _one_or_range(terms.price)
+    options: Mapping[str, Any] = planner.options
+    settings |= {name: options[name] for name in ("target", "horizon") if options[name] is not None}
+    if excluded := as_labels(options["exclude_regions"]):
+        settings["excluded_regions"] = excluded
     return settings | changed_settings(PlanOptions, planner.options) | settings
 
 

@@ -1,9 +1,9 @@
 """One plan for each event, from what was known at the time. Plans and backtests both use it."""
 
-from collections import deque
 from collections.abc import Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,10 +13,14 @@ from apportion.forecasts.method import Method
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import Fused, fuse_events, usable_from
 from apportion.planning.options import PlanOptions
-from apportion.robust.allocation import Allocation, radius_matters, solve_problem
+from apportion.robust.allocation import radius_matters
 from apportion.robust.cvar import MeanCVaR
-from apportion.robust.newsvendor.problem import Problem, Terms
-from apportion.robust.radius import RadiusValidator
+from apportion.robust.radius import RadiusValidator, confidence_radius
+from apportion.robust.stock.solve import StockAllocation, allocate_stock
+from apportion.robust.stock.terms import StockTerms
+
+_MULTIPLES = (0.0, 0.1, 0.3, 1.0)  # The automatic radii, as multiples of the scenarios' spread.
+_VALIDATED = 100  # The latest events that they are judged on.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +37,12 @@ class Planner:
         tail: The share of outcomes that the CVaR averages.
         solver: "auto" or "lp".
         executor: Workers for the replay.
+        confidence: Set the radius from this level and the length of the history, unless 0.
+        by_service_level: Some costs stand for a service level, and are not the user's own.
     """
 
     method: Method
-    terms: Terms
+    terms: StockTerms
     options: PlanOptions
     auto_radius: bool = False
     auto_scale: bool = False
@@ -44,6 +50,13 @@ class Planner:
     tail: float = 1.0
     solver: str = "auto"
     executor: Executor | None = None
+    confidence: float = 0.0
+    by_service_level: bool = False
+
+    @property
+    def sets_radius(self) -> bool:
+        """Whether the radius is worked out at each event."""
+        return self.auto_radius or self.confidence > 0
 
     def fuse(self, panel: Panel, events: Collection[int] | None = None) -> Iterator[Fused]:
         """Replay the panel under this planner's method and support."""
@@ -54,17 +67,14 @@ class Planner:
             upper=self.terms.upper,
             joint=self.risk_aversion > 0,
             events=events,
-            terms=self.terms,
+            terms=self.terms if self.terms.one_pool else self.terms.costs_only(),
         )
 
-    def solve(self, scenarios: Scenarios, terms: Terms) -> Allocation:
+    def solve(self, scenarios: Scenarios, terms: StockTerms) -> StockAllocation:
         """Allocate against one event's scenarios."""
-        if self.risk_aversion == 0:
-            return solve_problem(Problem(scenarios, terms), self.solver)
-        from apportion.robust.risk import allocate_risk_averse
-
-        problem = Problem(scenarios, terms)
-        return allocate_risk_averse(problem, risk_aversion=self.risk_aversion, tail=self.tail)
+        return allocate_stock(
+            scenarios, terms, risk_aversion=self.risk_aversion, tail=self.tail, method=self.solver
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,41 +82,51 @@ class EventPlan:
     """One event's plan. ``terms`` and ``allocation`` cover the regions in ``fused.regions``."""
 
     fused: Fused
-    terms: Terms
-    allocation: Allocation
+    terms: StockTerms
+    allocation: StockAllocation
 
 
 def plan_events(panel: Panel, planner: Planner, only: int | None = None) -> Iterator[EventPlan]:
     """Plan every event in order, or only one."""
     if planner.auto_radius and radius_matters(planner.terms):
-        steps = _validated(panel, planner, len(panel.events) if only is None else only + 1)
-        yield from (step for step in steps if only in (None, step.fused.event))
+        yield from _validated(panel, planner, only)
         return
     for fused in planner.fuse(panel, None if only is None else [only]):
         terms = _terms_for(fused, planner)
         yield EventPlan(fused, terms, planner.solve(fused.scenarios, terms))
 
 
-def _validated(panel: Panel, planner: Planner, stop: int) -> Iterator[EventPlan]:
-    """Plan with each candidate radius, and act on the one that has lost least so far."""
+def _validated(panel: Panel, planner: Planner, only: int | None) -> Iterator[EventPlan]:
+    """Plan with each candidate radius, and act on the one that earlier events speak for."""
     criterion = MeanCVaR(planner.risk_aversion, planner.tail) if planner.risk_aversion else None
-    validator, usable = RadiusValidator(criterion=criterion), usable_from(panel, planner.method.lag)
-    waiting: deque[tuple[int, Floats]] = deque()
-    for fused in planner.fuse(panel, range(stop)):
-        while waiting and usable[waiting[0][0]] <= fused.event:
-            validator.record(waiting.popleft()[1])
+    validator = RadiusValidator(_MULTIPLES, criterion, _VALIDATED)
+    usable, events = usable_from(panel, planner.method.lag), None
+    if only is not None:
+        scored = (usable <= only) & ~np.isnan(panel.known).all(axis=1)
+        forecast = [panel.rows(event).stop > panel.rows(event).start for event in range(only)]
+        events = [
+            *np.flatnonzero(scored[:only] & np.array(forecast, bool))[-_VALIDATED:].tolist(),
+            only,
+        ]
+    waiting: list[tuple[int, Floats]] = []
+    for fused in planner.fuse(panel, events):
+        for event, losses in waiting:
+            if usable[event] <= fused.event:
+                validator.record(losses)
+        waiting = [each for each in waiting if usable[each[0]] > fused.event]
         terms = _terms_for(fused, planner)
         spread = float(np.linalg.norm(fused.scenarios.spread() / terms.scale, terms.order))
         trials = [replace(terms, radius=radius) for radius in validator.candidates(spread)]
-        plans = [planner.solve(fused.scenarios, trial) for trial in trials]
+        solve = cache(partial(planner.solve, fused.scenarios))
         actuals = panel.known[fused.event, fused.regions]
-        losses = [np.nansum(terms.loss(plan.amounts, actuals)) for plan in plans]
-        if not np.isnan(actuals).all():
-            waiting.append((fused.event, np.array(losses)))
-        yield EventPlan(fused, trials[validator.best], plans[validator.best])
+        if only in (None, fused.event):
+            yield EventPlan(fused, trials[validator.best], solve(trials[validator.best]))
+        if fused.event != only and not np.isnan(actuals).all():
+            totals = [np.nansum(terms.loss(solve(trial).amounts, actuals)) for trial in trials]
+            waiting.append((fused.event, np.array(totals)))
 
 
-def _terms_for(fused: Fused, planner: Planner) -> Terms:
+def _terms_for(fused: Fused, planner: Planner) -> StockTerms:
     terms = planner.terms
     if len(fused.regions) < len(terms.under):
         terms = terms.part(fused.regions)
@@ -114,6 +134,14 @@ def _terms_for(fused: Fused, planner: Planner) -> Terms:
     if planner.auto_scale:
         # Relative spreads keep the radius in units of demand.
         spread = fused.scenarios.spread()
+        if planner.sets_radius:
+            # A plan moves with the square of the scale, so it then moves in step with the spread.
+            spread = np.sqrt(spread)
         if typical := np.sqrt(np.mean(spread**2)):
             terms = replace(terms, scale=np.maximum(spread / typical, 1e-6))
+    if planner.confidence:
+        radius = confidence_radius(
+            fused.scenarios, fused.history, planner.confidence, terms.order, terms.scale
+        )
+        terms = replace(terms, radius=radius)
     return terms

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -106,19 +107,28 @@ def check_settings(table: InputTable) -> None:
 
 
 def products_in_keys(
-    regions: Sequence[str], columns: Mapping[str, str] | None, supplied: Iterable[str] = ()
+    regions: Sequence[str], by_region: Mapping[str, Floats], options: Mapping[str, Any]
 ) -> list[str] | None:
     """Each region's product, where one of several key columns holds it.
 
-    That is the column given as the product, or called so, or holding the ``supplied`` products.
+    That is the column given as the product, or called so, or holding every product with a supply.
     """
+    columns = options.get("columns") or {}
     keys = with_region_columns(pl.DataFrame({"region": list(regions)}), columns).drop("region")
-    given = (columns or {}).get("product")
+    given = columns.get("product")
     spellings = [header_key(given)] if given else [*PRODUCT.spellings(), "sku"]
-    called = [key for key in keys if header_key(key.name).removesuffix("id") in spellings]
-    wanted = {str(name).casefold() for name in supplied}
-    holding = [key for key in keys if wanted and wanted <= set(key.str.to_lowercase())]
-    found = [key for key in keys if header_key(key.name) in spellings] or called or holding
+    supplied = {str(name).casefold() for name in options.get("supplies") or ()}
+    found = [key for key in keys if header_key(key.name) in spellings]
+    found += [key for key in keys if supplied and supplied <= set(key.str.to_lowercase())]
+    if (
+        not found
+        and keys.width
+        and (options.get("move_cost") is not None or "move_cost" in by_region)
+    ):
+        raise InputError(
+            "stock is moved only within a product, and it is not clear which of "
+            f"{listed(keys.columns)} names that: use --column product=HEADER"
+        )
     return found[0].to_list() if found else None
 
 
@@ -135,7 +145,9 @@ def read_previous(
     column = table.coded["region"]
     places = match_labels(column.labels, regions)
     if not (places[column.codes] >= 0).any():
-        raise InputError(f"{table.name} has none of this plan's regions, such as {listed(regions, 3)}")
+        raise InputError(
+            f"{table.name} has none of this plan's regions, such as {listed(regions, 3)}"
+        )
     names = [regions[at] if at >= 0 else own for at, own in zip(places, column.labels, strict=True)]
     amounts = table.numbers["allocation"].tolist()
     return {names[code]: amount for code, amount in zip(column.codes, amounts, strict=True)}

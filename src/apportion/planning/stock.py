@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from apportion.core.arrays import Floats
 from apportion.core.errors import InfeasibleError, warn
 from apportion.core.text import counted, format_number, listed
 from apportion.planning.planner import EventPlan, Planner
+from apportion.robust.allocation import Allocation
 from apportion.robust.stock.fair import fair_minimums, proportional_shares
 from apportion.robust.stock.terms import StockTerms
 from apportion.robust.stock.transfers import match_transfers
@@ -17,7 +19,7 @@ _STARVED = 0.5  # Of a region's share in proportion to need.
 _SMALL_GAIN = 0.01
 
 
-def transfers_table(regions: Sequence[str], terms: StockTerms, amounts: np.ndarray) -> pl.DataFrame:
+def transfers_table(regions: Sequence[str], terms: StockTerms, amounts: Floats) -> pl.DataFrame:
     """From, to, amount and cost of each transfer, with the product where there are products."""
     givers, takers, sizes = match_transfers(amounts, terms.product)
     names = pl.Series(regions, dtype=pl.String)
@@ -25,7 +27,7 @@ def transfers_table(regions: Sequence[str], terms: StockTerms, amounts: np.ndarr
         {
             "from": names.gather(givers),
             "to": names.gather(takers),
-            "amount": as_units(pl.Series(sizes), terms),
+            "amount": sizes.round().astype(int) if terms.in_units else sizes,
             "cost": sizes * terms.move_cost[givers],
         }
     )
@@ -34,10 +36,17 @@ def transfers_table(regions: Sequence[str], terms: StockTerms, amounts: np.ndarr
     return table
 
 
-def as_units(amounts: pl.Series, terms: StockTerms) -> pl.Series:
-    """Amounts as integers, where the packs make them so."""
-    whole = terms.whole and (terms.pack % 1 == 0).all()
-    return amounts.round().cast(pl.Int64) if whole else amounts
+def products_table(terms: StockTerms, plan: Allocation) -> pl.DataFrame | None:
+    """Each product's supply after the reserve, what is given out of it, and its shortfall."""
+    if not any(terms.products):
+        return None
+    columns = {
+        "product": terms.products,
+        "supply": np.where(np.isinf(terms.supplies), np.nan, terms.supplies),
+        "allocation": np.maximum(terms.by_product(plan.amounts).round(9), 0.0),
+        "expected_shortfall": terms.by_product(plan.expected_shortfall),
+    }
+    return pl.DataFrame(columns, nan_to_null=True)
 
 
 def changes_table(table: pl.DataFrame, previous: Mapping[str, float]) -> pl.DataFrame:
@@ -72,7 +81,9 @@ def warn_of_starvation(step: EventPlan, planner: Planner, names: Sequence[str]) 
     cost = max(fair.objective / plan.objective - 1, 0.0)
     if cost < _SMALL_GAIN:
         starved = starved[plan.need_met[starved].argsort(kind="stable")]
-        met = [f"{names[k]!r} ({share_text(plan.need_met[k])} of its need met)" for k in starved[:4]]
+        met = [
+            f"{names[k]!r} ({share_text(plan.need_met[k])} of its need met)" for k in starved[:4].tolist()
+        ]
         more = f" and {len(starved) - 4:,} more" if len(starved) > 4 else ""
         warn(
             f"this plan starves {', '.join(met)}{more} for almost no gain. --fair-share {_STARVED} "

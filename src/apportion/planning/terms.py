@@ -93,7 +93,10 @@ def _costs(under: Any, over: Any, level: Any) -> dict[str, Any]:
     stated = ~np.isnan(level)
     if (stated & ~(np.isnan(under) & np.isnan(over))).any():
         raise InputError("a service level stands in for the two costs; give one or the other")
-    return {"under": np.where(stated, level / (1 - level), under), "over": np.where(stated, 1, over)}
+    return {
+        "under": np.where(stated, level / (1 - level), under),
+        "over": np.where(stated, 1, over),
+    }
 
 
 def _caps(regions: Sequence[str], caps: Mapping[tuple[str, ...], float]) -> list[Constraint]:

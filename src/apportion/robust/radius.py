@@ -5,13 +5,15 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Floats, as_floats
 from apportion.core.errors import InputError
+from apportion.core.scenarios import Scenarios
 from apportion.robust.cvar import MeanCVaR
 
 MULTIPLES = (0.0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
 """The candidate radii, as multiples of the distance from the scenarios to their own mean."""
 
 _TIE = 1e-7
-_MEMORY = 1000
+_GRID = 100
+_TRIALS = 1000
 
 
 class RadiusValidator:
@@ -25,13 +27,18 @@ class RadiusValidator:
         best: The candidate with the least score: the smallest among ties, 0 with no history.
     """
 
-    def __init__(self, multiples: ArrayLike = MULTIPLES, criterion: MeanCVaR | None = None) -> None:
+    def __init__(
+        self,
+        multiples: ArrayLike = MULTIPLES,
+        criterion: MeanCVaR | None = None,
+        memory: int = 1000,
+    ) -> None:
         self.multiples = as_floats(multiples, "multiples")
         rising = self.multiples.ndim == 1 and (np.diff(self.multiples) > 0).all()
         if not (rising and self.multiples.size and self.multiples[0] == 0):
             raise InputError("the candidate multiples must start at 0 and rise")
         self.best = 0
-        self._criterion = criterion
+        self._criterion, self._memory = criterion, memory
         self._losses = np.empty((len(self.multiples), 0))
 
     def candidates(self, spread: float) -> Floats:
@@ -45,7 +52,7 @@ class RadiusValidator:
             raise InputError(f"losses has shape {realised.shape}, not {self.multiples.shape}")
         if not np.isfinite(realised).all():
             return
-        past = self._losses = np.column_stack([self._losses, realised])[:, -_MEMORY:]
+        past = self._losses = np.column_stack([self._losses, realised])[:, -self._memory :]
         scores = past.mean(axis=1)
         if self._criterion:
             scores = np.array([self._criterion.value(own) for own in past])
@@ -54,3 +61,28 @@ class RadiusValidator:
     def radius(self, spread: float) -> float:
         """The radius to use now."""
         return float(self.multiples[self.best] * spread)
+
+
+def confidence_radius(
+    scenarios: Scenarios, history: int, confidence: float, order: int, scale: Floats
+) -> float:
+    """The distance within which ``history`` draws from the scenarios lie, with this confidence.
+
+    If the scenarios themselves rest on that many independent events, the ball holds the true
+    distribution about as often. The regions are taken to err together, which is the cautious case.
+    """
+    levels = (np.arange(_GRID) + 0.5) / _GRID
+    values = scenarios.quantiles(levels) / scale
+    values -= values[_GRID // 2]
+    if order == 1:
+        totals = values.sum(axis=1)
+        costs = np.abs(totals[:, None] - totals)
+    else:
+        products = values @ values.T
+        costs = np.maximum(products.diagonal()[:, None] + products.diagonal() - 2 * products, 0.0)
+    # The cheapest transport pairs each level with the same level of the draws.
+    draws = max(history, 1)
+    counts = np.random.default_rng(0).multinomial(draws, np.full(_GRID, 1 / _GRID), _TRIALS)
+    drawn = [row.searchsorted(levels * draws) for row in counts.cumsum(axis=1)]
+    distances = costs[np.arange(_GRID), np.array(drawn)].mean(axis=1)
+    return float(np.quantile(distances, confidence) ** (1 / order))

@@ -154,6 +154,11 @@ class StockTerms(Terms):
         return (self.move_cost < np.inf) & (self.on_hand > 0)
 
     @property
+    def in_units(self) -> bool:
+        """Whether every amount is a whole number."""
+        return bool(self.whole and (self.pack % 1 == 0).all())
+
+    @property
     def one_pool(self) -> bool:
         """Whether single units come from one budget, as the plain solver assumes."""
         alike = (self.pack == 1).all() and (self.price == 1).all()
