@@ -35,6 +35,7 @@ class Panel:
         built_in: The sources that were made here from the history.
         revised: Some actuals were learned as later revised, since no earlier version was kept.
         regions_vary: Regions come and go, as in a hub, so a plan covers those with a forecast.
+        actuals_file: The file of actuals that was chosen from a hub.
     """
 
     events: tuple[str, ...]
@@ -55,6 +56,7 @@ class Panel:
     built_in: tuple[str, ...] = ()
     revised: bool = False
     regions_vary: bool = False
+    actuals_file: str = ""
 
     @classmethod
     def from_arrays(
