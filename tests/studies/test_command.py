@@ -65,6 +65,8 @@ def test_a_studys_own_flags_reach_it(cli, received):
     [
         (["parametric-talk", "--returns", "r.csv"], "only to portfolio"),
         (["portfolio", "--policy", "p"], "only to epidemic and wildfire"),
+        (["portfolio", "--train"], "only to epidemic and wildfire"),
+        (["epidemic", "--timesteps", "9"], "the budget of --train"),
         (["portfolio", "--report", "page.pdf"], "must end in .html"),
         (["residuals"], "Did you mean 'residual'?"),
     ],

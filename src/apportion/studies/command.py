@@ -2,7 +2,6 @@
 
 import importlib
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
@@ -29,8 +28,8 @@ STUDIES = {
     "dominance": (),
     "portfolio": ("--returns",),
     "stages": (),
-    "epidemic": ("--policy",),
-    "wildfire": ("--policy",),
+    "epidemic": ("--policy", "--train", "--timesteps"),
+    "wildfire": ("--policy", "--train", "--timesteps"),
 }
 
 
@@ -54,9 +53,10 @@ def study(
     from apportion.core.text import choose
 
     name = list(STUDIES)[choose(name, list(STUDIES), "study")]
-    returns, policy = flags.get("returns"), flags.get("policy")
-    _refuse_other_flags(name, {"--returns": returns, "--policy": policy})
-    check_outputs(None, report, [returns, policy])
+    _refuse_other_flags(name, flags)
+    if "timesteps" in flags and not flags.get("train"):
+        raise InputError("--timesteps is the budget of --train; give both, or neither")
+    check_outputs(None, report, [flags.get("returns"), flags.get("policy")])
     study = importlib.import_module(f"apportion.studies.{name.replace('-', '_')}")
     with open_executor(workers, scheduler) as executor:
         page = study.run(StudyOptions(seed=seed, executor=executor, **flags))
@@ -69,9 +69,9 @@ def study(
         print(f"For the figures, run this again with --report {name}.html", file=sys.stderr)
 
 
-def _refuse_other_flags(name: str, given: dict[str, Path | None]) -> None:
-    for flag, value in given.items():
-        if value is not None and flag not in STUDIES[name]:
+def _refuse_other_flags(name: str, given: StudyFlags) -> None:
+    for flag in (f"--{keyword}" for keyword in given if keyword != "quick"):
+        if flag not in STUDIES[name]:
             takers = " and ".join(study for study, flags in STUDIES.items() if flag in flags)
             raise InputError(f"{flag} does not apply to the {name} study, only to {takers}")
 

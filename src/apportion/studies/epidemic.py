@@ -12,6 +12,7 @@ from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.sites.epidemic.generate import LOCATIONS, epidemic_location
 from apportion.sites.epidemic.model import Epidemic
+from apportion.sites.learning.options import DISCOUNTS
 from apportion.sites.respond.charts import counts_chart, shares_chart
 from apportion.sites.respond.incident import Incident
 from apportion.sites.respond.page import outcome_section, shares_by_step, verdict
@@ -22,13 +23,32 @@ from apportion.studies.options import StudyOptions
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Episodes, runs, the planner's episodes and a run's steps: by whether the study is quick, and
+# whether the sites follow a trained policy, which is far slower to simulate.
+_SIZES = {
+    (False, False): (10_000, 200, 100, 50),
+    (False, True): (10_000, 60, 50, 50),
+    (True, False): (300, 10, 40, 50),
+    (True, True): (100, 2, 10, 15),
+}
+
 
 def run(options: StudyOptions) -> Page:
     """Compare the local policies, then share six doses a step by the rolling market."""
-    episodes, runs, planning = (300, 10, 40) if options.quick else (10_000, 200, 100)
     sites = {f"Loc. {number}": epidemic_location(number, seed=options.seed) for number in LOCATIONS}
-    incident = Incident(sites, 6, steps=50, period=5, horizon=10, episodes=planning, discount=0.99)
-    losses = disasters.policy_losses(sites, 1, episodes, options)
+    trained = disasters.trained_policies(sites, options)
+    episodes, runs, planning, steps = _SIZES[options.quick, bool(trained)]
+    incident = Incident(
+        disasters.following(sites, trained),
+        6,
+        steps=steps,
+        period=5,
+        horizon=10,
+        episodes=planning,
+        discount=DISCOUNTS["epidemic"],
+        method="iterate",
+    )
+    losses = disasters.policy_losses(sites, trained, 1, episodes, options)
     opening = disasters.opening_market(incident, 5, episodes, options)
     response = respond(incident, runs=runs, seed=options.seed, executor=options.executor)
     curves: list[Table | Chart] = [
@@ -37,7 +57,7 @@ def run(options: StudyOptions) -> Page:
     ]
     sections = [
         Section("The locations", [_locations(sites)]),
-        _policies(losses),
+        _policies(losses, trained),
         Section("Utility curves", curves),
         disasters.iteration_section(opening),
         _example(response),
@@ -54,7 +74,7 @@ def run(options: StudyOptions) -> Page:
         "steps of a run (our choice)": incident.steps,
         "planner's episodes (our choice)": planning,
         "paired runs (our choice)": runs,
-        "policy at the sites (our choice)": "default, in place of the paper's trained network",
+        **disasters.policy_settings(trained, options),
     }
     figures = disasters.headline(response, "Deaths")
     return Page("Epidemic study", [verdict(response), lead], sections, figures, settings)
@@ -75,16 +95,17 @@ def _locations(sites: Mapping[str, Epidemic]) -> Table:
     return Table("Table I", pl.DataFrame(rows), note)
 
 
-def _policies(losses: disasters.Losses) -> Section:
+def _policies(losses: disasters.Losses, trained: disasters.Trained) -> Section:
     deaths, relative = disasters.losses_frame(losses), disasters.losses_frame(losses, "none")
-    order = ("none", "random", "oldest-first", "default")
+    last = next(iter(trained), "default")
+    order = ("none", "random", "oldest-first", last)
     ranked = int((np.diff(deaths.select(order).to_numpy()) < 0).all(axis=1).sum())
-    saved = 1 - deaths["default"].to_numpy() / deaths["oldest-first"].to_numpy()
+    ratios = deaths[last].to_numpy() / deaths["oldest-first"].to_numpy()
     text = (
         "The paper finds at every location that deaths fall from no vaccination to random, to "
-        "oldest first, to its trained policy; its text gives no numbers. With our default in "
-        f"the last place, that order holds at {ranked} of {len(losses)} locations, and the default "
-        f"has {saved.min():.0%} to {saved.max():.0%} fewer deaths than oldest first."
+        f"oldest first, to its trained policy; its text gives no numbers. With '{last}' in the "
+        f"last place, the means have that order at {ranked} of {len(losses)} locations, and it has "
+        f"{ratios.min():.2f} to {ratios.max():.2f} times the deaths of oldest first."
     )
     caption = "One dose a step for 50 steps, from 5 random cases."
     return Section(
@@ -94,6 +115,7 @@ def _policies(losses: disasters.Losses) -> Section:
             Table("Mean deaths", deaths, caption),
             Table("As a share of the deaths with no vaccination", relative),
             Chart("Figure 3: deaths under each policy", partial(_draw_bars, relative), caption),
+            *disasters.standing_blocks(losses, trained, "epidemic"),
         ],
     )
 

@@ -14,7 +14,17 @@ class StudyFlags(TypedDict, total=False):
     quick: Annotated[bool, Option("Run fewer trials.", default=False)]
     returns: Annotated[Path, Option("A table of returns, for the portfolio study.", "FILE")]
     policy: Annotated[
-        Path, Option("A trained policy to compare too: epidemic and wildfire.", "PATH")
+        Path, Option("A trained policy for the sites to follow: epidemic and wildfire.", "PATH")
+    ]
+    train: Annotated[
+        bool,
+        Option(
+            "Train at each location, as published and our way: epidemic and wildfire (extra 'rl').",
+            default=False,
+        ),
+    ]
+    timesteps: Annotated[
+        int, Option("Actions in each training of --train; far fewer with --quick.", "N", 750_000)
     ]
 
 
@@ -27,3 +37,5 @@ class StudyOptions:
     executor: Executor | None = None
     returns: Path | None = None
     policy: Path | None = None
+    train: bool = defaults(StudyFlags)["train"]
+    timesteps: int | None = None

@@ -10,6 +10,8 @@ import polars as pl
 from apportion.market.page import curves_chart
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
+from apportion.sites.learning.mdp import EXTINGUISHED_REWARD, published_return
+from apportion.sites.learning.options import DISCOUNTS
 from apportion.sites.respond.charts import counts_chart, draw_fire, fire_maps, shares_chart
 from apportion.sites.respond.incident import Incident
 from apportion.sites.respond.page import outcome_section, shares_by_step, verdict
@@ -32,15 +34,32 @@ if TYPE_CHECKING:
 
 _CREWS = 8
 
+# Episodes, runs, the planner's episodes and a run's steps: by whether the study is quick, and
+# whether the sites follow a trained policy, which is far slower to simulate.
+_SIZES = {
+    (False, False): (2000, 400, 60, 50),
+    (False, True): (1000, 20, 20, 50),
+    (True, False): (100, 10, 20, 50),
+    (True, True): (30, 2, 4, 12),
+}
+
 
 def run(options: StudyOptions) -> Page:
     """Compare the local policies, then share eight crews by the rolling market."""
-    episodes, runs, planning = (100, 10, 20) if options.quick else (2000, 400, 60)
     sites = {f"Loc. {number}": wildfire_location(number, seed=options.seed) for number in LOCATIONS}
+    trained = disasters.trained_policies(sites, options)
+    episodes, runs, planning, steps = _SIZES[options.quick, bool(trained)]
     incident = Incident(
-        sites, _CREWS, steps=50, period=10, horizon=24, episodes=planning, discount=0.95
+        disasters.following(sites, trained),
+        _CREWS,
+        steps=steps,
+        period=10,
+        horizon=24,
+        episodes=planning,
+        discount=DISCOUNTS["wildfire"],
+        method="iterate",
     )
-    losses = disasters.policy_losses(sites, _CREWS // 2, episodes, options)
+    losses = disasters.policy_losses(sites, trained, _CREWS // 2, episodes, options)
     opening = disasters.opening_market(incident, _CREWS, episodes, options)
     response = respond(incident, runs=runs, seed=options.seed, executor=options.executor)
     policies = Table(
@@ -48,8 +67,11 @@ def run(options: StudyOptions) -> Page:
     )
     sections = [
         Section("The locations", [_locations(sites), _free_fire(sites["Loc. 1"], options.seed)]),
-        Section("Local policies", [policies]),
+        Section(
+            "Local policies", [policies, *disasters.standing_blocks(losses, trained, "wildfire")]
+        ),
         _curves(opening),
+        _rewards(incident, episodes // 4, options.seed),
         disasters.iteration_section(opening),
         _example(response),
         outcome_section(response),
@@ -62,14 +84,15 @@ def run(options: StudyOptions) -> Page:
     settings = {
         "seed": options.seed,
         "supply, horizon, period, discount (paper)": "8, 24, 10, 0.95",
-        "utility (our choice)": "minus the cells burned; the paper also rewards putting cells out",
+        "utility (our choice)": "minus the cells burned",
+        "reward for putting a cell out (our choice)": f"{EXTINGUISHED_REWARD:g}",
         "spread in calm air, burnout (our choice)": f"{calm.spread:g}, {calm.burnout:g}",
         "ignitions, crew speed (our choice)": f"{calm.ignitions}, {calm.crew_speed}",
         "strongest wind (our choice)": f"{STRONGEST_WIND:g} m/s",
         "steps of a run (our choice)": incident.steps,
         "episodes for each policy, and for the planner (our choice)": f"{episodes}, {planning}",
         "paired runs (our choice)": runs,
-        "policy at the sites (our choice)": "default, in place of the paper's trained network",
+        **disasters.policy_settings(trained, options),
     }
     figures = disasters.headline(response, "Cells burned")
     return Page("Wildfire study", [verdict(response), lead], sections, figures, settings)
@@ -120,6 +143,25 @@ def _curves(opening: "Clearing") -> Section:
     )
     chart = curves_chart(opening, "Figure 8: utility against crews", "Crews", "Minus cells burned")
     return Section("Utility curves", [text, table, chart])
+
+
+def _rewards(incident: Incident, episodes: int, seed: int) -> Section:
+    """Figure 8 in the paper's own terms."""
+    amounts = range(0, _CREWS + 1, 2)
+    rewards = {
+        name: [published_return(site, crews, incident.horizon, episodes, seed) for crews in amounts]
+        for name, site in incident.sites.items()
+    }
+    text = (
+        "The paper's utility is its training's reward, which also counts the cells put out, and it "
+        "is higher at Loc. 1. Our market leaves that part out, since a larger fire has more cells "
+        "to put out and that is no gain."
+    )
+    note = f"{EXTINGUISHED_REWARD:g} for each cell put out, less 1 for each that catches fire."
+    frame = pl.DataFrame({"crews": amounts, **rewards})
+    return Section(
+        "The paper's utility", [text, Table("Discounted reward in 24 steps", frame, note)]
+    )
 
 
 def _example(response: Response) -> Section:

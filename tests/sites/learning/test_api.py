@@ -1,3 +1,4 @@
+import re
 import signal
 import sys
 from dataclasses import replace
@@ -26,10 +27,20 @@ def test_ppo_alone_improves_on_its_start(site):
     assert training.comparison.filter(policy="random")["excess_low"].item() > 0
 
 
-def test_imitation_comes_close_to_the_default():
-    training = apportion.train_policy(TOWN, timesteps=1, units=[1], episodes=300)
-    means = dict(training.comparison.select("policy", "mean").iter_rows())
-    assert means["learned"] == pytest.approx(means["default"], rel=0.05)
+def test_our_training_improves_on_the_hand_written_policy():
+    training = apportion.train_policy(
+        apportion.epidemic_location(2), timesteps=30_000, units=[1], episodes=3000
+    )
+    assert training.comparison.filter(policy="default")["excess_low"].item() > 0
+    assert re.search(r"default policy has \d\d% of the gain on oldest-first", training.summary())
+
+
+def test_a_fixed_start_is_the_site_with_that_state_observed():
+    observed = replace(TOWN, observed=TOWN.start(seed=3))
+    fixed = apportion.train_policy(TOWN, seed=3, fixed_start=True, **BRIEF)
+    plain = apportion.train_policy(observed, seed=3, **BRIEF)
+    assert same_weights(fixed.policy, plain.policy)
+    assert fixed.comparison.equals(plain.comparison)
 
 
 def test_a_seed_fixes_the_result():
@@ -61,6 +72,8 @@ def test_ctrl_c_keeps_a_checkpoint_that_resumes(ctrl_c, tmp_path):
         apportion.train_policy(TOWN, **BRIEF, out=out)
     with pytest.raises(apportion.InputError, match="trained with seed 0"):
         apportion.train_policy(TOWN, **BRIEF, out=out, resume=True, seed=8)
+    with pytest.raises(apportion.InputError, match="trained without --as-published"):
+        apportion.train_policy(TOWN, **BRIEF, out=out, resume=True, as_published=True)
 
     training = apportion.train_policy(TOWN, timesteps=1, episodes=5, out=out, resume=True)
     done = load_checkpoint(out)
@@ -107,6 +120,13 @@ def test_the_first_releases_checkpoint_resumes_even_on_another_site(stored_polic
         ({"steps": 10**6}, "at most 100,000"),
         ({"resume": True}, "resume needs out"),
         ({"site": replace(TOWN, first_cases=0)}, "nothing is lost"),
+        (
+            {
+                "site": apportion.generate_epidemic(teens=0, adults=2001, elderly=0),
+                "as_published": True,
+            },
+            "at most 2,000",
+        ),
         ({"site": "town"}, "Epidemic or a Wildfire"),
     ],
 )

@@ -1,7 +1,10 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+import apportion
 
 BRIEF = ("--seconds", 1e-9, "--units", 2, "--steps", 30, "--episodes", 200, "--no-imitate")
 
@@ -30,12 +33,17 @@ def test_a_trained_policy_runs_without_the_extra(stored_policy):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("kind", ["epidemic", "wildfire"])
-def test_the_studies_compare_a_trained_policy(kind, cli, stored_policy):
-    run = cli("study", kind, "--quick", "--policy", stored_policy(kind), "--json")
-    tables = [table for section in run.json["sections"] for table in section["tables"]]
-    rows = next(table["rows"] for table in tables if "learned" in table["rows"][0])
-    assert all(row["learned"] < row["random"] for row in rows)
+def test_the_papers_training_from_a_fixed_start_says_so(cli, tmp_path):
+    words = ("train", "epidemic", "--location", 1, "--timesteps", 1, "--episodes", 5, "--seed", 2)
+    words += ("--as-published", "--fixed-start", "--out", tmp_path / "my.policy")
+    found = cli(*words, "--json").json
+    assert (found["as_published"], found["imitated"], found["units"]) == (True, False, [1])
+    ill = np.flatnonzero(apportion.epidemic_location(1).start(seed=2).status)
+    assert found["fixed_cases"] == [str(person) for person in ill]
+    assert "nothing from the default policy" in found["summary"][-1]
+    refused = cli(*words, "--imitate")
+    assert refused.code == 2
+    assert "leave --imitate out" in refused.err
 
 
 def test_a_scenario_names_a_trained_policy_beside_itself(cli, stored_policy, tmp_path):

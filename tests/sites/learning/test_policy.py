@@ -7,8 +7,8 @@ import torch
 
 import apportion
 from apportion import Health
-from apportion.sites.learning.learner import Network
 from apportion.sites.learning.mdp import make_mdp
+from apportion.sites.learning.networks import Network
 
 SITES = {"epidemic": apportion.epidemic_location, "wildfire": apportion.wildfire_location}
 

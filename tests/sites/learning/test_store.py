@@ -60,8 +60,8 @@ def test_no_damage_goes_unnoticed(stored_policy, tmp_path):
         ("settings.json", b"[]", "not a trained policy"),
         (
             "settings.json",
-            json.dumps({"format": "apportion trained policy", "version": 2}),
-            "version 2",
+            json.dumps({"format": "apportion trained policy", "version": 3}),
+            "version 3",
         ),
         ("settings.json", json.dumps({"format": "apportion trained policy", "version": 1}), "kind"),
         ("first.bias.npy", npy(np.zeros(3, np.float32)), r"'first.bias'.*shape \(32,\)"),

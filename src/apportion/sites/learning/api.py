@@ -12,7 +12,13 @@ from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.learning.options import TRAIN
 from apportion.sites.learning.result import Training, compare, usual_episodes
 from apportion.sites.learning.store import Checkpoint, Progress, load_checkpoint, save_checkpoint
-from apportion.sites.learning.training import Trainer, TrainingBudget, checked_amounts, new_progress
+from apportion.sites.learning.training import (
+    Trainer,
+    TrainingBudget,
+    checked_amounts,
+    new_progress,
+    training_site,
+)
 from apportion.sites.wildfire.model import Wildfire
 from apportion.tables.write import check_output
 
@@ -30,19 +36,34 @@ def train_policy(
     out: str | Path | None = None,
     resume: bool = TRAIN["resume"],
     progress: Callable[[float, int, dict[int, float]], None] | None = None,
+    as_published: bool = TRAIN["as_published"],
+    fixed_start: bool = TRAIN["fixed_start"],
 ) -> Training:
     """Train a vaccination or firefighting policy by masked PPO (extra ``rl``).
 
     Args:
         seconds, timesteps: This run's budget, in time or in actions; by default 60 seconds.
-        units: The doses a step, or crews, to practise with; by default 1, 2 and 4.
+        units: The doses a step, or crews, to practise with; by default 1, 2 and 4, but
+            the paper's one dose with ``as_published``.
         steps: The length of an episode; by default 50.
         seed: By default 0. With ``timesteps`` alone, it fixes the result on one machine.
         imitate: Start by copying the default policy. A resumed run has had its start.
         episodes: Fresh episodes for the closing comparison; 2,000, or fewer on a large site.
         out: The policy's file, rewritten every few seconds and on Ctrl-C.
-        resume: Go on from ``out``, with the units, steps and seed that it holds.
+        resume: Go on from ``out``, with the method, units, steps and seed that it holds.
         progress: Called at each point of the curve with seconds, timesteps and {units: losses}.
+        as_published: Train as Scaglione and Karakoç did: their network on the raw state, their
+            rewards and discount, and nothing from the default policy, so no imitation either.
+        fixed_start: Begin every episode, those of the comparison too, at ``site.start(seed=seed)``.
+
+    Returns:
+        The policy, its learning curve, and its comparison with the built-in policies.
+
+    Example:
+        >>> town = epidemic_location(1)
+        >>> training = train_policy(town, timesteps=1, episodes=20, as_published=True)
+        >>> training.comparison["policy"].to_list()
+        ['learned', 'default', 'oldest-first', 'random', 'none']
     """
     if not isinstance(site, Epidemic | Wildfire):
         raise InputError(f"site must be an Epidemic or a Wildfire, not {type(site).__name__}")
@@ -53,10 +74,11 @@ def train_policy(
     if start is not None and start.progress is not None:
         record = start.progress
         _require_same(record, out, units=amounts, steps=steps, seed=seed)
+        _require_method(record, out, as_published=as_published, fixed_start=fixed_start)
     else:
-        seed = TRAIN["seed"] if seed is None else seed
-        length = site.usual_steps if steps is None else steps
-        record = new_progress(site, amounts or TRAIN["units"], length, seed, imitate)
+        method = {"imitate": imitate, "as_published": as_published, "fixed_start": fixed_start}
+        record = new_progress(site, amounts, steps, seed, **method)
+    site = training_site(site, record)
     trainer = Trainer(site, record, start)
     with _deferred_interrupt() as stopped:
         for marked in trainer.run(budget, stopped):
@@ -67,15 +89,21 @@ def train_policy(
                 losses = dict(zip(record.units, record.curve[-1].losses, strict=True))
                 progress(record.seconds, record.timesteps, losses)
     policy = trainer.checkpoint.policy
-    return Training(policy, compare(site, policy, record, episodes), episodes, record)
+    return Training(policy, compare(site, policy, record, episodes), episodes, record, site)
 
 
 def register_envs() -> None:
     """Register ``apportion/Epidemic-v0`` and ``apportion/Wildfire-v0`` with Gymnasium.
 
     ``gymnasium.make`` and ``make_vec`` then take ``site`` (by default the paper's location 1),
-    ``units``, ``steps`` and ``rollouts``. An action is one dose or one crew's move, and
-    ``action_masks()`` gives those that are allowed.
+    ``units``, ``steps``, ``rollouts`` and ``as_published``. An action is one dose or one crew's
+    move, and ``action_masks()`` gives those that are allowed.
+
+    Example:
+        >>> import gymnasium
+        >>> register_envs()
+        >>> print(gymnasium.make("apportion/Wildfire-v0").action_space)
+        Discrete(9)
     """
     try:
         from apportion.sites.learning.envs import register
@@ -124,6 +152,13 @@ def _require_same(record: Progress, path: str | Path | None, **given: object) ->
             raise InputError(
                 f"{path} was trained with {name} {held}; to resume it, leave {name} out"
             )
+
+
+def _require_method(record: Progress, path: str | Path | None, **asked: bool) -> None:
+    for name, wanted in asked.items():
+        if wanted and not getattr(record, name):
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"{path} was trained without {flag}; to resume it, leave {flag} out")
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from apportion.console.output import (
     refuse_overwriting,
     write_report,
 )
+from apportion.core.errors import InputError
 from apportion.core.text import format_number
 from apportion.sites.learning.options import TrainOptions
 from apportion.sites.options import EpidemicOptions, Given, WildfireOptions
@@ -63,6 +64,7 @@ def wildfire(
     \b
     Example:
       apportion train wildfire --location 1 --seconds 60 --out forest.policy
+      apportion train wildfire --location 1 --as-published --out paper.policy
     """
     _train("wildfire", site, out, options, report, json)
 
@@ -75,6 +77,10 @@ def _train(
     from apportion.sites.read import input_files, open_site
     from apportion.sites.simulate.page import SITE_LABELS
 
+    if options.get("as_published") and options.get("imitate"):
+        raise InputError(
+            "--as-published takes nothing from the default policy; leave --imitate out"
+        )
     refuse_overwriting(out, input_files(given))
     check_outputs(None, report, [*input_files(given), out])
     site = open_site(kind, given)
@@ -91,6 +97,7 @@ def _train(
     if json:
         tables = {"comparison": training.comparison, "curve": training.curve}
         found = {"standings": describe.standings(training), "summary": [*verdicts, method]}
+        found["fixed_cases"] = describe.fixed_cases(training)
         print_json({"policy": out, **describe.settings(training), **found, **tables})
     else:
         table = describe.comparison_table(training)

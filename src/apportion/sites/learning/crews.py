@@ -67,12 +67,17 @@ def describe_window(site: Wildfire, batch: Batch, claims: Counts, crew: int) -> 
     window = np.zeros((episodes, CHANNELS, WINDOW, WINDOW), np.float32)
     default = np.full(episodes, STAY)
     _fill_windows(land, batch, new_fires(len(land.fuel)), claims, crew, window, default)
-    row, column = np.divmod(batch.detail[:, crew, None], land.columns)
+    return CrewWindow(window.transpose(1, 2, 3, 0), feasible_moves(site, batch, crew), default)
+
+
+def feasible_moves(site: Wildfire, batch: Batch, crew: int) -> Bools:
+    """The moves that keep a crew on the grid, (episodes, MOVES)."""
+    rows, columns = site.terrain.shape
+    row, column = np.divmod(batch.detail[:, crew, None], columns)
     down, right = np.divmod(np.arange(MOVES), 3)
     row, column = row + down - 1, column + right - 1
-    rows, columns = site.terrain.shape
-    feasible = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
-    return CrewWindow(window.transpose(1, 2, 3, 0), feasible, default)
+    feasible: Bools = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
+    return feasible
 
 
 @kernel

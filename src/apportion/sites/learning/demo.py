@@ -6,12 +6,12 @@ from apportion.sites.simulate.demo import FOREST, TOWN, forest_files, town_files
 
 def train() -> Example:
     """Trainings short enough to watch, and a run of each policy."""
-    brief = "--seconds 5 --episodes 300"
+    brief = "--timesteps 6000 --units 2 --episodes 200"
     return Example(
         town_files() | forest_files(),
         [
             f"train epidemic {TOWN} {brief} --out demo-town.policy --report demo-training.html",
             f"simulate epidemic {TOWN} --policy demo-town.policy --units 3",
-            f"train wildfire {FOREST} {brief} --units 2 --out demo-forest.policy",
+            f"train wildfire {FOREST} {brief} --out demo-forest.policy",
         ],
     )

@@ -54,8 +54,9 @@ class SiteEnv(gymnasium.Env[Singles, np.int64]):
         units: int = 1,
         steps: int = 50,
         rollouts: int = 0,
+        as_published: bool = False,
     ) -> None:
-        self._mdp = make_mdp(_site(kind, site), units, 1, steps, rollouts)
+        self._mdp = make_mdp(_site(kind, site), units, 1, steps, rollouts, as_published)
         self.observation_space, self.action_space = mdp_spaces(self._mdp)
 
     def reset(
@@ -88,8 +89,9 @@ class SiteVectorEnv(VectorEnv[Singles, Ints, Any]):
         units: int = 1,
         steps: int = 50,
         rollouts: int = 0,
+        as_published: bool = False,
     ) -> None:
-        self._mdp = make_mdp(_site(kind, site), units, num_envs, steps, rollouts)
+        self._mdp = make_mdp(_site(kind, site), units, num_envs, steps, rollouts, as_published)
         self.num_envs, self.metadata = num_envs, {"autoreset_mode": AutoresetMode.SAME_STEP}
         self.single_observation_space, self.single_action_space = mdp_spaces(self._mdp)
         self.observation_space = batch_space(self.single_observation_space, num_envs)

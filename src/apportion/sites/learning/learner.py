@@ -1,11 +1,8 @@
-"""The PyTorch side of training: the networks, imitation of the default policy, and masked PPO.
-
-``LearnedPolicy.logits`` is the same forward pass as ``Network``'s.
-"""
+"""The PyTorch side of training: masked PPO, ours and the paper's, and imitation."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -15,69 +12,51 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.vec_env import VecEnv
-from torch import Tensor, nn
+from torch import nn
 
 from apportion.core.arrays import Bools, Floats, Ints
 from apportion.core.errors import InputError
 from apportion.sites.learning.envs import mdp_spaces
 from apportion.sites.learning.mdp import Observation, SiteMDP
-from apportion.sites.learning.people import ONE
-from apportion.sites.learning.policy import LAYERS, LearnedPolicy, Weights, weight_shapes
+from apportion.sites.learning.networks import Network, PolicyNetwork, PublishedNetwork
+from apportion.sites.learning.options import DISCOUNTS
+from apportion.sites.learning.policy import Weights
 from apportion.sites.simulator import Singles
 
-_RATE, _IMITATION_RATE = 3e-3, 1e-2
-_ROUND = 8  # Actions in each episode between two updates.
+
+class Recipe(NamedTuple):
+    """PPO's settings.
+
+    Attributes:
+        rate: The learning rate at the start of a run.
+        round: Actions in each episode between two updates.
+        batches: The parts into which an epoch cuts a round.
+        gae: λ of generalised advantage estimation, for one step of the simulator.
+    """
+
+    rate: float
+    round: int
+    batches: int
+    epochs: int
+    gae: float
+    entropy: float
+
+
+OURS = Recipe(rate=3e-3, round=8, batches=2, epochs=2, gae=0.0, entropy=0.03)
+PUBLISHED = {
+    "epidemic": Recipe(rate=3e-3, round=16, batches=8, epochs=2, gae=0.7, entropy=0.003),
+    "wildfire": Recipe(rate=2e-3, round=16, batches=8, epochs=2, gae=0.3, entropy=0.01),
+}
+"""The paper gives none of these. They were chosen at location 1 of each kind."""
+
+_IMITATION_RATE = 1e-2
 _ADAM = ("step", "exp_avg", "exp_avg_sq")
 
 
-class Network(nn.Module):
-    """From flattened observations to logits (batch, actions) and values (batch, 1).
-
-    The critic reads the actor's pooled features but does not train them: its targets are noisy.
-    """
-
-    def __init__(self, kind: str, shape: tuple[int, ...]) -> None:
-        super().__init__()
-        self.kind, self.shape = kind, shape
-        self.first, self.second, self.logit = (
-            nn.Linear(size[1], size[0]) if len(size) == 2 else nn.Conv2d(size[1], size[0], size[2])
-            for size in LAYERS[kind].values()
-        )
-        width = LAYERS[kind]["second"][0]
-        self.critic = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
-
-    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        features = observations.view(-1, *self.shape)
-        logits, pooled = (self._people if self.kind == "epidemic" else self._moves)(features)
-        return logits, self.critic(pooled)
-
-    def forward_actor(self, observations: Tensor) -> Tensor:
-        return self.forward(observations)[0]
-
-    def forward_critic(self, observations: Tensor) -> Tensor:
-        return self.forward(observations)[1]
-
-    def _hidden(self, features: Tensor) -> Tensor:
-        return self.second(self.first(features).relu()).relu()
-
-    def _people(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """One logit a person from shared weights, computed for the susceptible alone."""
-        row, person = features[:, :, ONE].nonzero(as_tuple=True)
-        hidden = self._hidden(features[row, person])
-        logits = features.new_zeros(features.shape[:2])
-        logits[row, person] = self.logit(hidden)[:, 0]
-        sums = hidden.new_zeros(len(features), hidden.shape[1]).index_add(0, row, hidden.detach())
-        return logits, sums / features.shape[1]
-
-    def _moves(self, window: Tensor) -> tuple[Tensor, Tensor]:
-        hidden = self._hidden(window)
-        return self.logit(hidden).flatten(1), hidden.detach().mean(dim=(2, 3))
-
-
 class ActorCritic(MaskableActorCriticPolicy):
-    """Lets MaskablePPO train a ``Network``, whose outputs are already logits and values."""
+    """Lets MaskablePPO train a ``PolicyNetwork``, whose outputs are already logits and values."""
 
-    def __init__(self, *arguments: Any, network: Network, **options: Any) -> None:
+    def __init__(self, *arguments: Any, network: PolicyNetwork, **options: Any) -> None:
         vars(self)["_given"] = network
         super().__init__(*arguments, **options)
 
@@ -153,29 +132,36 @@ def _one_thread() -> Iterator[None]:
 class Learner:
     """A network, its optimiser, and the episodes that it learns from.
 
-    An action's reward already holds its effect on the rest of the episode (see ``SiteMDP``), so
-    PPO's discount is 0. Adding later rewards gives no better a policy, only a noisier gradient.
+    In our training an action's reward already holds its effect on the rest of the episode (see
+    ``SiteMDP``), so the discount is 0. The paper's training has the paper's discount.
     """
 
-    def __init__(self, mdps: Sequence[SiteMDP], scales: Sequence[float], seed: int) -> None:
-        self._envs, self._kind, self._rate = MDPVecEnv(mdps, scales), mdps[0].site.kind, _RATE
+    def __init__(
+        self, mdps: Sequence[SiteMDP], scales: Sequence[float], seed: int, as_published: bool
+    ) -> None:
+        self._envs, kind = MDPVecEnv(mdps, scales), mdps[0].site.kind
+        self._recipe = recipe = PUBLISHED[kind] if as_published else OURS
+        self._rate, shape = recipe.rate, mdps[0].observation.features.shape[1:]
         torch.manual_seed(seed)
-        self._network = Network(self._kind, mdps[0].observation.features.shape[1:])
+        self._network = (PublishedNetwork if as_published else Network)(kind, shape)
         self._imitator = torch.optim.Adam(self._network.parameters(), _IMITATION_RATE)
         self._ppo = MaskablePPO(
             ActorCritic,
             self._envs,
             learning_rate=lambda _: self._rate,
-            n_steps=_ROUND,
-            batch_size=_ROUND * self._envs.num_envs // 2,
-            n_epochs=2,
-            gamma=0.0,
-            gae_lambda=0.0,
-            ent_coef=0.03,
+            n_steps=recipe.round,
+            batch_size=recipe.round * self._envs.num_envs // recipe.batches,
+            n_epochs=recipe.epochs,
+            ent_coef=recipe.entropy,
             policy_kwargs={"network": self._network},
             seed=seed % 2**32,
             device="cpu",
         )
+        # A step of the simulator is several actions, and more of them with more units. Each
+        # episode's factors for one action are the roots that give the step's own.
+        roots = np.concatenate([np.full(mdp.episodes, 1 / mdp.turns) for mdp in mdps])
+        discount = DISCOUNTS[kind] if as_published else 0.0
+        vars(self._ppo.rollout_buffer).update(gamma=discount**roots, gae_lambda=recipe.gae**roots)
         self._ppo.set_logger(Logger(None, []))
 
     @_one_thread()
@@ -195,16 +181,16 @@ class Learner:
 
         The round is dropped as soon as ``go_on`` is false.
         """
-        self._rate = _RATE * max(share_left, 0.05)
-        actions, callback = _ROUND * self._envs.num_envs, ConvertCallback(lambda *_: go_on())
+        self._rate = self._recipe.rate * max(share_left, 0.05)
+        actions = self._recipe.round * self._envs.num_envs
+        callback = ConvertCallback(lambda *_: go_on())
         self._ppo.learn(actions, callback, reset_num_timesteps=False)
         return actions if self._ppo.rollout_buffer.full else 0
 
-    def policy(self) -> LearnedPolicy:
-        """A copy of the network as it stands."""
-        state = self._network.state_dict()
-        weights = {name: state[name].numpy().copy() for name in weight_shapes(self._kind)}
-        return LearnedPolicy(self._kind, weights)
+    def weights(self) -> Weights:
+        """A copy of the policy's weights as they stand."""
+        state = self._network.state_dict().items()
+        return {name: each.numpy().copy() for name, each in state if not name.startswith("critic.")}
 
     def state(self) -> Weights:
         """A copy of what else is needed to go on: the critic, and the optimiser's moments."""

@@ -14,7 +14,8 @@ from apportion.core.errors import InputError
 from apportion.sites.compiled import map_threads, thread_count
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.epidemic.state import Health
-from apportion.sites.learning import crews, people
+from apportion.sites.learning import crews, people, raw
+from apportion.sites.learning.options import DISCOUNTS
 from apportion.sites.simulator import Batch, Simulator, Singles, engine
 from apportion.sites.streams import episode_keys
 from apportion.sites.wildfire.kernel import new_fires
@@ -23,6 +24,9 @@ from apportion.sites.wildfire.state import Cell
 
 _NONE = 0
 
+EXTINGUISHED_REWARD = 10.0
+"""For putting a cell out, where each cell that catches fire costs 1. The paper gives no weights."""
+
 
 class Observation(NamedTuple):
     """What each episode shows before an action.
@@ -30,12 +34,13 @@ class Observation(NamedTuple):
     Attributes:
         features: The network's input, (episodes, ...).
         masks: The actions that are allowed, (episodes, actions).
-        expert: Logits that favour the default policy's action, (episodes, actions).
+        expert: Logits that favour the default policy's action, (episodes, actions). The paper's
+            problems have none.
     """
 
     features: Singles
     masks: Bools
-    expert: Singles
+    expert: Singles = np.zeros(0, np.float32)
 
 
 class SiteMDP(ABC):
@@ -205,9 +210,64 @@ class Firefighting(SiteMDP):
         return np.count_nonzero(batch.status != Cell.VULNERABLE, axis=1).astype(np.float64)
 
 
-def make_mdp(site: Simulator[Any], units: int, episodes: int, steps: int, rollouts: int) -> SiteMDP:
+class RawVaccination(Vaccination):
+    """The paper's problem: the raw state, and minus the deaths as the reward."""
+
+    def _observe(self) -> Observation:
+        masks = self.batch.status == Health.SUSCEPTIBLE
+        masks[~masks.any(axis=1)] = True
+        return Observation(raw.people_state(self.site, self.batch.status), masks)
+
+
+class RawFirefighting(Firefighting):
+    """The paper's problem: the raw state, a reward for putting cells out, a penalty for spread."""
+
+    def _observe(self) -> Observation:
+        where = self.site, self.batch, self._turn % self.units
+        return Observation(raw.grid_state(*where), crews.feasible_moves(*where))
+
+    def _act(self, actions: Ints) -> tuple[Floats, Bools, Bools]:
+        before = _extinguished(self.batch)
+        rewards, terminated, truncated = super()._act(actions)
+        rewards += EXTINGUISHED_REWARD * (_extinguished(self.batch) - before)
+        return rewards, terminated, truncated
+
+
+def _extinguished(batch: Batch) -> Ints:
+    return np.count_nonzero(batch.status == Cell.EXTINGUISHED, axis=1)
+
+
+def published_return(site: Any, crews: int, steps: int, episodes: int, seed: int) -> float:
+    """The mean discounted sum of the paper's rewards at a fire, under the site's policy."""
+    world, named = engine(site), isinstance(site.policy, str)
+    batch, total = world.begin(site.observed, episode_keys(seed, range(episodes)), crews), 0.0
+    for step in range(steps):
+        before = _extinguished(batch)
+        if not named:
+            site.policy.act(site, batch, crews)
+        lit, _ = world.run(batch, site.policies.index(site.policy) if named else _NONE, crews, 1)
+        rewards = EXTINGUISHED_REWARD * (_extinguished(batch) - before) - lit[:, 0]
+        total += DISCOUNTS["wildfire"] ** step * float(rewards.mean())
+    return total
+
+
+def make_mdp(
+    site: Simulator[Any],
+    units: int,
+    episodes: int,
+    steps: int,
+    rollouts: int,
+    as_published: bool = False,
+) -> SiteMDP:
     """The decision problem of an epidemic or a wildfire."""
     if not isinstance(site, Epidemic | Wildfire):
         raise InputError(f"site must be an Epidemic or a Wildfire, not {type(site).__name__}")
-    mdp = Vaccination if isinstance(site, Epidemic) else Firefighting
-    return mdp(site, units, episodes, steps, rollouts)
+    if as_published and rollouts:
+        raise InputError("rollouts follow the default policy, so they cannot go with as_published")
+    if isinstance(site, Epidemic):
+        return (RawVaccination if as_published else Vaccination)(
+            site, units, episodes, steps, rollouts
+        )
+    return (RawFirefighting if as_published else Firefighting)(
+        site, units, episodes, steps, rollouts
+    )

@@ -3,17 +3,25 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
-from apportion.core.text import counted, format_number
+from apportion.core.text import counted, format_number, listed
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
-from apportion.sites.learning.result import LEARNED, Training
+from apportion.sites.learning.options import DISCOUNTS
+from apportion.sites.learning.result import LEARNED, PLAIN_RULES, Training
 from apportion.sites.simulate.page import SITE_LABELS, rounded_comparison
+from apportion.sites.simulator import ACTIVE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PUBLISHED_REWARDS = {
+    "epidemic": "minus the deaths as the reward",
+    "wildfire": "a reward for putting cells out and a penalty for spread",
+}
 
 
 def comparison_table(training: Training) -> Table:
@@ -53,7 +61,22 @@ def verdicts(training: Training) -> list[str]:
         sentences.append(f"With {amount}, the learned policy {'; it '.join(clauses)}.")
     if "worse" in standings(training)["learned"]:
         sentences.append("Use the better built-in policy, or train for longer with --resume.")
-    return sentences
+    return sentences + _credit(training)
+
+
+def _credit(training: Training) -> list[str]:
+    """How much of our training's gain on the plain rule the default policy has without it."""
+    plain = PLAIN_RULES[training.policy.kind]
+    excess = training.comparison.filter(policy=plain)
+    default = training.comparison.filter(policy="default")["excess"].sum()
+    gain = excess["excess"].sum()
+    if training._progress.as_published or not (excess["excess_low"] > 0).all():
+        return []
+    share = 1 - float(default) / float(gain)
+    if share <= 0:
+        return []
+    part = "all" if share >= 1 else f"{share:.0%}"
+    return [f"The hand-written default policy has {part} of the gain on {plain}, with no training."]
 
 
 def method(training: Training) -> str:
@@ -62,33 +85,65 @@ def method(training: Training) -> str:
     start = "imitating the default policy" if progress.imitated else "random weights"
     opening = f"Training took {format_number(progress.seconds, 3)} s. It started from {start}"
     if not progress.timesteps:
-        return f"{opening}, and the budget ended before PPO had learned anything."
+        return f"{opening}, and the budget ended before PPO had learned anything.{_start(training)}"
+    kind = training.policy.kind
+    aids = ", each rewarded by what it saves over the default policy's action in paired rollouts"
+    if progress.as_published:
+        aids = (
+            f", as published: on the raw state, with {_PUBLISHED_REWARDS[kind]}, a discount of "
+            f"{DISCOUNTS[kind]} a step, and nothing from the default policy"
+        )
+    ppo = f"then ran masked PPO on {progress.timesteps:,} actions"
+    return f"{opening}, {ppo}{aids}.{_start(training)}"
+
+
+def fixed_cases(training: Training) -> list[str]:
+    """The people who are ill, or the cells that burn as ROW,COLUMN, at a fixed start."""
+    site: Any = training._site
+    if not training._progress.fixed_start:
+        return []
+    places = np.argwhere(site.observed.status == ACTIVE)
+    if site.kind == "wildfire":
+        return [f"{row},{column}" for row, column in places]
+    labels = site.labels
+    return [labels[person] for (person,) in places]
+
+
+def _start(training: Training) -> str:
+    if not (cases := fixed_cases(training)):
+        return ""
     return (
-        f"{opening}, then ran masked PPO on {progress.timesteps:,} actions, each rewarded by what "
-        "it saves over the default policy's action in paired rollouts."
+        " Every episode, in the comparison too, began with the same "
+        f"{SITE_LABELS[training.policy.kind].active}: {listed(cases)}."
     )
 
 
 def settings(training: Training) -> dict[str, Any]:
     """What was run."""
-    names = ("units", "steps", "seed", "imitated", "seconds", "timesteps")
+    names: tuple[str, ...] = ("units", "steps", "seed", "imitated", "as_published", "fixed_start")
+    names += ("seconds", "timesteps")
     chosen = {name: getattr(training._progress, name) for name in names}
     return {"kind": training.policy.kind, **chosen, "episodes": training.episodes}
 
 
 @page_of.register
 def training_page(training: Training) -> Page:
-    """The verdict, the learning curve and the comparison."""
+    """The verdict, the comparison and the learning curve."""
     curve = Chart(
         "Learning curve",
         partial(_draw_curve, training),
         "The mean in a small, fixed set of episodes, so differences of a few percent may be noise. "
         "The first point is the untrained network.",
     )
+    bars = Chart(
+        "The learned policy beside the built-in ones",
+        partial(_draw_comparison, training),
+        "Means in the same fresh episodes, with 95% intervals. Lower is better.",
+    )
     return Page(
         f"Trained {training.policy.kind} policy",
         [*verdicts(training), method(training)],
-        [Section("Training", [curve]), Section("Comparison", [comparison_table(training)])],
+        [Section("Comparison", [bars, comparison_table(training)]), Section("Training", [curve])],
         settings=settings(training),
     )
 
@@ -98,10 +153,25 @@ def _joined(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def _draw_comparison(training: Training, figure: "Figure") -> None:
+    axes, words = figure.subplots(), SITE_LABELS[training.policy.kind]
+    amounts = [counted(units, words.unit, words.unit_plural) for units in training._progress.units]
+    policies = training.comparison.partition_by("policy")
+    places, width = np.arange(len(amounts)), 0.8 / len(policies)
+    for index, rows in enumerate(policies):
+        middles, margins = places - 0.4 + (index + 0.5) * width, rows["high"] - rows["mean"]
+        axes.bar(middles, rows["mean"], width, yerr=margins.to_numpy(), label=rows["policy"][0])
+    axes.set_xticks(places, amounts)
+    axes.set_ylabel(f"Mean {words.losses}")
+    axes.grid(visible=False, axis="x")
+    style.legend(figure)
+
+
 def _draw_curve(training: Training, figure: "Figure") -> None:
     axes, words = figure.subplots(), SITE_LABELS[training.policy.kind]
     for (units,), points in training.curve.group_by("units", maintain_order=True):
         label = counted(units, words.unit, words.unit_plural)
-        axes.plot(points["seconds"], points["losses"], marker="o", label=label)
-    axes.set(xlabel="Seconds of training", ylabel=f"Mean {words.losses}", ylim=(0, None))
+        axes.plot(points["timesteps"], points["losses"], marker="o", label=label)
+    axes.set(xlabel="Actions learned from", ylabel=f"Mean {words.losses}", ylim=(0, None))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
     style.legend(figure)

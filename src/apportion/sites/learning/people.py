@@ -158,9 +158,15 @@ def _describe_all(
             filled += 1
 
 
-@kernel
-def vaccinate_best(status: Codes, places: Ints, scores: Singles, work: Scratch, units: int) -> None:
+def vaccinate_best(site: Epidemic, batch: Batch, places: Ints, scores: Singles, units: int) -> None:
     """In each episode, vaccinate the candidates of highest score."""
+    _vaccinate_best(batch.status, places, scores, new_scratch(site.size), min(units, site.size))
+
+
+@kernel
+def _vaccinate_best(
+    status: Codes, places: Ints, scores: Singles, work: Scratch, units: int
+) -> None:
     people, susceptible = status.shape[1], 0
     for at in range(len(places)):
         row, person = divmod(places[at], people)

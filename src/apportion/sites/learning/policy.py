@@ -13,7 +13,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from apportion.core.errors import InputError
 from apportion.sites.compiled import kernel
-from apportion.sites.epidemic.kernel import new_scratch
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.learning.crews import CHANNELS, MOVES, describe_window, make_moves
 from apportion.sites.learning.people import FEATURES, describe_people, vaccinate_best
@@ -21,28 +20,23 @@ from apportion.sites.simulator import ACTIVE, Batch, BatchPolicy, Singles, engin
 from apportion.sites.wildfire.model import Wildfire
 
 Weights = Mapping[str, Singles]
+Shapes = Mapping[str, tuple[int, ...]]
 
 _BLOCK = 256  # Examples whose inputs stay in the fastest cache.
 
-LAYERS: dict[str, dict[str, tuple[int, ...]]] = {
+LAYERS: dict[str, Shapes] = {
     "epidemic": {"first": (32, FEATURES), "second": (32, 32), "logit": (1, 32)},
     "wildfire": {"first": (16, CHANNELS, 3, 3), "second": (16, 16, 3, 3), "logit": (1, 16, 1, 1)},
 }
 """The shape of each layer's weight. Changing these, or a feature, changes the file format."""
 
 
-def weight_shapes(kind: str) -> dict[str, tuple[int, ...]]:
-    """The name and shape of every array of a policy."""
-    layers = LAYERS[kind].items()
-    weights = {f"{name}.weight": shape for name, shape in layers}
-    return weights | {f"{name}.bias": shape[:1] for name, shape in layers}
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class LearnedPolicy(BatchPolicy):
     """A network that takes the action of highest logit. Give it to a site as its ``policy``.
 
-    It serves any amount of resource and any site of its kind, and runs without PyTorch.
+    It runs without PyTorch, and serves any amount of resource and any site of its kind. Only a
+    vaccination policy that was trained as published belongs to one town.
 
     Attributes:
         kind: ``"epidemic"`` or ``"wildfire"``.
@@ -55,7 +49,9 @@ class LearnedPolicy(BatchPolicy):
     def __post_init__(self) -> None:
         if self.kind not in LAYERS:
             raise InputError(f"kind is {self.kind!r}; it must be 'epidemic' or 'wildfire'")
-        for name, shape in weight_shapes(self.kind).items():
+        layers = self._layers.items()
+        shapes = {f"{name}.weight": shape for name, shape in layers}
+        for name, shape in (shapes | {f"{name}.bias": shape[:1] for name, shape in layers}).items():
             array = self.weights.get(name)
             if array is None or array.shape != shape or array.dtype != np.float32:
                 raise InputError(f"the weights need {name!r}, as single floats of shape {shape}")
@@ -65,6 +61,10 @@ class LearnedPolicy(BatchPolicy):
     def __repr__(self) -> str:
         return f"<learned {self.kind} policy>"
 
+    @property
+    def _layers(self) -> Shapes:
+        return LAYERS[self.kind]
+
     def logits(self, features: Singles) -> Singles:
         """Score people (FEATURES, people), or the moves in windows (CHANNELS, 7, 7, episodes)."""
         layer = dense if self.kind == "epidemic" else convolve
@@ -73,14 +73,14 @@ class LearnedPolicy(BatchPolicy):
 
     def act(self, site: Any, batch: Batch, units: int) -> None:
         """Spend one step's units in every episode that is still going, in place."""
-        if isinstance(site, Epidemic):
-            candidates = describe_people(site, batch, units)
-            scores, doses = self.logits(candidates.features), min(units, site.size)
-            vaccinate_best(batch.status, candidates.places, scores, new_scratch(site.size), doses)
-        elif (rows := np.flatnonzero((batch.status == ACTIVE).any(axis=1))).size:
+        if (rows := np.flatnonzero((batch.status == ACTIVE).any(axis=1))).size:
             going = batch.take(rows)
-            self._move_crews(site, going, units)
+            (self._vaccinate if self.kind == "epidemic" else self._move_crews)(site, going, units)
             batch.put(rows, going)
+
+    def _vaccinate(self, site: Epidemic, batch: Batch, units: int) -> None:
+        candidates = describe_people(site, batch, units)
+        vaccinate_best(site, batch, candidates.places, self.logits(candidates.features), units)
 
     def _move_crews(self, site: Wildfire, batch: Batch, units: int) -> None:
         claims, land = np.zeros_like(batch.detail), engine(site).arrays
@@ -120,7 +120,8 @@ def dense(inputs: Singles, weight: Singles, bias: Singles, *, relu: bool = True)
     return out.reshape(len(bias), *inputs.shape[1:])
 
 
-def convolve(inputs: Singles, weight: Singles, bias: Singles) -> Singles:
+def convolve(inputs: Singles, weight: Singles, bias: Singles, stride: int = 1) -> Singles:
     """An unpadded 3 by 3 convolution of (channels, rows, columns, examples), then ReLU."""
-    patches = sliding_window_view(inputs, (3, 3), axis=(1, 2)).transpose(0, 4, 5, 1, 2, 3)
+    patches = sliding_window_view(inputs, (3, 3), axis=(1, 2))[:, ::stride, ::stride]
+    patches = patches.transpose(0, 4, 5, 1, 2, 3)
     return dense(patches.reshape(9 * len(inputs), *patches.shape[3:]), weight, bias)

@@ -1,12 +1,13 @@
 """What a training gives back, and how it is judged on episodes that it never met."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from apportion.pages.result import Result
 from apportion.sites.learning.options import TRAIN
 from apportion.sites.learning.policy import LearnedPolicy
 from apportion.sites.learning.store import Progress
@@ -17,6 +18,9 @@ TRAINING, VALIDATION, TEST = range(3)
 """The uses of episodes: to learn from, to draw the curve, and to compare at the end."""
 
 LEARNED = "learned"
+
+PLAIN_RULES = {"epidemic": "oldest-first", "wildfire": "nearest-fire"}
+"""What a planner might do with no model at all."""
 
 
 def stream_seed(seed: int, use: int, offset: int = 0) -> int:
@@ -57,8 +61,8 @@ def compare(
     return pl.concat(tables)
 
 
-@dataclass(frozen=True, eq=False)
-class Training:
+@dataclass(frozen=True, eq=False, repr=False)
+class Training(Result):
     """A trained policy, and how it fares.
 
     Attributes:
@@ -71,7 +75,8 @@ class Training:
     policy: LearnedPolicy
     comparison: pl.DataFrame
     episodes: int
-    _progress: Progress
+    _progress: Progress = field(repr=False)
+    _site: Simulator[Any] = field(repr=False)
 
     @property
     def curve(self) -> pl.DataFrame:

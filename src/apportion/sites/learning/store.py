@@ -19,15 +19,17 @@ from apportion.core.errors import InputError
 from apportion.core.files import write_atomically
 from apportion.core.text import choose
 from apportion.sites.epidemic.model import Epidemic
-from apportion.sites.learning.policy import LearnedPolicy, Weights, weight_shapes
+from apportion.sites.learning.policy import LearnedPolicy, Weights
+from apportion.sites.learning.published import PublishedPolicy
 from apportion.sites.simulator import BatchPolicy
 from apportion.sites.wildfire.model import Wildfire
 
 FORMAT = "apportion trained policy"
-VERSION = 1
+VERSIONS = (1, 2)
+"""Version 2 adds the paper's network and the fixed start. A file with neither is version 1."""
 
 _SETTINGS, _TRAINER = "settings.json", "trainer/"
-_LARGEST = 20_000_000  # Bytes, unpacked. A real file has well under a hundredth of that.
+_LARGEST = 20_000_000  # Bytes, unpacked. The paper's network for the largest town has 15 MB.
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Progress:
         timesteps: The actions that PPO has learned from.
         finished: Whether the last run used up its budget, and was not interrupted.
         site: A fingerprint of the site, which tells whether a resumed run is on the same one.
+        as_published: Whether it is the paper's training, not ours.
+        fixed_start: Whether every episode begins with the outbreak that the seed draws.
     """
 
     units: tuple[int, ...]
@@ -61,6 +65,8 @@ class Progress:
     timesteps: int = 0
     finished: bool = False
     curve: tuple[CurvePoint, ...] = ()
+    as_published: bool = False
+    fixed_start: bool = False
 
 
 class Checkpoint(NamedTuple):
@@ -75,28 +81,53 @@ class _Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     format: str
-    version: Literal[1]
+    version: Literal[1, 2]
     kind: Literal["epidemic", "wildfire"]
     training: Progress | None
+    network: Literal["ours", "published"] = "ours"
+    town: str = ""
 
 
 def save_policy(policy: LearnedPolicy, path: str | Path) -> None:
-    """Write a trained policy's weights, atomically."""
+    """Write a trained policy's weights, atomically.
+
+    Args:
+        policy: A training's ``policy``.
+        path: The file. It cannot be resumed; for that, give ``out`` to ``train_policy``.
+
+    Example:
+        >>> save_policy(training.policy, "town.policy")  # doctest: +SKIP
+    """
     if not isinstance(policy, LearnedPolicy):
         raise InputError(f"policy must be a training's .policy, not {type(policy).__name__}")
     save_checkpoint(Checkpoint(policy, None, {}), path)
 
 
 def load_policy(path: str | Path) -> LearnedPolicy:
-    """Read a policy that ``apportion train`` or ``save_policy`` wrote. It needs no extra."""
+    """Read a policy that ``apportion train`` or ``save_policy`` wrote. It needs no extra.
+
+    Args:
+        path: The file, from this release or an earlier one.
+
+    Returns:
+        The policy, for a site's ``with_policy``.
+
+    Example:
+        >>> town = epidemic_location(1).with_policy(load_policy("town.policy"))  # doctest: +SKIP
+    """
     return load_checkpoint(path).policy
 
 
 def save_checkpoint(checkpoint: Checkpoint, path: str | Path) -> None:
     """Write a policy with all that its training needs to go on."""
     policy, progress = checkpoint.policy, checkpoint.progress
-    settings = {"format": FORMAT, "version": VERSION, "kind": policy.kind}
-    settings["training"] = progress and asdict(progress)
+    training = asdict(progress) if progress else {}
+    added = {name: True for name in ("as_published", "fixed_start") if training.pop(name, False)}
+    network = {}
+    if isinstance(policy, PublishedPolicy):
+        network = {"network": "published", "town": policy.town}
+    settings = {"format": FORMAT, "version": 2 if added or network else 1, "kind": policy.kind}
+    settings |= {"training": training | added or None, **network}
     trainer = {_TRAINER + name: array for name, array in checkpoint.trainer.items()}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -116,8 +147,11 @@ def load_checkpoint(path: str | Path) -> Checkpoint:
             name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(content))
             for name, content in members.items()
         }
-        names = [name for name in weight_shapes(settings.kind) if name in arrays]
-        policy = LearnedPolicy(settings.kind, {name: arrays[name] for name in names})
+        weights = {name: each for name, each in arrays.items() if not name.startswith(_TRAINER)}
+        if settings.network == "published":
+            policy: LearnedPolicy = PublishedPolicy(settings.kind, weights, settings.town)
+        else:
+            policy = LearnedPolicy(settings.kind, weights)
     except (ValueError, MemoryError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
     trainer = {n.removeprefix(_TRAINER): a for n, a in arrays.items() if n.startswith(_TRAINER)}
@@ -147,10 +181,10 @@ def _settings(text: bytes, path: str | Path) -> _Settings:
         raise _not_a_policy(path) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise _not_a_policy(path)
-    if document.get("version") != VERSION:
+    if document.get("version") not in VERSIONS:
         raise InputError(
             f"{path} is a policy of version {document.get('version')!r}, "
-            f"and this release of apportion reads version {VERSION}"
+            f"and this release of apportion reads versions up to {VERSIONS[-1]}"
         )
     try:
         return _Settings.model_validate(document)
@@ -182,6 +216,11 @@ def read_policy(policy: str | Path, kind: str, *, folder: str | Path = ".") -> s
                 raise InputError(
                     f"{error}, or a trained policy's path; {path} is no file"
                 ) from None
+    return read_trained(path, kind)
+
+
+def read_trained(path: str | Path, kind: str) -> LearnedPolicy:
+    """Read a trained policy that must be of one kind."""
     trained = load_policy(path)
     if trained.kind != kind:
         raise InputError(f"{path} was trained for {trained.kind}, not for {kind}")

@@ -15,6 +15,8 @@ from apportion.core.errors import InputError, missing_extra, warn
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.learning.mdp import make_mdp
 from apportion.sites.learning.options import TRAIN
+from apportion.sites.learning.policy import LearnedPolicy
+from apportion.sites.learning.published import MOST_PEOPLE, PublishedPolicy, town_digest
 from apportion.sites.learning.result import TRAINING, VALIDATION, mean_losses, stream_seed
 from apportion.sites.learning.store import Checkpoint, CurvePoint, Progress
 from apportion.sites.simulate.model import episode_length
@@ -75,12 +77,39 @@ def checked_amounts(units: ArrayLike) -> tuple[int, ...]:
 
 
 def new_progress(
-    site: Epidemic | Wildfire, units: tuple[int, ...], steps: int, seed: int, imitate: bool
+    site: Epidemic | Wildfire,
+    units: tuple[int, ...] | None,
+    steps: int | None,
+    seed: int | None,
+    *,
+    imitate: bool,
+    as_published: bool,
+    fixed_start: bool,
 ) -> Progress:
-    """The settings of a training that has not begun."""
+    """The settings of a training that has not begun, with defaults for those that are None."""
+    usual = (1,) if as_published and isinstance(site, Epidemic) else TRAIN["units"]
     return Progress(
-        units, episode_length(steps), whole_number(seed, "seed"), imitate, fingerprint(site)
+        units or usual,
+        episode_length(site.usual_steps if steps is None else steps),
+        whole_number(TRAIN["seed"] if seed is None else seed, "seed"),
+        imitate and not as_published,
+        fingerprint(site),
+        as_published=bool(as_published),
+        fixed_start=bool(fixed_start),
     )
+
+
+def training_site(site: Epidemic | Wildfire, progress: Progress) -> Epidemic | Wildfire:
+    """The site as a training meets it. One that the training cannot serve is refused."""
+    if progress.as_published and isinstance(site, Epidemic) and site.size > MOST_PEOPLE:
+        raise InputError(
+            f"the paper's network has weights for each person, and takes at most {MOST_PEOPLE:,}; "
+            f"the site has {site.size:,}. Train without --as-published"
+        )
+    if not progress.fixed_start:
+        return site
+    start: Any = site.start(seed=progress.seed)
+    return replace(site, observed=start)
 
 
 class Trainer:
@@ -151,14 +180,27 @@ class Trainer:
             raise missing_extra("training", "rl") from None
         site, progress = self._site, self.progress
         episodes = max(min(_MOST_NODES // engine(site).nodes, _EPISODES) // len(progress.units), 2)
-        mdps = [make_mdp(site, u, episodes, progress.steps, _ROLLOUTS) for u in progress.units]
-        if not any(self._losses("none")):
+        published = progress.as_published
+        rollouts = 0 if published else _ROLLOUTS
+        mdps = [
+            make_mdp(site, units, episodes, progress.steps, rollouts, published)
+            for units in progress.units
+        ]
+        if not any(unaided := self._losses("none")):
             raise InputError(f"nothing is lost at this {site.kind} site, so nothing can be learned")
         # A resumed run moves on to new episodes.
         seed = stream_seed(progress.seed, TRAINING, progress.timesteps)
         for index, mdp in enumerate(mdps):
             mdp.reset(seed + index)
-        return Learner(mdps, [max(lost, 1.0) for lost in self._losses("default")], seed)
+        scales = [lost / 10 for lost in unaided] if published else self._losses("default")
+        return Learner(mdps, [max(scale, 1.0) for scale in scales], seed, published)
+
+    def _policy(self) -> LearnedPolicy:
+        site, weights = self._site, self._learner.weights()
+        if not self.progress.as_published:
+            return LearnedPolicy(site.kind, weights)
+        town = town_digest(site) if isinstance(site, Epidemic) else ""
+        return PublishedPolicy(site.kind, weights, town)
 
     def _losses(self, policy: Any) -> tuple[float, ...]:
         seed = stream_seed(self.progress.seed, VALIDATION)
@@ -175,4 +217,4 @@ class Trainer:
 
     def _keep(self, **changes: Any) -> None:
         self.progress = replace(self.progress, **changes)
-        self.checkpoint = Checkpoint(self._learner.policy(), self.progress, self._learner.state())
+        self.checkpoint = Checkpoint(self._policy(), self.progress, self._learner.state())
