@@ -1,61 +1,72 @@
-"""Train a policy at each of the paper's locations, and judge it on 10,000 fresh episodes.
+"""Train a policy at the paper's locations, and judge it on 10,000 fresh episodes.
 
-python -m benchmarks.learning [SECONDS]
+python -m benchmarks.learning published|ours|fixed [SITE ...] [--timesteps N]
+
+A site is town1 to town5, forest1 or forest2; by default all of them. `fixed` is the published
+training from a fixed start, against the same from random starts.
 """
 
-import sys
+import argparse
+import time
+from dataclasses import replace
 
 import apportion
 from apportion.core.intervals import interval
-from benchmarks.harness import once, ratio
+from apportion.sites.learning.result import PLAIN_RULES
 
 EPISODES, SEED = 10_000, 2026
+SITES = {f"town{number}": apportion.epidemic_location(number) for number in range(1, 6)}
+SITES |= {f"forest{number}": apportion.wildfire_location(number) for number in (1, 2)}
+AMOUNTS = {"epidemic": (1,), "wildfire": (1, 4)}
+OUR_SECONDS = {"epidemic": 180, "wildfire": 60}
+PUBLISHED_TIMESTEPS = 500_000
 
 
-def losses(site, policy, units=1):
-    return apportion.simulate_site(
-        site.with_policy(policy), units, episodes=EPISODES, seed=SEED
-    ).losses
+def train(site, method, timesteps):
+    if method == "ours":
+        options = {"timesteps": timesteps, "seconds": None if timesteps else OUR_SECONDS[site.kind]}
+    else:
+        options = {"timesteps": timesteps or PUBLISHED_TIMESTEPS, "as_published": True}
+    began = time.process_time()
+    training = apportion.train_policy(site, episodes=2, fixed_start=method == "fixed", **options)
+    actions, seconds = training.curve["timesteps"][-1], time.process_time() - began
+    print(f"{method}: {actions:,} actions in {seconds:.0f} s of processor time", flush=True)
+    return training.policy
 
 
-def train(site, seconds):
-    return apportion.train_policy(site, seconds=seconds, episodes=2).policy
+def losses(site, policy, units):
+    # One call keeps the batches large, which a network needs to run at its best.
+    return -site.with_policy(policy).utilities(
+        None, units, steps=50, seed=SEED, episodes=range(EPISODES)
+    )
 
 
-def judge(name, site, policy, rival, target, units=1):
-    learned, default, plain = (losses(site, each, units) for each in (policy, "default", rival))
-    means = f"{learned.mean():.2f}, default {default.mean():.2f}, {rival} {plain.mean():.2f}"
-    saved = interval(default - learned)
-    print(f"{name}: learned {means}; saves {saved.low:.2f} to {saved.high:.2f} on default")
-    ratio(f"  learned over {rival}", learned.mean() / plain.mean(), at_most=target)
+def judge(name, site, policy, rivals):
+    for units in AMOUNTS[site.kind]:
+        learned = losses(site, policy, units)
+        print(f"{name}, units {units}: learned {learned.mean():.2f}")
+        for label, rival in rivals.items():
+            theirs = losses(site, rival, units)
+            saved = interval(theirs - learned)
+            print(f"  {label} {theirs.mean():.2f}; saves {saved.low:.2f} to {saved.high:.2f}")
 
 
-def epidemics(seconds):
-    towns = {number: apportion.epidemic_location(number) for number in range(1, 6)}
-    _, quick = once("train for 25 s on 100 people", lambda: train(towns[1], 25))
-    judge("location 1, after 25 s", towns[1], quick, "random", 0.9)
-    large = apportion.generate_epidemic(teens=200, adults=500, elderly=300)
-    once("train for 25 s on 1,000 people", lambda: train(large, 25))
-    policies = {}
-    for number, town in towns.items():
-        policies[number] = train(town, seconds)
-        judge(
-            f"location {number}, after {seconds:g} s", town, policies[number], "oldest-first", 0.8
-        )
-    judge("location 5 with 2 doses", towns[5], policies[5], "oldest-first", None, 2)
-    judge("location 5's policy at location 2", towns[2], policies[5], "oldest-first", None)
-
-
-def wildfires(seconds):
-    for number in (1, 2):
-        forest = apportion.wildfire_location(number)
-        policy = train(forest, seconds)
-        for crews in (1, 4):
-            name = f"fire {number}, after {seconds:g} s, crews {crews}"
-            judge(name, forest, policy, "nearest-fire", 1, crews)
+def measure(name, method, timesteps=None):
+    site = SITES[name]
+    rivals = {rule: rule for rule in ("default", PLAIN_RULES[site.kind], "random")}
+    policy = train(site, method, timesteps)
+    if method == "fixed":
+        rivals["from random starts"] = train(site, "published", timesteps)
+        site = replace(site, observed=site.start())
+    judge(name, site, policy, rivals)
+    return policy
 
 
 if __name__ == "__main__":
-    budget = float(sys.argv[1]) if sys.argv[1:] else 180.0
-    epidemics(budget)
-    wildfires(budget / 3)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("method", choices=["published", "ours", "fixed"])
+    parser.add_argument("sites", nargs="*", default=list(SITES))
+    parser.add_argument("--timesteps", type=int)
+    given = parser.parse_args()
+    for each in given.sites:
+        measure(each, given.method, given.timesteps)

@@ -24,7 +24,7 @@ class StudyFlags(TypedDict, total=False):
         ),
     ]
     timesteps: Annotated[
-        int, Option("Actions in each training of --train; far fewer with --quick.", "N", 750_000)
+        int, Option("Actions in each training of --train; far fewer with --quick.", "N", 500_000)
     ]
 
 

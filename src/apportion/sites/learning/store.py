@@ -126,7 +126,8 @@ def save_checkpoint(checkpoint: Checkpoint, path: str | Path) -> None:
     network = {}
     if isinstance(policy, PublishedPolicy):
         network = {"network": "published", "town": policy.town}
-    settings = {"format": FORMAT, "version": 2 if added or network else 1, "kind": policy.kind}
+    version = 2 if added or network else 1
+    settings: dict[str, Any] = {"format": FORMAT, "version": version, "kind": policy.kind}
     settings |= {"training": training | added or None, **network}
     trainer = {_TRAINER + name: array for name, array in checkpoint.trainer.items()}
     buffer = io.BytesIO()
