@@ -29,6 +29,41 @@ def test_each_rival_loses_what_its_own_backtest_does(budget, limits):
     assert limits or total(result, "perfect foresight") == pytest.approx(5 * unmet)
 
 
+REGIONS = {"region": ["Canyon", "Coast", "Foothills", "Lakes", "Ridge", "Valley"]}
+HELD, PRICES = {"on_hand": [150, 0, 20, 0, 30, 5]}, {"price": [1.5, 2, 3, 1, 2, 0.5]}
+
+
+@pytest.mark.parametrize(
+    ("columns", "limits"),
+    [
+        (HELD, {}),
+        (HELD | {"price": 2}, {"budget": 200}),
+        (HELD, {"budget": 100, "whole": True}),
+        (HELD | PRICES | {"pack": 6}, {"budget": 200}),
+        (HELD | {"product": list("aaabbb")}, {"supplies": {"a": 0, "b": 60}, "move_cost": 1}),
+    ],
+)
+def test_rivals_and_losses_count_the_stock(columns, limits):
+    forecasts = FORECASTS.filter(pl.col("event") < "2026-04-05")
+    options = {"regions": pl.DataFrame(REGIONS | columns), "fusion": "quantile", **limits, **COSTS}
+    result = apportion.backtest(forecasts, ACTUALS, **options)
+    alone = apportion.backtest(forecasts.filter(source="satellite"), ACTUALS, **options)
+    assert total(result, "satellite") == pytest.approx(alone.table["loss"].sum(), rel=2e-3)
+    known = ACTUALS.join(forecasts, on="event", how="semi")
+    seer = apportion.backtest(
+        known.rename({"actual": "forecast"}).with_columns(source=pl.lit("s"), sd=1e-9),
+        known,
+        **options,
+    )
+    assert total(result, "perfect foresight") == pytest.approx(seer.table["loss"].sum())
+    table = result.table.with_columns(
+        gap=pl.col("actual") - pl.col("on_hand") - pl.col("allocation")
+    )
+    by_hand = 5 * table["gap"].clip(0) + (-table["gap"]).clip(0) + (-table["allocation"]).clip(0)
+    assert table["loss"].to_list() == pytest.approx(by_hand.to_list())
+    assert result.calibration["realised"][0] == pytest.approx((table["gap"] > 1e-7).mean())
+
+
 def test_a_source_with_gaps_is_compared_on_its_own_cells():
     result = apportion.backtest(FORECASTS, ACTUALS, baseline="drones", **COSTS)
     cells = result.table.drop_nulls().join(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -18,7 +17,7 @@ from apportion.forecasts.read.panel import find_event
 from apportion.forecasts.trust.rules import Gradient
 from apportion.planning.backtest import Backtest, run_backtest
 from apportion.planning.options import PlanOptions
-from apportion.planning.plan import Plan, make_plan, with_labels
+from apportion.planning.plan import Plan, make_plan
 from apportion.planning.planner import Planner
 from apportion.planning.read import load, make_planner
 from apportion.planning.read_regions import read_previous
@@ -102,8 +101,7 @@ def backtest(
     """
     inputs = load(forecasts, actuals, options, executor)
     with time_limited(options.get("time_limit")):
-        result = run_backtest(inputs.panel, inputs.planner, inputs.region_names)
-    return replace(result, table=with_labels(result.table, inputs.planner, inputs.region_names))
+        return run_backtest(inputs.panel, inputs.planner, inputs.region_names)
 
 
 def sweep_backtests(

@@ -16,7 +16,7 @@ from apportion.core.intervals import ratio_interval
 from apportion.core.progress import track
 from apportion.core.text import counted, listed
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.replay import fuse_events, fused_sources
+from apportion.forecasts.replay import fused_sources
 from apportion.forecasts.round import by_source
 from apportion.forecasts.schedule import usable_cells
 from apportion.pages.result import Result
@@ -27,6 +27,7 @@ from apportion.planning.plan import (
     plan_table,
     trust_over_time,
     warn_about_radius,
+    with_labels,
 )
 from apportion.planning.planner import EventPlan, Planner, plan_events
 from apportion.planning.rivals import Rivals
@@ -38,7 +39,8 @@ _THIN = 0.5  # A rival that covers less than this share of the cells is listed l
 _LOSS_COLUMNS = ("event", "rival", "kind", "cells", "loss", "plan_loss", "foresight_loss")
 _LossRow = tuple[str, str, str, int, float, float, float | None]
 
-SHORTFALL = (pl.col("actual") - pl.col("allocation")).clip(0)
+HELD = pl.sum_horizontal(pl.col("^(allocation|on_hand)$"))
+SHORTFALL = (pl.col("actual") - HELD).clip(0)
 _ROUNDING = 1e-9 * pl.col("actual").abs()
 SHORT = SHORTFALL.gt(_ROUNDING)
 WITHIN = pl.col("actual").is_between(
@@ -81,21 +83,9 @@ class Backtest(Result):
 
 def run_backtest(panel: Panel, planner: Planner, region_names: Mapping[str, str]) -> Backtest:
     """Plan every event. The panel's held-out sources are the baselines."""
-    terms = planner.terms
-    replay = fuse_events(
-        panel,
-        planner.method,
-        lower=terms.lower,
-        upper=terms.upper,
-        joint=planner.risk_aversion > 0,
-        terms=terms,
-        rivals=True,
-    )
     columns, rows = [], list[_LossRow]()
-    for step, fused in track(
-        zip(plan_events(panel, planner), replay, strict=True), "Replaying events", len(panel.events)
-    ):
-        step = replace(step, fused=fused)
+    steps = plan_events(panel, planner, rivals=True)
+    for step in track(steps, "Replaying events", len(panel.events)):
         actuals = panel.actuals[step.fused.event, step.fused.regions]
         losses = step.terms.loss(step.allocation.amounts, actuals)
         columns.append(plan_columns(step) | {"actual": actuals, "loss": losses})
@@ -104,9 +94,11 @@ def run_backtest(panel: Panel, planner: Planner, region_names: Mapping[str, str]
     if not rows:
         raise InputError("a backtest needs actuals for the events and regions that were forecast")
     warn_about_radius(planner, step.allocation)
+    if planner.terms.on_hand.any():
+        warn("every event starts from the same stock on hand; to carry stock over, use restock")
     _warn_about_gaps(panel)
     by_event = pl.DataFrame(rows, _LOSS_COLUMNS, orient="row", infer_schema_length=None)
-    table = plan_table(panel, columns, planner.terms.whole)
+    table = with_labels(plan_table(panel, columns, planner.terms.in_units), planner, region_names)
     return Backtest(
         table,
         _compare(rows, planner.method.seed),
@@ -125,10 +117,13 @@ def _score(
 ) -> list[_LossRow]:
     fused, known = step.fused, ~np.isnan(actuals)
     assert fused.rivals is not None and fused.equal is not None
-    rivals = Rivals(step.terms, step.allocation.amounts, actuals)
+    terms, fair = step.terms, step.allocation.fair_minimum
+    if fair is not None:  # Every rival owes the regions what the plan does.
+        terms = replace(terms, minimum=fair, fair_share=0.0)
+    rivals = Rivals(terms, step.allocation.amounts, actuals)
     event, count = panel.events[fused.event], int(known.sum())
     ours, best = float(losses[known].sum()), rivals.foresight(known)
-    equal = planner.solve(fused.equal, step.terms).amounts
+    equal = planner.solve(fused.equal, terms).amounts
     plain = float(step.terms.loss(equal, actuals)[known].sum())
     regions = fused.regions if len(fused.regions) < len(panel.regions) else slice(None)
     textbook = fused.rivals.textbook[None, :, regions]

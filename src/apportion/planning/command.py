@@ -9,20 +9,16 @@ from apportion.console.flags import Json, Out, Report, Scheduler, Workers, with_
 from apportion.console.output import (
     check_outputs,
     print_json,
-    print_table,
     print_text,
     write_outputs,
 )
 from apportion.core.errors import InputError
 from apportion.core.options import number_or_name
-from apportion.core.text import counted
 from apportion.forecasts.options import RuleFlags, with_rule
 from apportion.planning.options import PlanOptions, TrustOptions
 
 if TYPE_CHECKING:
     import polars as pl
-
-    from apportion.planning.review import TrustReview
 
 Forecasts = Annotated[
     list[Path] | None,
@@ -34,13 +30,6 @@ Forecasts = Annotated[
     ),
 ]
 Actuals = Annotated[Path | None, Option(metavar="FILE", help="A table of event, region, actual.")]
-
-_SHOWN = 5  # Sources in the printed history and pairs.
-_LEGEND = (
-    "Losses are means an event, on the cells that the rival covers. A ratio below 1 means that the "
-    "plan lost less than the rival; ratio_low and ratio_high give its 95% interval, from 8 events "
-    "on. regret_ratio counts only the loss beyond that of perfect foresight."
-)
 
 
 @with_options
@@ -133,8 +122,9 @@ def backtest(
 ) -> None:
     """Replay history, and see how the plans would have done.
 
-    Plans every event with only what was known at the time, and compares the loss with equal
-    trust, each source alone, each baseline and perfect foresight. --out holds every plan.
+    Plans every event with only what was known at the time, and compares the loss with the
+    textbook rule, equal trust, each source alone, each baseline and perfect foresight. --out holds
+    every plan.
 
     \b
     Example, after `apportion demo --folder .`:
@@ -143,6 +133,8 @@ def backtest(
     from apportion.core.parallel import open_executor
     from apportion.pages.report import build_page
     from apportion.planning import api
+    from apportion.planning.page.backtest import cautions
+    from apportion.planning.printing import print_comparison
 
     check_outputs(out, report, [*(forecasts or ()), actuals, *options.values()])
     given: dict[str, Any] = with_rule(options, rule) | {"forecasts": forecasts, "actuals": actuals}
@@ -158,13 +150,13 @@ def backtest(
         write_outputs(out, result.table, report, lambda: build_page(result))
         table = result.comparison
         summary = {"comparison": table, "plans": result.table, "settings": result.settings}
+        summary |= {"calibration": result.calibration, "revised_actuals": result.revised_actuals}
     if json:
         print_json(summary)
         return
-    print_table(
-        table, f"The plans against their rivals, over {counted(max(table['events']), 'event')}"
-    )
-    print_text(_LEGEND)
+    print_comparison(table)
+    if sweep is None:
+        print_text(*cautions(result))
 
 
 def _sweep(text: str, given: dict[str, Any], workers: int, scheduler: str | None) -> "pl.DataFrame":
@@ -202,6 +194,7 @@ def trust(
     """
     from apportion.pages.report import build_page
     from apportion.planning import api
+    from apportion.planning.printing import print_trust
 
     check_outputs(out, report, [*(forecasts or ()), actuals, *options.values()])
     review = api.review_trust(forecasts, actuals, **with_rule(options, rule))
@@ -209,38 +202,4 @@ def trust(
     if json:
         print_json(vars(review))
     else:
-        _print_trust(review)
-
-
-def _print_trust(review: "TrustReview") -> None:
-    import polars as pl
-
-    rounded = pl.col(pl.Float64).round(3)
-    shares = pl.col("trust", "mean_trust", "covered", "coverage_50", "coverage_90").round(3)
-    print_table(review.sources.with_columns(shares), "Sources (bias is forecast less actual)")
-    top = review.sources["source"].head(_SHOWN).to_list()
-    some = f" (the {_SHOWN} most trusted)" if review.sources.height > _SHOWN else ""
-    history = review.trust_history
-    wide = history.select(pl.col("event").unique(maintain_order=True)).with_columns(
-        history.filter(source=name)["trust"].alias(f"{name} ")
-        for name in top
-        if name in history["source"]
-    )
-    step = -(-wide.height // 8)
-    print_table(
-        wide.reverse().gather_every(step).reverse().with_columns(rounded), f"Trust over time{some}"
-    )
-    pairs = review.dominance.filter(pl.col("source").is_in(top), pl.col("rival").is_in(top))
-    print_table(
-        pairs.with_columns(rounded), f"Chance of the smaller error, with a 95% interval{some}"
-    )
-    regions = review.regions.group_by("region").agg(pl.col("settled", "dominant").any())
-    settled, count = regions["settled"].sum(), regions.height
-    print_text(
-        f"{review.dominant} dominates every other source."
-        if review.dominant is not None
-        else "No source dominates all the others.",
-        f"{regions['dominant'].sum()} of {count} regions have a dominant source, and trust "
-        + (f"has settled in {settled}." if settled else "is not settled in any."),
-        "--json and --report give every pair, and each region's settled interval.",
-    )
+        print_trust(review)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ from apportion.core.arrays import Floats
 from apportion.core.errors import InputError, warn
 from apportion.core.options import as_labels, changed_settings
 from apportion.core.text import counted, listed
+from apportion.forecasts.cautions import warn_about_sources
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.replay import Fused, fused_sources
+from apportion.forecasts.replay import fused_sources
 from apportion.pages.result import Result
 from apportion.planning import stock
 from apportion.planning.options import PlanOptions
@@ -40,6 +40,8 @@ class Plan(Result):
         history: How many earlier events it learned from.
         settings: The settings used, as plain values.
         region_names: Longer names for the regions, where they are known.
+        trust_history: Event, source and trust up to this event, averaged over the regions where
+            sources compete.
         transfers: From, to, amount and cost of the stock that is moved between regions.
         products: Product, supply, allocation and expected_shortfall, where there are products.
         changes: Region, previous, allocation and change, if a previous plan was given.
@@ -53,19 +55,13 @@ class Plan(Result):
     history: int
     settings: Mapping[str, object]
     region_names: Mapping[str, str]
+    trust_history: pl.DataFrame
     transfers: pl.DataFrame
     products: pl.DataFrame | None
     changes: pl.DataFrame | None
     _terms: StockTerms = field(repr=False)
     _panel: Panel = field(repr=False)
     _recipe: Planner = field(repr=False)
-
-    @cached_property
-    def trust_history(self) -> pl.DataFrame:
-        """Event, source and trust up to this event, averaged over the regions."""
-        events = range(self._panel.events.index(self.event) + 1)
-        replay = self._recipe.fuse(self._panel, events)
-        return trust_over_time(self._panel, {fused.event: mean_trust(fused) for fused in replay})
 
 
 def make_plan(
@@ -82,11 +78,12 @@ def make_plan(
     _require_coverage(panel, usable, event)
     step = next(plan_events(panel, planner, event))
     _say_what_was_assumed(panel, planner, step)
-    regions, sources = np.nonzero(step.fused.trust)
+    fused = step.fused
+    regions, slots = np.nonzero(fused.blend.trust.T)
     trust = {
         "region": labels(panel.regions, regions),
-        "source": labels(panel.sources, sources),
-        "trust": step.fused.trust[regions, sources],
+        "source": labels(panel.sources, fused.sources[slots, regions]),
+        "trust": fused.blend.trust[slots, regions],
     }
     names = [panel.regions[k] for k in step.fused.regions]
     called = [region_names.get(name, name) for name in names]
@@ -106,6 +103,7 @@ def make_plan(
         step.fused.history,
         describe(panel, planner),
         region_names,
+        trust_over_time(panel, fused.trust_history),
         stock.transfers_table(names, step.terms, step.allocation.amounts),
         stock.products_table(step.terms, step.allocation),
         changes,
@@ -126,7 +124,12 @@ def warn_about_radius(planner: Planner, allocation: Allocation) -> None:
 def _require_coverage(panel: Panel, usable: np.ndarray, event: int) -> None:
     rows = panel.rows(event)
     missing = np.setdiff1d(panel.region_index[: rows.stop], panel.region_index[rows][usable[rows]])
-    if len(missing):
+    if len(missing) and panel.regions_vary and usable[rows].any():
+        warn(
+            f"event {panel.events[event]} has no forecast for {counted(len(missing), 'region')}, "
+            f"so the plan gives nothing to {listed((panel.regions[k] for k in missing), 200)}"
+        )
+    elif len(missing):
         raise InputError(
             f"event {panel.events[event]} has no forecast for {counted(len(missing), 'region')}: "
             f"{listed(panel.regions[k] for k in missing)}. Add one, plan another event with "
@@ -136,7 +139,9 @@ def _require_coverage(panel: Panel, usable: np.ndarray, event: int) -> None:
 
 def _say_what_was_assumed(panel: Panel, planner: Planner, step: EventPlan) -> None:
     method, fused = planner.method, step.fused
-    if not fused.history:
+    if not fused.history and set(panel.sources) <= set(panel.built_in):
+        warn("the history is too short to test any forecast on, so the range of demand is a guess")
+    elif not fused.history:
         trust = "equally" if method.start is None else "as given"
         warn(
             f"there is no history to learn from before event {panel.events[fused.event]}, so the "
@@ -145,12 +150,12 @@ def _say_what_was_assumed(panel: Panel, planner: Planner, step: EventPlan) -> No
         )
     if not fused.scenarios.spread().max() > 1e-12 * np.abs(fused.scenarios.values).max():
         warn("the fused forecast has no spread, so this plan treats demand as certain")
-    if fused.wild is not None and len(wild := np.argwhere(fused.wild & (fused.trust == 0))):
-        cells = (f"{panel.sources[source]} in {panel.regions[region]}" for region, source in wild)
-        warn(
-            f"set aside {counted(len(wild), 'forecast')} over five times, or under a fifth of, "
-            f"what the other sources and the latest actual suggest: {listed(cells, 4)}"
-        )
+    # What a minimum, a pack or a budget spent in full forces says nothing about the forecasts.
+    terms, amounts = step.terms, step.allocation.amounts
+    chosen = np.where(amounts > terms.minimum, amounts - terms.whole * terms.pack, 0.0)
+    if terms.spend_all:
+        chosen = np.minimum(chosen, fused.scenarios.values.max(axis=0))
+    warn_about_sources(panel, fused, chosen, method.lag)
     warn_about_radius(planner, step.allocation)
 
 
@@ -209,11 +214,6 @@ def plan_table(panel: Panel, events: Sequence[dict[str, Floats]], whole: bool) -
     return table.cast({"allocation": pl.Int64}) if whole else table
 
 
-def mean_trust(fused: Fused) -> Floats:
-    """(n_sources,) each source's weight at one event, averaged over the regions."""
-    return fused.trust[fused.regions].mean(axis=0)
-
-
 def trust_over_time(panel: Panel, trust: dict[int, Floats]) -> pl.DataFrame:
     """Event, source and trust, for every source that ever had any."""
     shares = np.array(list(trust.values()))
@@ -249,8 +249,13 @@ def describe(panel: Panel, planner: Planner) -> dict[str, object]:
     if planner.by_service_level:
         levels = terms.under / np.maximum(terms.under + terms.over, 1e-300)
         settings["service_level"] = _one_or_range(levels.round(9))
+    if planner.options["supplies"]:
+        supplies = planner.options["supplies"]
+        settings["supplies"] = dict(supplies) if len(supplies) <= 12 else len(supplies)
     if terms.priced:
         settings["price"] = _one_or_range(terms.price)
+    if panel.actuals_file:
+        settings["actuals"] = panel.actuals_file
     options: Mapping[str, Any] = planner.options
     settings |= {name: options[name] for name in ("target", "horizon") if options[name] is not None}
     if excluded := as_labels(options["exclude_regions"]):

@@ -11,7 +11,8 @@ from apportion.core.arrays import Floats
 from apportion.core.scenarios import Scenarios
 from apportion.forecasts.method import Method
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.replay import Fused, fuse_events, usable_from
+from apportion.forecasts.replay import Fused, fuse_events
+from apportion.forecasts.schedule import usable_from
 from apportion.planning.options import PlanOptions
 from apportion.robust.allocation import radius_matters
 from apportion.robust.cvar import MeanCVaR
@@ -58,8 +59,11 @@ class Planner:
         """Whether the radius is worked out at each event."""
         return self.auto_radius or self.confidence > 0
 
-    def fuse(self, panel: Panel, events: Collection[int] | None = None) -> Iterator[Fused]:
+    def fuse(
+        self, panel: Panel, events: Collection[int] | None = None, rivals: bool = False
+    ) -> Iterator[Fused]:
         """Replay the panel under this planner's method and support."""
+        plain = self.terms.one_pool and not self.terms.on_hand.any()
         return fuse_events(
             panel,
             self.method,
@@ -67,7 +71,9 @@ class Planner:
             upper=self.terms.upper,
             joint=self.risk_aversion > 0,
             events=events,
-            terms=self.terms if self.terms.one_pool else self.terms.costs_only(),
+            terms=self.terms if plain else self.terms.costs_only(),
+            rivals=rivals,
+            executor=self.executor,
         )
 
     def solve(self, scenarios: Scenarios, terms: StockTerms) -> StockAllocation:
@@ -86,17 +92,21 @@ class EventPlan:
     allocation: StockAllocation
 
 
-def plan_events(panel: Panel, planner: Planner, only: int | None = None) -> Iterator[EventPlan]:
-    """Plan every event in order, or only one."""
+def plan_events(
+    panel: Panel, planner: Planner, only: int | None = None, *, rivals: bool = False
+) -> Iterator[EventPlan]:
+    """Plan every event in order, or only one. ``rivals`` asks for their forecasts too."""
     if planner.auto_radius and radius_matters(planner.terms):
-        yield from _validated(panel, planner, only)
+        yield from _validated(panel, planner, only, rivals)
         return
-    for fused in planner.fuse(panel, None if only is None else [only]):
+    for fused in planner.fuse(panel, None if only is None else [only], rivals):
         terms = _terms_for(fused, planner)
         yield EventPlan(fused, terms, planner.solve(fused.scenarios, terms))
 
 
-def _validated(panel: Panel, planner: Planner, only: int | None) -> Iterator[EventPlan]:
+def _validated(
+    panel: Panel, planner: Planner, only: int | None, rivals: bool
+) -> Iterator[EventPlan]:
     """Plan with each candidate radius, and act on the one that earlier events speak for."""
     criterion = MeanCVaR(planner.risk_aversion, planner.tail) if planner.risk_aversion else None
     validator = RadiusValidator(_MULTIPLES, criterion, _VALIDATED)
@@ -109,7 +119,7 @@ def _validated(panel: Panel, planner: Planner, only: int | None) -> Iterator[Eve
             only,
         ]
     waiting: list[tuple[int, Floats]] = []
-    for fused in planner.fuse(panel, events):
+    for fused in planner.fuse(panel, events, rivals):
         for event, losses in waiting:
             if usable[event] <= fused.event:
                 validator.record(losses)

@@ -16,8 +16,9 @@ from apportion.robust.allocation import optimise
 from apportion.robust.newsvendor.adversary import Adversary
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.fill import critical_levels, fill
-from apportion.robust.newsvendor.problem import Terms
+from apportion.robust.stock.terms import StockTerms
 
+_CLOSE = 1e-3  # How near to its best packs a source must come; foresight must reach them.
 _BELOW = np.r_[0.0, SLICE_WEIGHTS.cumsum()][None]
 # Each scenario lies this far along the way from one quantile level to the next.
 _LEFT = np.minimum((SLICES != 0).argmax(axis=0), len(SLICES) - 2)
@@ -28,9 +29,13 @@ _ALONG = SLICES[_LEFT + 1, np.arange(len(_LEFT))]
 class Rivals:
     """One event's terms, the amounts of the plan under test, and the actuals (NaN if unknown)."""
 
-    terms: Terms
+    terms: StockTerms
     amounts: Floats
     actuals: Floats
+
+    @property
+    def _unspent(self) -> float:
+        return self.terms.budget - float(self.terms.price @ self.amounts)
 
     def foresight(self, cells: Bools) -> float:
         """The least loss in these regions, for a planner who knew the actuals."""
@@ -51,10 +56,11 @@ class Rivals:
         levels = critical_levels(terms, np.zeros(1))[:, 0] - 1e-10
         slices = np.where(levels > 0, _BELOW[0, 1:-1].searchsorted(levels), -1)
         amounts = self._bought(quantiles, cells, np.broadcast_to(slices, cells.shape))
-        binding = total(amounts - self.amounts) + self.amounts.sum() > terms.budget
-        if terms.whole or terms.spend_all or len(terms.rows):
+        binding = total(terms.price * (amounts - self.amounts)) > self._unspent
+        shared = len(terms.rows) or terms.movable.any() or (terms.supplies < np.inf).any()
+        if terms.whole or terms.spend_all or shared:
             binding[:] = True
-        elif terms.same_costs and binding.any():
+        elif terms.same_costs and not np.ptp(terms.price) and binding.any():
             spent = self._spend_alike(quantiles, cells, sources, count)
             amounts = np.where(binding[sources], spent, amounts)
             binding[:] = False
@@ -65,7 +71,7 @@ class Rivals:
             own[:, regions], covered[regions] = quantiles[slots, :, regions].T, True
             values = from_quantile_functions(own).values.T
             values = np.minimum(np.maximum(values, terms.lower[:, None]), terms.upper[:, None])
-            losses[source] = self._loss(EmpiricalCDF(values, _BELOW), covered)
+            losses[source] = self._loss(EmpiricalCDF(values, _BELOW), covered, _CLOSE)
         return losses
 
     def _bought(self, quantiles: Floats, cells: Bools, slices: Ints) -> Floats:
@@ -78,7 +84,8 @@ class Rivals:
         values = np.minimum(
             np.maximum(low + _ALONG[slices] * (high - low), terms.lower), terms.upper
         )
-        values = np.minimum(np.maximum(values * (slices >= 0), terms.minimum), terms.maximum)
+        values = (values - terms.on_hand) * (slices >= 0)
+        values = np.minimum(np.maximum(values, terms.minimum), terms.maximum)
         return np.where(cells, values, self.amounts)
 
     def _spend_alike(self, quantiles: Floats, cells: Bools, sources: Ints, count: int) -> Floats:
@@ -87,7 +94,7 @@ class Rivals:
         With the same costs everywhere, a source stops at one quantile level in all its regions.
         Bisection finds the two scenarios between which its budget runs out.
         """
-        total, room = partial(by_source, sources, count), self.terms.budget - self.amounts.sum()
+        total, room = partial(by_source, sources, count), self._unspent / self.terms.price[0]
         low, high = np.full((2, count), [[-1], [len(SLICE_WEIGHTS) - 1]])
         while (high - low).max() > 1:
             middle = (low + high) // 2
@@ -98,15 +105,25 @@ class Rivals:
         share = divide(room - total(base - self.amounts), total(step))
         return base + np.clip(share, 0, 1)[sources] * step
 
-    def _loss(self, cdf: EmpiricalCDF, cells: Bools) -> float:
+    def _loss(self, cdf: EmpiricalCDF, cells: Bools, tolerance: float = 0.0) -> float:
         terms = replace(
             self.terms,
             radius=0.0,
             minimum=np.where(cells, self.terms.minimum, self.amounts),
             maximum=np.where(cells, self.terms.maximum, self.amounts),
         )
-        if terms.whole or len(terms.rows):
-            amounts = optimise(cdf, terms).amounts
+        if not terms.one_pool:
+            from apportion.robust.stock.expected import minimise_expected_loss
+
+            amounts = minimise_expected_loss(cdf, terms, tolerance).amounts
         else:
-            amounts, _ = fill(cdf, Adversary(terms, np.inf))
+            net = (
+                replace(cdf, values=cdf.values - terms.on_hand[:, None])
+                if terms.on_hand.any()
+                else cdf
+            )
+            if terms.whole or len(terms.rows):
+                amounts = optimise(net, terms.net_of_stock()).amounts
+            else:
+                amounts, _ = fill(net, Adversary(terms, np.inf))
         return float(terms.loss(amounts, self.actuals)[cells].sum())

@@ -29,10 +29,9 @@ def stock_facts(plan: Plan) -> list[str]:
         whole = format_number(terms.budget + terms.reserve)
         facts.append(f"A reserve of {format_number(terms.reserve)} is held back from the {whole}.")
     if plan.transfers.height:
-        moved, paid = (format_number(sum(plan.transfers[n]), 3) for n in ("amount", "cost"))
+        paid = format_number(sum(plan.transfers["cost"]), 3)
         facts.append(
-            f"Move {moved} {plan.settings.get('unit', 'units')} between regions, in "
-            f"{counted(plan.transfers.height, 'transfer')}; that makes up {paid} of the loss."
+            f"Moving stock takes {counted(plan.transfers.height, 'transfer')}, at a cost of {paid}."
         )
     elif terms.movable.any():
         facts.append("No transfer is worth its cost.")

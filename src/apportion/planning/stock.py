@@ -82,7 +82,8 @@ def warn_of_starvation(step: EventPlan, planner: Planner, names: Sequence[str]) 
     if cost < _SMALL_GAIN:
         starved = starved[plan.need_met[starved].argsort(kind="stable")]
         met = [
-            f"{names[k]!r} ({share_text(plan.need_met[k])} of its need met)" for k in starved[:4].tolist()
+            f"{names[k]!r} ({share_text(plan.need_met[k])} of its need met)"
+            for k in starved[:4].tolist()
         ]
         more = f" and {len(starved) - 4:,} more" if len(starved) > 4 else ""
         warn(
@@ -100,7 +101,7 @@ def warn_of_missed_service(step: EventPlan, names: Sequence[str]) -> None:
     if len(missed):
         warn(
             f"the limits or the packs keep {counted(len(missed), 'region')} below the service "
-            f"level: {listed(names[k] for k in missed)}"
+            f"level: {listed(names[k] for k in missed.tolist())}"
         )
 
 

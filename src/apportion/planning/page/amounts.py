@@ -11,8 +11,10 @@ from apportion.core.arrays import Floats
 from apportion.core.text import counted
 from apportion.pages import style
 from apportion.pages.content import Chart, Section
-from apportion.planning.page.words import amount, called, joined, percent, what_loss_is
+from apportion.planning.backtest import HELD
+from apportion.planning.page.words import amount, called, joined, percent, unit, what_loss_is
 from apportion.robust.allocation import Allocation
+from apportion.robust.stock.terms import StockTerms
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,13 +24,18 @@ LIKELY = 0.5
 
 _MOST_NAMED = 6
 _MOST_ROWS = 60
+_MANY = 1000
 _UNEVEN = 25  # Demands that differ by more than this factor go on a logarithmic scale.
 
 
 def who_gets_what(table: pl.DataFrame) -> str:
     """Name the largest amounts in a plan's table, which has a ``name`` column."""
-    ranked = table.sort("allocation", descending=True, maintain_order=True)
-    named = table.height if table.height <= _MOST_NAMED else _MOST_NAMED - 2
+    ranked = table.filter(pl.col("allocation") > 0).sort(
+        "allocation", descending=True, maintain_order=True
+    )
+    if ranked.is_empty():
+        return "no region gets anything."
+    named = ranked.height if ranked.height <= _MOST_NAMED else _MOST_NAMED - 2
     # Without its verb, a name that ends in a digit would run into the amount.
     terse = not ranked["name"].str.contains(r"\d$").any()
     shares = [
@@ -36,8 +43,12 @@ def who_gets_what(table: pl.DataFrame) -> str:
         for index, (name, given) in enumerate(ranked["name", "allocation"].head(named).iter_rows())
     ]
     if rest := ranked["allocation"][named:].to_list():
-        shares.append(f"the other {len(rest):,} regions share {amount(sum(rest))}")
-    return f"{joined(shares, _MOST_NAMED)}."
+        shares.append(f"{len(rest):,} other regions share {amount(sum(rest))}")
+    text = f"{joined(shares, _MOST_NAMED)}."
+    if none := table.filter(pl.col("allocation") == 0)["name"].to_list():
+        names = joined((called(name, "region") for name in none), noun="other region")
+        text += f" Nothing goes to {names}."
+    return text
 
 
 def where_short(table: pl.DataFrame) -> str:
@@ -52,10 +63,14 @@ def where_short(table: pl.DataFrame) -> str:
         f", most of all in {called(worst, 'region')} ({amount(most)})." if table.height > 1 else "."
     )
     if likely.is_empty():
-        highest = percent(max(ranked["shortfall_chance"]))
-        return (
-            f"A shortfall is not likely in any one region: the highest chance is {highest}. {total}"
-        )
+        chances = ranked["shortfall_chance"].to_list()
+        low, high = percent(min(chances)), percent(max(chances))
+        text = f"The chance of a shortfall is {low if low == high else f'up to {high}'}"
+        if table.height > 1:
+            text += " in each region" if low == high else " in a region"
+        if table.height > 1 and (count := round(sum(chances))):
+            text += f", so about {count:,} of the {table.height:,} will run short"
+        return f"{text}. {total}"
     low, high = (percent(end(likely["shortfall_chance"])) for end in (min, max))
     where = joined((called(name, "region") for name in likely["name"]), noun="other region")
     if likely.height == table.height > 1:
@@ -66,8 +81,9 @@ def where_short(table: pl.DataFrame) -> str:
 
 def scarcity(table: pl.DataFrame, settings: Mapping[str, object]) -> list[str]:
     """Warn when the budget is so short that the loss cannot tell one split from another."""
-    scarce = (table["allocation"] < table["demand_p05"]) | (table["allocation"] == 0)
+    scarce = (table.select(HELD).to_series() < table["demand_p05"]) | (table["allocation"] == 0)
     alike = isinstance(settings["under"], float) and table.height > 1
+    alike &= "price" not in settings and "fair_share" not in settings
     budget = settings["budget"]
     spent = isinstance(budget, float) and 0 < budget < sum(table["allocation"]) * (1 + 1e-9)
     if not (alike and spent and scarce.all()):
@@ -75,7 +91,7 @@ def scarcity(table: pl.DataFrame, settings: Mapping[str, object]) -> list[str]:
     return [
         "The budget is so far below demand that a unit is almost sure to be used wherever it goes, "
         "so many other splits would lose about as much. To guarantee a region a share, give it a "
-        "minimum."
+        "minimum, or set a fair share."
     ]
 
 
@@ -83,16 +99,17 @@ def worth_of_more(allocation: Allocation, settings: Mapping[str, object]) -> str
     """Say what one more unit of budget is worth."""
     price, loss = allocation.shadow_price, loss_name(allocation, settings)
     if settings["budget"] is None:
-        return "No budget was set, so nothing is held back for want of one."
-    if price == 0:
-        return f"One more unit of budget is worth nothing: it would not lower the {loss}."
+        return "No budget was set" + (", beyond the supplies." if "supplies" in settings else ".")
+    more = "One more unit of money" if "price" in settings else "One more unit of budget"
+    if abs(price) * float(allocation.amounts.sum() or 1) <= 1e-9 * allocation.objective:
+        return f"{more} is worth nothing: it would not lower the {loss}."
     if price < 0:
         return (
             f"The budget must be spent in full, even where it is not needed: one more unit would "
             f"raise the {loss} by {amount(-price)}."
         )
     return (
-        f"One more unit of budget is worth {amount(price)}: it would take that much off the "
+        f"{more} is worth {amount(price)}: it would take that much off the "
         f"{loss} of {amount(allocation.objective)}."
     )
 
@@ -105,7 +122,7 @@ def loss_name(allocation: Allocation, settings: Mapping[str, object]) -> str:
     return "worst-case expected loss" if robust else "expected loss"
 
 
-def range_chart(table: pl.DataFrame) -> Chart:
+def range_chart(table: pl.DataFrame, units: str = "units") -> Chart:
     """Each region's allocation against its range of demand, and the actual if the table has it."""
     ranked = table.sort("demand_median", "allocation", descending=True, maintain_order=True)
     shown = ranked.head(_MOST_ROWS)
@@ -116,19 +133,31 @@ def range_chart(table: pl.DataFrame) -> Chart:
         caption += " The scale is logarithmic, so that small regions can be read too."
     if shown.height < table.height:
         caption += f" These are the {shown.height} largest of {counted(table.height, 'region')}."
-    draw = partial(_draw_ranges, shown, uneven)
+    draw = partial(_draw_ranges, shown, uneven, units)
     return Chart("Allocation against demand", draw, caption, style.rows_size(shown.height))
 
 
-def _draw_ranges(table: pl.DataFrame, uneven: bool, figure: "Figure") -> None:
+def _draw_ranges(table: pl.DataFrame, uneven: bool, units: str, figure: "Figure") -> None:
     axes, rows = figure.subplots(), np.arange(table.height)
-    low, high, given = (table[n].to_numpy() for n in ("demand_p05", "demand_p95", "allocation"))
+    low, high, given = table.select("demand_p05", "demand_p95", HELD).to_numpy().T
+    held = "allocation"
+    if "on_hand" in table.columns:
+        held = "on hand plus allocation"
+        axes.plot(
+            table["on_hand"],
+            rows,
+            "s",
+            color=style.MUTED,
+            mfc="none",
+            label="on hand",
+            clip_on=False,
+        )
     axes.barh(rows, high - low, 0.62, low, color=style.PALE_BLUE, label="range of demand")
     axes.plot(table["demand_median"], rows, "|", color=style.MUTED, ms=7, label="median")
     likely = table["shortfall_chance"].to_numpy() > LIKELY + 1e-9
     for chosen, mark, colour, name in (
-        (~likely, "o", style.BLUE, "allocation"),
-        (likely, "D", style.ORANGE, "allocation, shortfall likely"),
+        (~likely, "o", style.BLUE, held),
+        (likely, "D", style.ORANGE, f"{held}, shortfall likely"),
     ):
         if chosen.any():
             axes.plot(given[chosen], rows[chosen], mark, color=colour, label=name, clip_on=False)
@@ -137,9 +166,9 @@ def _draw_ranges(table: pl.DataFrame, uneven: bool, figure: "Figure") -> None:
     if uneven:
         decade = 10 ** np.floor(np.log10(high[high > 0].min()))
         axes.set_xscale("symlog", linthresh=max(decade, 10 ** np.floor(np.log10(high.max()) - 3)))
-    if not (uneven and min(low.min(), given.min()) > 0):
+    if not (uneven and min(low.min(), given.min()) > 0 and held == "allocation"):
         axes.set_xlim(left=min(low.min(), 0))
-    axes.set_xlabel("units")
+    axes.set_xlabel(units)
     axes.tick_params(axis="x", labeltop=table.height > 20)
     style.row_axis(axes, table["name"].to_list())
     style.legend(figure)
@@ -149,15 +178,31 @@ def budget_section(
     allocation: Allocation, table: pl.DataFrame, settings: Mapping[str, object]
 ) -> Section:
     """The least loss at each budget, on either side of what the plan gives out."""
-    given, loss = float(allocation.amounts.sum()), loss_name(allocation, settings)
-    low = 0.6 * min(given, float(table["demand_median"].sum()))
-    high = 1.15 * max(given, float(table["demand_p95"].sum())) or 1.0
-    # A risk-averse plan is a linear program for each budget.
-    budgets = np.append(np.linspace(low, high, 7 if settings.get("risk_aversion") else 33), given)
-    budgets = np.unique(budgets.round() if settings.get("whole") else budgets)
+    terms, loss = allocation._problem.terms, loss_name(allocation, settings)
+    assert isinstance(terms, StockTerms)
+    given = max(float(terms.price @ allocation.amounts), 0.0)
+    usual, most = (
+        float(terms.price @ np.maximum(table[name].to_numpy() - terms.on_hand, 0.0))
+        for name in ("demand_median", "demand_p95")
+    )
+    low, high = 0.6 * min(given, usual), 1.15 * max(given, most) or 1.0
+    slow = settings.get("risk_aversion") or not terms.one_pool or table.height > _MANY
+    budgets = np.linspace(low, high, 9 if slow else 33)
+    if terms.whole and terms.one_pool:
+        budgets = budgets.round()
+    budgets = np.unique(np.append(budgets, given))
     losses = allocation.loss_curve(budgets)
     feasible = np.isfinite(losses)
-    draw = partial(_draw_curve, budgets[feasible], losses[feasible], allocation, loss)
+    axis = ("budget, in money" if terms.priced else f"budget, in {unit(settings)}") + (
+        ", after the reserve" if terms.reserve else ""
+    )
+    draw = partial(
+        _draw_curve,
+        budgets[feasible],
+        losses[feasible],
+        (given, allocation.objective),
+        (axis, loss),
+    )
     caption = "The slope is what one more unit is worth; where the curve is flat, more is no help."
     if not feasible.all():
         caption += " Budgets at which the limits cannot be met are left out."
@@ -166,12 +211,15 @@ def budget_section(
 
 
 def _draw_curve(
-    budgets: Floats, losses: Floats, allocation: Allocation, loss: str, figure: "Figure"
+    budgets: Floats,
+    losses: Floats,
+    plan: tuple[float, float],
+    labels: tuple[str, str],
+    figure: "Figure",
 ) -> None:
-    axes, given = figure.subplots(), float(allocation.amounts.sum())
+    axes = figure.subplots()
     axes.plot(budgets, losses, label="the best plan at each budget")
-    name = f"this plan: {amount(given)} units"
-    axes.plot(given, allocation.objective, "o", color=style.ORANGE, ms=7, label=name)
-    axes.set(xlabel="budget", ylabel=loss)
+    axes.plot(*plan, "o", color=style.ORANGE, ms=7, label=f"this plan: {amount(plan[0])}")
+    axes.set(xlabel=labels[0], ylabel=labels[1])
     axes.set_ylim(bottom=0)
     style.legend(figure)

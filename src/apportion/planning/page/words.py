@@ -34,11 +34,27 @@ def as_percent(column: str) -> pl.Expr:
     return (100 * pl.col(column)).round(1)
 
 
+def without_dust(table: pl.DataFrame) -> pl.DataFrame:
+    """Set to 0 the amounts of a plan's table that are nothing but rounding."""
+    dust = 1e-6 * pl.max_horizontal(
+        pl.col("demand_p95").abs(), 1e-3 * pl.col("demand_p95").abs().max()
+    )
+    return table.with_columns(
+        pl.when(pl.col(name).abs() < dust).then(0).otherwise(pl.col(name)).alias(name)
+        for name in ("allocation", "expected_shortfall")
+    )
+
+
 def rounded_alike(table: pl.DataFrame, *columns: str) -> pl.DataFrame:
     """Round columns in the same units to the same places: three figures for a typical value."""
     sizes = np.abs(table.select(columns).to_numpy())
     typical = np.median(sizes[sizes > 0]) if (sizes > 0).any() else 1.0
     return table.with_columns(pl.col(columns).round(max(2 - int(np.floor(np.log10(typical))), 0)))
+
+
+def unit(settings: Mapping[str, object]) -> str:
+    """What the user calls the things that are given out."""
+    return str(settings.get("unit", "units"))
 
 
 def called(label: str, noun: str) -> str:
@@ -48,6 +64,12 @@ def called(label: str, noun: str) -> str:
 
 def what_loss_is(settings: Mapping[str, object]) -> str:
     """Explain the loss to a reader who did not set the costs."""
+    if "service_level" in settings:
+        return (
+            f"The service level is {setting_text(settings['service_level'])}. The loss counts 1 "
+            "for a unit left spare, and for a unit of unmet demand the figure that makes that "
+            "level best: the level divided by 1 less the level."
+        )
     under, over = (setting_text(settings[name]) for name in ("under", "over"))
     return f"The loss from a unit of unmet demand is {under}; from a unit left spare, {over}."
 

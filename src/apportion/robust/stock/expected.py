@@ -14,6 +14,9 @@ from apportion.robust.stock.relaxation import relax
 from apportion.robust.stock.segments import Segments
 from apportion.robust.stock.terms import StockTerms
 
+# Packs for more than a few regions need only be this close to the least loss.
+_FEW, _CLOSE = 100, 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
@@ -25,19 +28,23 @@ class Optimum:
     gap: float = 0.0
 
 
-def minimise_expected_loss(cdf: EmpiricalCDF, terms: StockTerms) -> Optimum:
-    """Exact in divisible units. In packs, ``gap`` bounds what a search may have missed."""
+def minimise_expected_loss(cdf: EmpiricalCDF, terms: StockTerms, tolerance: float = 0.0) -> Optimum:
+    """Exact in divisible units. In packs, ``gap`` bounds what a search may have missed.
+
+    The search stops within ``tolerance`` of the least loss, as a fraction of it.
+    """
+    tolerance = max(tolerance, _CLOSE if len(terms.under) > _FEW else 1e-10)
     limits = Limits.of(terms)
     low, high = multiplier_range(terms)
     if low == high:
-        return _at_multiplier(cdf, terms, limits, high)
+        return _at_multiplier(cdf, terms, limits, high, tolerance)
     divisible, multiplier = _best_multiplier(cdf, replace(terms, whole=False), limits, low, high)
     if not terms.whole:
         return divisible
     # In packs the best loss is not convex in the multiplier. Each plan suggests the next one.
     tried: dict[float, Optimum] = {}
     while multiplier not in tried and len(tried) < 4:
-        plan = _at_multiplier(cdf, terms, limits, multiplier)
+        plan = _at_multiplier(cdf, terms, limits, multiplier, tolerance)
         worst = evaluate(cdf, terms.costs_only(), terms.on_hand + plan.amounts)
         objective = worst.objective + terms.moving_costs(plan.amounts).sum()
         tried[multiplier] = replace(plan, objective=objective)
@@ -67,14 +74,15 @@ def _best_multiplier(
 
 
 def _at_multiplier(
-    cdf: EmpiricalCDF, terms: StockTerms, limits: Limits, multiplier: float
+    cdf: EmpiricalCDF, terms: StockTerms, limits: Limits, multiplier: float, tolerance: float = 0.0
 ) -> Optimum:
     limits = limits.in_packs(terms)
     segments = Segments.of(cdf, terms, limits, multiplier)
     relaxed = relax(segments, limits)
     packs, gap = segments.totals(relaxed.taken), 0.0
     if terms.whole:
-        packs, gap = whole_packs(segments, limits, relaxed)
+        least = _loss(cdf, terms, terms.minimum, multiplier) - segments.gains @ relaxed.taken
+        packs, gap = whole_packs(segments, limits, relaxed, tolerance * float(least))
     amounts = np.minimum(terms.minimum + packs * terms.pack, terms.maximum)
     amounts[np.abs(amounts) <= 1e-11 * np.abs(terms.minimum)] = 0.0
     objective = _loss(cdf, terms, amounts, multiplier)

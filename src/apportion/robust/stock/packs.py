@@ -21,18 +21,23 @@ _NODES = 500
 _REACHES = (2, np.inf)
 
 
-def whole_packs(segments: Segments, limits: Limits, relaxed: Relaxation) -> tuple[Floats, float]:
-    """Each region's packs, and the most by which any other choice could gain more."""
+def whole_packs(
+    segments: Segments, limits: Limits, relaxed: Relaxation, enough: float
+) -> tuple[Floats, float]:
+    """Each region's packs, and how much more another choice could gain.
+
+    The search stops once that is no more than ``enough``.
+    """
     packs = _rounded(segments, limits, relaxed)
-    ideal, tolerance = relaxed.taken, 1e-12 * (np.abs(segments.gains) @ relaxed.taken)
+    ideal, tolerance = relaxed.taken, 1e-12 * float(np.abs(segments.gains) @ relaxed.taken)
 
     def shortfall(packs: Floats) -> float:
         lost = float(segments.gains @ (ideal - segments.taken(packs)))
         return lost if limits.allow(packs) else np.inf
 
     lost, unavoidable = shortfall(packs), 0.0
-    if lost <= tolerance:
-        return packs, 0.0
+    if lost <= max(enough, tolerance):
+        return packs, lost if lost > 100 * tolerance else 0.0
     net = np.abs(relaxed.net_gains(segments, limits))
     core = np.flatnonzero(net < lost)
     core = core[net[core].argsort(kind="stable")]
@@ -46,7 +51,7 @@ def whole_packs(segments: Segments, limits: Limits, relaxed: Relaxation) -> tupl
                 packs, lost = found, shortfall(found)
             if complete:
                 unavoidable = min(shortfall(found) - missed, left_out)
-        if complete or lost <= tolerance:
+        if complete or lost <= max(enough, tolerance):
             break
     if lost < np.inf:
         return packs, lost - unavoidable if lost - unavoidable > 100 * tolerance else 0.0

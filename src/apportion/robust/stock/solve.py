@@ -26,10 +26,12 @@ class StockAllocation(Allocation):
     Attributes:
         gap: No plan's objective is lower by more than this fraction; 0 when it is proved best.
         fair_share_cost: How much the fair shares add to the objective.
+        fair_minimum: The least amounts that they called for, if there are fair shares.
     """
 
     gap: float = 0.0
     fair_share_cost: float = 0.0
+    fair_minimum: Floats | None = None
 
     @cached_property
     def need_met(self) -> Floats:
@@ -60,7 +62,8 @@ def allocate_stock(
         if (free.amounts < least).any():
             plan = solve(replace(terms, minimum=least))
         notes = plan.notes if note is None else (*plan.notes, note)
-        plan = replace(plan, notes=notes, fair_share_cost=max(plan.objective - free.objective, 0.0))
+        cost = max(plan.objective - free.objective, 0.0)
+        plan = replace(plan, notes=notes, fair_share_cost=cost, fair_minimum=least)
     again = partial(_solve_again, risk_aversion=risk_aversion, tail=tail, method=method)
     return replace(plan, _problem=Problem(scenarios, terms), _solver=again)
 
@@ -109,11 +112,11 @@ def _solve(
 
 
 def _net_of_stock(scenarios: Scenarios, terms: StockTerms) -> Problem:
-    held = terms.on_hand
-    if not held.any():
+    if not terms.on_hand.any():
         return Problem(scenarios, terms)
-    net = replace(terms, lower=terms.lower - held, upper=terms.upper - held, on_hand=0 * held)
-    return Problem(Scenarios(scenarios.values - held, scenarios.weights), net)
+    return Problem(
+        Scenarios(scenarios.values - terms.on_hand, scenarios.weights), terms.net_of_stock()
+    )
 
 
 def _widened(plan: Allocation) -> StockAllocation:

@@ -183,6 +183,11 @@ class StockTerms(Terms):
             row_upper=np.empty(0),
         )
 
+    def net_of_stock(self) -> Self:
+        """The terms for demand from which the stock on hand has been taken off."""
+        held = self.on_hand
+        return replace(self, lower=self.lower - held, upper=self.upper - held, on_hand=0 * held)
+
     def part(self, regions: Any) -> Self:
         """The terms of some regions alone, with the budget, supplies and caps unchanged."""
         arrays = ("on_hand", "pack", "price", "product", "move_cost")
