@@ -1,6 +1,8 @@
 import math
 import os
+import signal
 import socket
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -41,6 +43,57 @@ def test_local_processes_return_results_warnings_and_errors():
             fan_out(math.sqrt, [1, -1], pool)
         with pytest.raises(ApportionError, match="a worker process died"):
             fan_out(os._exit, [1], pool)
+
+
+SCRIPT = """
+import os, sys, time
+from pathlib import Path
+from apportion.core.parallel import fan_out, open_executor
+
+def die_once(job):
+    if job == 5 and not Path("died").exists():
+        Path("died").touch()
+        os._exit(9)
+    return job * job
+
+def stay_busy(job):
+    os.write(1, b".")
+    time.sleep(300)
+
+if __name__ == "__main__":
+    try:
+        with open_executor(2) as pool:
+            print(fan_out(globals()[sys.argv[1]], range(9), pool))
+    except KeyboardInterrupt:
+        sys.exit(130)
+"""
+
+
+def started(folder, job):
+    (folder / "script.py").write_text(SCRIPT)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "bufsize": 0}
+    words = [sys.executable, "script.py", job]
+    return subprocess.Popen(words, cwd=folder, start_new_session=True, **pipes)
+
+
+def test_a_lost_local_workers_batch_is_run_again(tmp_path):
+    out, err = started(tmp_path, "die_once").communicate()
+    assert out.decode().strip() == str([job * job for job in range(9)])
+    assert b"its work was done again" in err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+@pytest.mark.parametrize("stop", ["ctrl-c", "kill the parent"])
+def test_busy_workers_end_with_their_parent(tmp_path, stop):
+    with started(tmp_path, "stay_busy") as parent:
+        assert parent.stdout.read(1) + parent.stdout.read(1) == b".."
+        if stop == "ctrl-c":
+            os.killpg(parent.pid, signal.SIGINT)
+        else:
+            parent.kill()
+        # The pipe closes only when every process that shares it has ended.
+        _, err = parent.communicate(timeout=100)
+    assert stop != "ctrl-c" or (parent.returncode, err) == (130, b"")
 
 
 def test_bad_requests(monkeypatch):

@@ -6,12 +6,14 @@ import pytest
 
 from apportion.core.errors import InfeasibleError, InputError
 from apportion.core.scenarios import Scenarios
+from apportion.robust import risk
 from apportion.robust.allocation import allocate
 from apportion.robust.general.losses import LossPiece
 from apportion.robust.general.polytope import Polytope
 from apportion.robust.general.solve import solve_robust
 from apportion.robust.newsvendor.problem import Constraint, Problem, Terms
 from apportion.robust.risk import allocate_risk_averse
+from tests.core import checks
 
 RHO, TAIL = 2.0, 0.25
 
@@ -143,3 +145,35 @@ def test_what_cannot_be_done_is_refused():
         plan(values, under=5, over=1, upper=3)
     with pytest.raises(InfeasibleError, match="extra constraints"):
         plan(values, under=5, over=1, budget=3, constraints=[Constraint([1, 0], at_least=4)])
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_decomposition_brackets_the_single_program(seed, whole, monkeypatch):
+    rng = np.random.default_rng(seed)
+    values = rng.gamma(4, 3, (15, 8)) * rng.uniform(0.5, 1.5, (15, 1))
+    terms = {"under": rng.uniform(1, 6, 8), "over": rng.uniform(0, 3, 8).round(), "whole": whole}
+    terms |= [
+        {},
+        {"radius": 3, "upper": values.max() + 5},
+        {"radius": 2, "order": 2, "scale": rng.uniform(1, 2, 8)},
+        {"radius": 1, "minimum": 9, "maximum": 15},
+    ][seed % 4]
+    cap = Constraint(rng.uniform(1, 2, 8), at_most=140)
+    terms |= [{"budget": 90}, {"budget": 118, "spend_all": True}, {"constraints": [cap]}][seed % 3]
+    weights = rng.dirichlet(np.ones(15))
+    single = plan(values, weights, **terms)
+    with monkeypatch.context() as patch:
+        for name in ("_FEW_REGIONS", "_FEW_CELLS", "_MILP_REGIONS"):
+            patch.setattr(risk, name, 0)
+        found = plan(values, weights, **terms)
+    scored = plan(values, weights, **terms | {"minimum": found.amounts, "maximum": found.amounts})
+    assert found.objective == pytest.approx(scored.objective, 2e-5)
+    assert found.objective * (1 - found.gap) <= single.objective * (1 + 1e-7)
+    assert found.objective >= single.objective * (1 - single.gap - 1e-7)
+    assert found.gap <= (0.03 if whole else 1e-5)
+    assert (found.gap > 1e-4) == any("is better by more than" in note for note in found.notes)
+    if whole:
+        checks.assert_whole(found.amounts)
+    else:
+        assert found.shadow_price == pytest.approx(single.shadow_price, abs=0.1)

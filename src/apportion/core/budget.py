@@ -10,6 +10,11 @@ TIE = 1e-10
 _SORT_BELOW = 2048
 
 
+def leeway(budget: float) -> float:
+    """How far rounding alone may take a sum past a budget: never as far as a whole unit."""
+    return min(1e-12 * budget, 0.25)
+
+
 def spend(
     gains: Floats,
     lengths: Floats,
@@ -40,7 +45,7 @@ def spend(
     offered = (lengths > 0) if spend_all else (lengths > 0) & (gains > tolerance)
     lengths = np.where(offered, lengths, 0.0)
     # A budget that ends on a segment's edge, up to rounding, is priced by the next segment.
-    reach = budget * (1 + 1e-12)
+    reach = budget + leeway(budget)
     if lengths.sum() <= reach:
         return lengths, float(gains[offered].min()) if spend_all and offered.any() else 0.0
     price = _threshold(gains[offered], lengths[offered], reach)

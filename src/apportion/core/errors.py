@@ -1,5 +1,6 @@
 """The package's exceptions and its one warning category."""
 
+import errno
 import warnings
 
 
@@ -52,9 +53,29 @@ def warn(message: str) -> None:
     warnings.warn(message, ApportionWarning, stacklevel=3)
 
 
+def system_failure(error: MemoryError | OSError) -> str:
+    """Say in one line what the machine ran out of, or refused."""
+    if isinstance(error, MemoryError) or error.errno == errno.ENOMEM:
+        return "out of memory; use fewer regions, events, scenarios or workers, or a larger machine"
+    where = f" ({error.filename})" if error.filename else ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"the disk is full{where}; free some space, or write somewhere else"
+    return f"{error.strerror or error}{where}"
+
+
+EXTRAS = {
+    "rl": ("torch>=2.6", "gymnasium>=1.1", "sb3-contrib>=2.6"),
+    "cluster": ("distributed>=2025.1",),
+    "convex": ("cvxpy>=1.6",),
+    "geo": ("rasterio>=1.4",),
+}
+"""Each extra's own packages. Installing those works however apportion was installed."""
+
+
 def missing_extra(feature: str, extra: str) -> MissingExtraError:
     """Build the error that says how to install an optional feature."""
+    packages = " ".join(f'"{package}"' for package in EXTRAS[extra])
     return MissingExtraError(
-        f"{feature} needs the '{extra}' extra: "
-        f'run  pip install ".[{extra}]"  in your copy of apportion'
+        f"{feature} needs the '{extra}' extra. Where apportion is installed, "
+        f"run  python -m pip install {packages}"
     )

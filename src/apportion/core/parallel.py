@@ -4,14 +4,24 @@ import math
 import multiprocessing
 import os
 import platform
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from apportion.core.arrays import whole_number
+from apportion.core.deadline import check_time
 from apportion.core.errors import ApportionError, ApportionWarning, InputError, missing_extra, warn
 from apportion.core.progress import track
 
@@ -22,6 +32,8 @@ _BATCHES_PER_WORKER = 4
 """Enough to even out jobs of unequal length, and to lose little when a worker dies."""
 
 _CONNECT_SECONDS = 10.0
+_ATTEMPTS = 3
+"""How often a batch is started before its loss is blamed on the batch itself."""
 
 
 def fan_out(
@@ -36,36 +48,67 @@ def fan_out(
     The function travels once a batch, so put what the jobs share into a ``functools.partial``
     of a module-level function and keep the items small. The first error is raised here and
     cancels the batches that have not started. Our warnings in other processes are repeated here.
+    A batch whose worker dies is run again.
     """
     jobs = list(items)
     if executor is None or not jobs:
-        return [function(job) for job in (track(jobs, description) if description else jobs)]
+        return [
+            _in_time(function, job) for job in (track(jobs, description) if description else jobs)
+        ]
     size = math.ceil(len(jobs) / (_BATCHES_PER_WORKER * worker_count(executor)))
-    futures = []
+    batches = [jobs[start : start + size] for start in range(0, len(jobs), size)]
+    futures: dict[int, Future[tuple[list[R], list[str]]]] = {}
     results: list[R] = []
     notes: dict[str, None] = {}
+
+    def finish(index: int) -> tuple[list[R], list[str]]:
+        for later in range(index, len(batches)):
+            if later not in futures:
+                futures[later] = executor.submit(_run, function, batches[later], _process())
+        while not wait([futures[index]], 0.1).done:
+            check_time()
+        return futures[index].result()
+
+    def finish_surely(index: int) -> tuple[list[R], list[str]]:
+        for _ in range(_ATTEMPTS - 1 if isinstance(executor, _LocalPool) else 0):
+            with suppress(BrokenExecutor):
+                return finish(index)
+            assert isinstance(executor, _LocalPool)
+            executor.restart()
+            notes["a worker process died, and its work was done again"] = None
+            for lost in [
+                at for at, f in futures.items() if not f.done() or f.cancelled() or f.exception()
+            ]:
+                del futures[lost]
+        return finish(index)
+
     try:
-        for start in range(0, len(jobs), size):
-            futures.append(executor.submit(_run, function, jobs[start : start + size], _process()))
-        for future in track(futures, description) if description else futures:
-            values, messages = future.result()
+        indices = range(len(batches))
+        for index in track(indices, description) if description else indices:
+            values, messages = finish_surely(index)
             results += values
             notes |= dict.fromkeys(messages)
     except BrokenExecutor:
         raise ApportionError(
-            "a worker process died. It may have run out of memory: try fewer workers. In a "
-            "script, start workers under  if __name__ == '__main__':"
+            "a worker process died, and its work could not be done again. It may have run out of "
+            "memory: try fewer workers. In a script, start workers under  "
+            "if __name__ == '__main__':"
         ) from None
     except Exception as error:
         if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed"):
             raise ApportionError(f"the workers could not finish: {error!r}") from error
         raise
     finally:
-        for future in futures:
+        for future in futures.values():
             future.cancel()
     for note in notes:
         warn(note)
     return results
+
+
+def _in_time(function: Callable[[T], R], job: T) -> R:
+    check_time()
+    return function(job)
 
 
 def worker_count(executor: Executor | None) -> int:
@@ -111,14 +154,64 @@ def open_executor(workers: int = 1, scheduler: str | None = None) -> Iterator[Ex
     elif workers == 1:
         yield None
     else:
-        # Forking a process in which Polars or Numba has started threads can deadlock.
-        context = multiprocessing.get_context("spawn")
-        threads = max((os.cpu_count() or 1) // workers, 1)
-        pool = ProcessPoolExecutor(workers, context, _limit_threads, (threads,))
+        pool = _LocalPool(workers)
         try:
             yield pool
+        except BaseException:
+            pool.kill()
+            raise
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+class _LocalPool(Executor):
+    """Processes that leave Ctrl-C to their parent, end with it, and can be started again."""
+
+    def __init__(self, workers: int) -> None:
+        self._max_workers = workers
+        self._pool = self._new_pool()
+
+    def _new_pool(self) -> ProcessPoolExecutor:
+        # Forking a process in which Polars or Numba has started threads can deadlock.
+        context = multiprocessing.get_context("spawn")
+        threads = max((os.cpu_count() or 1) // self._max_workers, 1)
+        return ProcessPoolExecutor(self._max_workers, context, _start_worker, (threads,))
+
+    def submit(self, fn: Callable[..., R], /, *args: Any, **kwargs: Any) -> Future[R]:
+        if sys.platform == "win32":
+            return self._pool.submit(fn, *args, **kwargs)
+        # A worker that starts here inherits the mask, so Ctrl-C cannot break into its imports.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return self._pool.submit(fn, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._pool.shutdown(wait, cancel_futures=cancel_futures)
+
+    def kill(self) -> None:
+        """End the workers without waiting for their jobs."""
+        for process in list((self._pool._processes or {}).values()):
+            process.kill()
+
+    def restart(self) -> None:
+        """Replace the workers, as one that dies takes the whole pool with it."""
+        self.kill()
+        self.shutdown()
+        self._pool = self._new_pool()
+
+
+def _start_worker(threads: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _limit_threads(threads)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _limit_threads(threads: int) -> None:

@@ -1,6 +1,7 @@
 """Weighted scenarios: what estimation hands to optimisation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -58,19 +59,31 @@ class Scenarios:
         """The weights as a read-only (n_scenarios, n_regions) array."""
         return np.broadcast_to(self.weights.reshape(len(self.values), -1), self.values.shape)
 
+    @cached_property
+    def is_sorted(self) -> bool:
+        """Whether every region's values rise from one scenario to the next."""
+        return all((part[1:] >= part[:-1]).all() for part in (self.values[:, :8], self.values))
+
     def mean(self) -> Floats:
         """Each region's expected value."""
-        result: Floats = (self.values * self.region_weights).sum(axis=0)
-        return result
+        return self._expected(self.values)
 
     def spread(self) -> Floats:
         """Each region's expected distance from its mean."""
-        return (np.abs(self.values - self.mean()) * self.region_weights).sum(axis=0)
+        distances = self.values - self.mean()
+        return self._expected(np.abs(distances, out=distances))
+
+    def _expected(self, values: Floats) -> Floats:
+        result: Floats = np.einsum("ij,ij->j", values, self.region_weights)
+        return result
 
     def quantiles(self, levels: ArrayLike) -> Floats:
         """(n_levels, n_regions): the least value whose cumulative weight reaches each level."""
+        wanted = np.maximum(np.atleast_1d(as_floats(levels, "levels")) - 1e-12, 1e-300)
+        if self.weights.ndim == 1 and (self.is_sorted or np.ptp(self.weights) == 0):
+            rising = self.values if self.is_sorted else np.sort(self.values, axis=0)
+            return rising[self.weights.cumsum()[:-1].searchsorted(wanted)]
         order = self.values.argsort(axis=0)
         cumulative = np.take_along_axis(self.region_weights, order, axis=0).cumsum(axis=0)
-        wanted = np.maximum(np.atleast_1d(as_floats(levels, "levels")) - 1e-12, 1e-300)
         ranks = np.stack([(cumulative[:-1] < level).sum(axis=0) for level in wanted])
         return np.take_along_axis(self.values, np.take_along_axis(order, ranks, axis=0), axis=0)

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Floats, as_floats, number
+from apportion.core.deadline import check_time, time_limited
 from apportion.core.errors import InfeasibleError
 from apportion.core.scenarios import Scenarios
 from apportion.core.text import choose
+from apportion.pages.result import Result
 from apportion.robust.newsvendor.adversary import Adversary, multiplier_range
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.exact import Candidate, solve
@@ -18,10 +20,11 @@ from apportion.robust.newsvendor.problem import Constraint, Problem, Terms
 from apportion.robust.newsvendor.whole import solve_whole
 
 METHODS = ("auto", "lp")
+_NOTABLE_GAP = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Allocation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Allocation(Result):
     """An optimal plan. Arrays have one entry a region.
 
     Attributes:
@@ -34,6 +37,8 @@ class Allocation:
         expected_shortfall: The expected unmet demand, under the scenarios.
         radius_matters: False when no radius could change the plan.
         notes: What the reader of the plan should know, in sentences.
+        gap: The most by which another plan could be better, as a share of the objective. It is 0
+            for a plan that is proved best.
     """
 
     amounts: Floats
@@ -46,6 +51,7 @@ class Allocation:
     notes: tuple[str, ...]
     _problem: Problem = field(repr=False)
     _solver: Callable[[Problem], "Allocation"] = field(repr=False)
+    gap: float = 0.0
 
     def loss_curve(self, budgets: ArrayLike) -> Floats:
         """The best objective at each budget; infinite where no plan is feasible."""
@@ -77,6 +83,7 @@ def allocate(
     spend_all: bool = False,
     constraints: Sequence[Constraint] = (),
     method: str = "auto",
+    time_limit: float | None = None,
 ) -> Allocation:
     """Share a budget between regions so as to minimise the worst expected loss.
 
@@ -104,10 +111,15 @@ def allocate(
         constraints: Extra linear constraints on the amounts, for ``order=1``.
         method: "auto" sorts, and turns to the LP only if an extra constraint binds. "lp" always
             solves the papers' linear program.
+        time_limit: The most seconds to spend. Default: no limit.
+
+    Returns:
+        The amounts, with their worst and expected losses and each region's chance of a shortfall.
 
     Raises:
         InputError: An argument cannot be used; the message says which and why.
         InfeasibleError: The limits, the constraints and the budget contradict each other.
+        TimeLimitError: No plan was proved best in time.
 
     Example:
         >>> allocate([[10, 40], [20, 50], [30, 60]], under=5, over=1, budget=70).amounts
@@ -130,20 +142,33 @@ def allocate(
         spend_all=spend_all,
         constraints=constraints,
     )
-    return solve_problem(Problem(checked, terms), METHODS[choose(method, METHODS, "method")])
+    with time_limited(time_limit):
+        return solve_problem(Problem(checked, terms), METHODS[choose(method, METHODS, "method")])
 
 
 def solve_problem(problem: Problem, method: str = "auto") -> Allocation:
     """Solve a checked problem and describe the plan."""
+    check_time()
     terms = problem.terms
     cdf = EmpiricalCDF.of(problem.scenarios)
     problem.require_support(cdf.values[:, 0], cdf.values[:, -1])
     best = optimise(cdf, terms, method)
+    terms.require_met(best.amounts)
     notes = []
     if terms.radius > 0 and radius_matters(terms) and Adversary(terms, best.multiplier).idle:
         notes.append("The radius is too small to affect this plan; it only adds to the worst case.")
     solve = partial(solve_problem, method=method)
-    return describe(problem, cdf, best.amounts, best.objective, best.price, notes, solve)
+    return describe(
+        problem,
+        cdf,
+        best.amounts,
+        best.objective,
+        best.price,
+        notes,
+        solve,
+        best.gap,
+        best.shortfalls,
+    )
 
 
 def radius_matters(terms: Terms) -> bool:
@@ -160,10 +185,15 @@ def describe(
     price: float,
     notes: Sequence[str],
     solve: Callable[[Problem], Allocation],
+    gap: float = 0.0,
+    shortfalls: tuple[Floats, Floats, Floats] | None = None,
 ) -> Allocation:
     """Add the shortfalls to an optimum. ``solve`` finds the optima at other budgets."""
     terms, matters = problem.terms, radius_matters(problem.terms)
-    chance, short, spare = cdf.gaps(amounts)
+    chance, short, spare = shortfalls or cdf.gaps(amounts)
+    if gap > _NOTABLE_GAP:
+        kind = " in whole units" if terms.whole else ""
+        notes = [*notes, f"No plan{kind} is better by more than {100 * gap:.2g}%."]
     if terms.radius > 0 and not matters:
         notes = [
             *notes,
@@ -173,7 +203,17 @@ def describe(
         ]
     nominal = float(terms.under @ short + terms.over @ spare)
     return Allocation(
-        amounts, objective, nominal, price, chance, short, matters, tuple(notes), problem, solve
+        amounts,
+        objective,
+        nominal,
+        price,
+        chance,
+        short,
+        matters,
+        tuple(notes),
+        problem,
+        solve,
+        gap,
     )
 
 

@@ -11,11 +11,16 @@ from apportion.core.scenarios import Scenarios
 from apportion.robust.allocation import Allocation, describe, solve_problem
 from apportion.robust.cvar import MeanCVaR
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
+from apportion.robust.newsvendor.exact import Candidate
 from apportion.robust.newsvendor.problem import Problem, Terms
+from apportion.robust.risk_decomposition import decomposes, solve_decomposed
+from apportion.robust.risk_loss import JointLoss
 from apportion.robust.risk_program import solve_divisible
-from apportion.robust.risk_whole import GAP, solve_whole_units
+from apportion.robust.risk_whole import solve_whole_units
 
 _SNAP = 1e-6
+_FEW_REGIONS, _FEW_CELLS = 30, 5000  # Up to either, one convex program is quick, and exact.
+_MILP_REGIONS = 60  # Up to here, a MILP is quick, and rounds better than the decomposition.
 
 
 def allocate_risk_averse(problem: Problem, *, risk_aversion: float, tail: float) -> Allocation:
@@ -23,30 +28,35 @@ def allocate_risk_averse(problem: Problem, *, risk_aversion: float, tail: float)
 
     The CVaR is the mean of the worst share ``tail`` of outcomes. Each row of the scenarios must
     be one joint outcome. ``objective`` is that criterion, and ``nominal_loss`` is E[L] on the
-    scenarios. In divisible units the plan is exact. In whole units ``objective`` is exact for
-    the plan given, and a note says so if another could be better by over 0.01%.
+    scenarios. ``objective`` is exact for the plan given, and ``gap`` says by what share another
+    could be better.
     """
     criterion = MeanCVaR.checked(risk_aversion, tail)
     if criterion.risk_aversion == 0:
         return solve_problem(problem)
     terms, scenarios = problem.terms, _joint(problem.scenarios)
     problem.require_support(scenarios.values.min(axis=0), scenarios.values.max(axis=0))
-    limited, notes = _capped(terms, scenarios.values), []
     try:
-        best = solve_divisible(scenarios, limited, criterion)
-        if terms.whole:
-            best, gap = solve_whole_units(scenarios, limited, criterion, best)
-            if gap > GAP:
-                notes.append(f"No plan in whole units is better by more than {100 * gap:.2g}%.")
+        best = _optimise(scenarios, _capped(terms, scenarios.values), criterion)
     except InfeasibleError:
-        raise InfeasibleError(
-            "no allocation meets the extra constraints together with the budget, "
-            "the minimums and the maximums" + (", in whole units" if terms.whole else "")
-        ) from None
-    amounts = best.amounts if terms.whole else _tidied(best.amounts, scenarios.values, terms)
+        raise terms.conflict() from None
+    terms.require_met(best.amounts)
     solve = partial(allocate_risk_averse, risk_aversion=risk_aversion, tail=tail)
     cdf = EmpiricalCDF.of(scenarios)
-    return describe(problem, cdf, amounts, best.objective, best.price, notes, solve)
+    return describe(problem, cdf, best.amounts, best.objective, best.price, [], solve, best.gap)
+
+
+def _optimise(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> Candidate:
+    """Solve by the method that suits the size."""
+    loss, count = JointLoss(scenarios, terms, criterion), len(terms.under)
+    if count <= _FEW_REGIONS or scenarios.values.size <= _FEW_CELLS or not decomposes(terms):
+        best = solve_divisible(scenarios, terms, criterion)
+        best = replace(best, amounts=_tidied(best.amounts, scenarios.values, terms))
+    elif terms.whole and count <= _MILP_REGIONS:
+        best = solve_decomposed(JointLoss(scenarios, replace(terms, whole=False), criterion))
+    else:
+        return solve_decomposed(loss)
+    return solve_whole_units(loss, best) if terms.whole else best
 
 
 def _joint(scenarios: Scenarios) -> Scenarios:
@@ -85,4 +95,8 @@ def _tidied(amounts: Floats, values: Floats, terms: Terms) -> Floats:
         loose = np.where(settled, 0.0, slack)
         shares = loose if loose.sum() > abs(excess) else slack
         tidy -= excess * shares / (shares.sum() or 1.0)
-    return np.clip(tidy, terms.minimum, terms.maximum)
+    tidy = np.clip(tidy, terms.minimum, terms.maximum)
+    # Settling must not break an extra constraint by more than the solver did.
+    totals, rounding = terms.rows @ tidy, 1e-8 * np.abs(terms.rows) @ tidy
+    kept = (terms.row_lower - rounding <= totals) & (totals <= terms.row_upper + rounding)
+    return tidy if kept.all() else np.clip(amounts, terms.minimum, terms.maximum)

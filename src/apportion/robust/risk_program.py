@@ -72,6 +72,10 @@ def _rescaled(terms: Terms, size: float, unit: float) -> Terms:
     amounts = ["lower", "upper", "minimum", "maximum", "budget", "row_lower", "row_upper"]
     amounts.append("radius" if terms.order == 1 else "scale")
     changes = {name: getattr(terms, name) / size for name in amounts}
+    largest = np.abs(terms.rows).max(axis=1)
+    largest[largest == 0] = 1.0
+    changes["rows"] = terms.rows / largest[:, None]
+    changes |= {name: changes[name] / largest for name in ("row_lower", "row_upper")}
     return replace(terms, under=terms.under / unit, over=terms.over / unit, **changes)
 
 

@@ -45,6 +45,8 @@ def solve_integer(model: Model, options: Options) -> Solution:
             if rounded is None:
                 raise
             continue
+        except UnboundedError:
+            continue
         best = _completed(model, found.x, options)
         if best is None or best.objective < relaxed.objective - slack:
             continue

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from apportion.core.arrays import Bools, Floats, Ints, as_floats, require_finite
-from apportion.core.errors import InputError
+from apportion.core.errors import InputError, SolverError
 
 _ROUNDING = 1e-9
 
@@ -52,6 +52,19 @@ class CheckedPolytope:
         normals, limits = self.halfspaces()
         sizes = np.abs(points) @ np.abs(normals.T) + np.abs(limits)
         return np.all(points @ normals.T - limits <= _ROUNDING * sizes, axis=1)
+
+    def require_met(self, x: Floats) -> None:
+        """Refuse a solver's decision that breaks a row by more than its tolerances explain."""
+        values, sizes = self.matrix @ x, np.abs(self.matrix)
+        room = 2e-6 * (sizes @ np.abs(x) + 1e-2 * sizes.max(axis=1) * np.abs(x).max())
+        missed = np.maximum(self.at_least - values, values - self.at_most)
+        # An interior-point solver leaves a trace where every decision should be zero.
+        if (broken := missed > room + 1e-9 * sizes.sum(axis=1)).any():
+            row = int(broken.argmax())
+            raise SolverError(
+                f"the solver's decision breaks constraint row {row} by {missed[row]:.3g}, so it "
+                "is withheld; look for inputs of very different sizes"
+            )
 
     def in_units(self, sizes: Floats) -> "CheckedPolytope":
         """The polytope of v / sizes, with each row's largest coefficient 1."""

@@ -24,7 +24,7 @@ from apportion.robust.general.polytope import CheckedPolytope
 class Scaling:
     """The typical size of ξ, of each decision, and of the loss.
 
-    A model is restated in these units, because the solvers' tolerances are absolute.
+    A cone program is restated in these units, because Clarabel's tolerances are absolute.
     """
 
     uncertain: float
@@ -32,14 +32,8 @@ class Scaling:
     loss: float
 
     @classmethod
-    def of(
-        cls,
-        blocks: list[CheckedBlock],
-        allowed: CheckedPolytope,
-        whole: Bools | bool,
-        ceiling: float,
-    ) -> "Scaling":
-        """Judge the sizes from the model, taking none as above ``ceiling``."""
+    def of(cls, blocks: list[CheckedBlock], allowed: CheckedPolytope) -> "Scaling":
+        """Judge the sizes from the model."""
         values = np.hstack([block.values for block in blocks])
         uncertain = float(np.ptp(values, axis=0).mean() or np.abs(values).mean() or 1.0)
         # What one unit of each decision adds to the loss; last, the loss with no decision.
@@ -49,8 +43,7 @@ class Scaling:
         loss = float(loss or slopes.max() or 1.0)
         decision = np.divide(loss, slopes, out=np.where(hinted > 0, hinted, 1.0), where=slopes > 0)
         reach = np.maximum(np.abs(allowed.lower), np.abs(allowed.upper))
-        decision = np.minimum(decision, np.where(reach > 0, np.minimum(reach, ceiling), ceiling))
-        return cls(min(uncertain, ceiling), np.where(whole, 1.0, decision), min(loss, ceiling))
+        return cls(uncertain, np.minimum(decision, np.where(reach > 0, reach, np.inf)), loss)
 
     def block(self, block: CheckedBlock) -> CheckedBlock:
         """A block in these units."""
@@ -136,8 +129,9 @@ def solve_program(
     time_limit: float | None = None,
 ) -> Optimum:
     """Minimise the worst-case expected loss over the allowed decisions."""
-    # HiGHS copes with large numbers, and shrinking them would only blur the small ones.
-    scaling = Scaling.of(blocks, allowed, whole, np.inf if ball.needs_cones(blocks) else 1.0)
+    if not ball.needs_cones(blocks):
+        return _solve(blocks, ball, allowed, whole, time_limit)
+    scaling = Scaling.of(blocks, allowed)
     found = _solve(
         [scaling.block(block) for block in blocks],
         Ball(ball.radius / scaling.uncertain, ball.norm),

@@ -1,12 +1,12 @@
 """Minimise the worst-case expectation of any piecewise-affine loss."""
 
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Bools, Floats
+from apportion.core.deadline import time_limited
 from apportion.core.errors import (
     ApportionError,
     InfeasibleError,
@@ -16,15 +16,16 @@ from apportion.core.errors import (
     UnboundedError,
 )
 from apportion.core.scenarios import Scenarios
+from apportion.pages.result import Result
 from apportion.robust.assembly import Assembly
 from apportion.robust.general.losses import CheckedBlock, Loss, check_loss
 from apportion.robust.general.polytope import CheckedPolytope, Polytope, check_polytope
-from apportion.robust.general.program import Ball, Optimum, check_time_limit, solve_program
+from apportion.robust.general.program import Ball, Optimum, solve_program
 from apportion.robust.general.worst_case import read_atoms
 
 
-@dataclass(frozen=True, eq=False)
-class RobustSolution:
+@dataclass(frozen=True, eq=False, repr=False)
+class RobustSolution(Result):
     """A decision that is proved optimal.
 
     Attributes:
@@ -67,10 +68,22 @@ def solve_robust(
         whole: True or False for all the decisions, or one for each: must it be an integer?
         time_limit: In seconds.
 
+    Returns:
+        The decision, with its worst-case and its nominal expected loss.
+
     Raises:
         InfeasibleError: No decision meets the constraints.
         UnboundedError: The loss has no minimum.
         TimeLimitError: No optimum was proved in time.
+
+    Example:
+        A unit short costs 5 and a unit spare 1, so order enough for the highest demand.
+
+        >>> from apportion import LossPiece
+        >>> short = LossPiece(uncertain=[5], decision=[-5])
+        >>> spare = LossPiece(uncertain=[-1], decision=[1])
+        >>> solve_robust([short, spare], [[10], [20], [30]], radius=1).decision
+        array([30.])
     """
     ball = Ball.checked(radius, norm)
     blocks = check_loss(loss, Scenarios.checked(scenarios, weights), support)
@@ -82,7 +95,8 @@ def solve_robust(
             "use norm=1 or norm=math.inf"
         )
     try:
-        optimum = _optimise(blocks, ball, allowed, integer, check_time_limit(time_limit))
+        with time_limited(time_limit):
+            optimum = _optimise(blocks, ball, allowed, integer)
     except InfeasibleError:
         raise _conflict(allowed, bool(integer.any())) from None
     except UnboundedError:
@@ -91,12 +105,15 @@ def solve_robust(
             "bound the decision with constraints=Polytope(lower=..., upper=...)"
         ) from None
     except TimeLimitError:
+        if time_limit is None:
+            raise
         raise TimeLimitError(
             f"no decision was proved best within {time_limit:g} s; "
             "raise time_limit, or use fewer scenarios or fewer whole decisions"
         ) from None
     x = np.clip(optimum.decision, allowed.lower, allowed.upper)
     x = np.where(integer, x.round(), x) + 0.0
+    allowed.require_met(x)
     nominal = sum(float(block.weights @ block.loss(x, block.values)) for block in blocks)
     return RobustSolution(x, optimum.objective, nominal)
 
@@ -109,31 +126,25 @@ def _check_whole(whole: ArrayLike, count: int) -> Bools:
 
 
 def _optimise(
-    blocks: list[CheckedBlock],
-    ball: Ball,
-    allowed: CheckedPolytope,
-    whole: Bools,
-    limit: float | None,
+    blocks: list[CheckedBlock], ball: Ball, allowed: CheckedPolytope, whole: Bools
 ) -> Optimum:
     """Where the support is costly, try without it: that is exact if the worst case fits inside."""
     if whole.any() or not ball.radius or all(map(ball.shares_multipliers, blocks)):
-        return solve_program(blocks, ball, allowed, whole, limit)
-    start = time.monotonic()
+        return solve_program(blocks, ball, allowed, whole)
     relaxed = [
         block
         if ball.shares_multipliers(block)
         else replace(block, support=check_polytope(None, len(block.columns), "support"))
         for block in blocks
     ]
-    optimum = solve_program(relaxed, ball, allowed, time_limit=limit)
+    optimum = solve_program(relaxed, ball, allowed)
     found = map(read_atoms, relaxed, [ball] * len(blocks), optimum.masses, optimum.moves)
     if all(
         block.support.contains(block.values[atoms.origins] + atoms.shifts).all()
         for block, atoms in zip(blocks, found, strict=True)
     ):
         return optimum
-    left = None if limit is None else max(limit - (time.monotonic() - start), 1e-9)
-    return solve_program(blocks, ball, allowed, time_limit=left)
+    return solve_program(blocks, ball, allowed)
 
 
 def _conflict(allowed: CheckedPolytope, whole: bool) -> ApportionError:

@@ -25,7 +25,7 @@ class EmpiricalCDF:
     Attributes:
         values: (n_regions, n_scenarios), rising along each row.
         below: (n_regions, n_scenarios + 1): the weight of the first j values. It has a single
-            row when all weights are equal.
+            row when that is the same for every region.
     """
 
     values: Floats
@@ -33,11 +33,15 @@ class EmpiricalCDF:
 
     @classmethod
     def of(cls, scenarios: Scenarios) -> Self:
-        """Sort each region's scenarios."""
+        """Sort each region's scenarios, or use them in place if they are sorted already."""
         count, regions = scenarios.values.shape
         weights = scenarios.weights
+        equal = weights.ndim == 1 and weights.min() == weights.max()
+        if weights.ndim == 1 and scenarios.is_sorted:
+            shared = np.arange(count + 1.0) / count if equal else np.r_[0.0, weights.cumsum()]
+            return cls(scenarios.values.T, shared[None])
         values = np.empty((regions, count))
-        if weights.ndim == 1 and weights.min() == weights.max():
+        if equal:
             for block in blocks(regions, count):
                 values[block] = scenarios.values[:, block].T
                 values[block].sort(axis=1)
@@ -75,13 +79,16 @@ class EmpiricalCDF:
         regions, count = self.values.shape
         chance, short, net = np.empty((3, regions))
         for block in blocks(regions, count):
-            below = self.below_in(block)
-            mass = below[:, 1:] - below[:, :-1]
+            mass = np.diff(self.below_in(block))
             gap = self.values[block] - amounts[block, None]
-            net[block] = np.vecdot(gap, mass)
-            short[block] = np.vecdot(np.maximum(gap, 0.0, out=gap), mass)
-            chance[block] = np.vecdot(gap > 1e-12 * amounts[block, None], mass)
+            net[block] = _expected(gap, mass)
+            short[block] = _expected(np.maximum(gap, 0.0, out=gap), mass)
+            chance[block] = _expected(np.greater(gap, 1e-12 * amounts[block, None], out=gap), mass)
         return np.minimum(chance, 1.0), short, np.maximum(short - net, 0.0)
+
+
+def _expected(values: Floats, mass: Floats) -> Floats:
+    return values @ mass[0] if len(mass) == 1 else np.vecdot(values, mass)
 
 
 def _gather(rows: Floats, order: Ints) -> Floats:

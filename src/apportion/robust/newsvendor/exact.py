@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from apportion.core.arrays import Floats
+from apportion.core.deadline import check_time
 from apportion.robust.newsvendor.adversary import Adversary, multiplier_range
 from apportion.robust.newsvendor.cdf import EmpiricalCDF, blocks
 from apportion.robust.newsvendor.fill import critical_levels, fill
@@ -15,13 +16,24 @@ _GAP = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """The best plan at one multiplier, with the objective and its slope in the multiplier."""
+    """The best plan at one multiplier, with the objective and its slope in the multiplier.
+
+    No plan is below ``bound``, which is infinite when this one is proved best. ``shortfalls`` are
+    those of ``EmpiricalCDF.gaps``, if they were needed on the way.
+    """
 
     multiplier: float
     amounts: Floats
     price: float
     objective: float
     slope: float = 0.0
+    bound: float = np.inf
+    shortfalls: tuple[Floats, Floats, Floats] | None = None
+
+    @property
+    def gap(self) -> float:
+        """The most by which another plan could be better, as a share of the objective."""
+        return max(1 - self.bound / self.objective, 0.0) if self.objective > 0 else 0.0
 
 
 def solve(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
@@ -29,11 +41,10 @@ def solve(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
     low, high = multiplier_range(terms)
     if low == high:
         amounts, price = fill(cdf, Adversary(terms, high))
-        _, short, spare = cdf.gaps(amounts)
+        _, short, spare = shortfalls = cdf.gaps(amounts)
         premium = high * terms.radius if high < np.inf else 0.0
-        return Candidate(
-            high, amounts, price, float(terms.under @ short + terms.over @ spare) + premium
-        )
+        objective = float(terms.under @ short + terms.over @ spare) + premium
+        return Candidate(high, amounts, price, objective, shortfalls=shortfalls)
     if terms.order == 1:
         return _intersect_tangents(cdf, terms, low, high)
     return _find_root(cdf, terms, high)
@@ -46,6 +57,7 @@ def evaluate(cdf: EmpiricalCDF, terms: Terms, amounts: Floats) -> Candidate:
 
 
 def _try(cdf: EmpiricalCDF, terms: Terms, multiplier: float, eager: bool = False) -> Candidate:
+    check_time()
     adversary = Adversary(terms, multiplier, eager)
     amounts, price = fill(cdf, adversary)
     levels = critical_levels(terms, np.array([price]))

@@ -8,7 +8,7 @@ choice to a few segments a region, and the budget kernel settles those.
 import numpy as np
 
 from apportion.core.arrays import Floats, Ints
-from apportion.core.budget import TIE, round_shares, spend
+from apportion.core.budget import TIE, leeway, round_shares, spend
 from apportion.core.scenarios import Scenarios
 from apportion.robust.newsvendor.adversary import Adversary
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
@@ -80,7 +80,7 @@ def _narrow(cdf: EmpiricalCDF, adversary: Adversary, scale: float) -> Ints:
     while True:
         prices = low + (high - low) * steps
         totals = demand(cdf, adversary, prices[1:-1]).sum(axis=0)
-        short = int((totals > terms.budget * (1 + 2e-12)).sum())
+        short = int((totals > terms.budget + 1.5 * leeway(terms.budget)).sum())
         low, high = prices[short], prices[short + 1]
         ends = cdf.rank(critical_levels(terms, np.array([high + 2 * margin, low - 2 * margin])))
         width = int((ends[:, 1] - ends[:, 0]).max())
@@ -113,7 +113,7 @@ def _edges(cdf: EmpiricalCDF, adversary: Adversary, ranks: Ints) -> Floats:
     terms = adversary.terms
     regions, count = cdf.values.shape
     inside = np.minimum(np.maximum(ranks - 1, 0), count - 1)
-    values = cdf.values.take(inside + np.arange(0, regions * count, count)[:, None])
+    values = cdf.values[np.arange(regions)[:, None], inside]
     least = terms.minimum[:, None]
     edges = np.where(ranks > 0, np.maximum(adversary.kinks(values), least), least)
     return np.minimum(edges + (ranks > count) * _surplus(terms), terms.maximum[:, None])

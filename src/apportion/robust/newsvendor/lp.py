@@ -27,34 +27,28 @@ def solve_lp(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
     if terms.order == 2 and terms.radius > 0:
         raise InputError("the LP, and so any extra constraint, needs a type-1 ball; set order to 1")
     count = len(terms.under)
-    # Solver tolerances are absolute, so amounts and costs are brought near 1.
-    size = 1.0 if terms.whole else float(np.abs(cdf.values).mean()) or 1.0
-    unit = terms.largest_cost or 1.0
-    program = _build(cdf, terms, size, unit)
+    program = _build(cdf, terms)
     rows = np.vstack([np.ones(count), terms.rows])
     least = np.r_[terms.budget if terms.spend_all else -np.inf, terms.row_lower]
     most = np.r_[terms.budget, terms.row_upper]
-    shared = program.add_rows(rows, least / size, most / size)
+    shared = program.add_rows(rows, least, most)
     try:
         found = program.solve()
     except InfeasibleError:
-        raise InfeasibleError(
-            "no allocation meets the extra constraints together with the budget, "
-            "the minimums and the maximums" + (", in whole units" if terms.whole else "")
-        ) from None
-    amounts = np.clip(found.x[:count] * size, terms.minimum, terms.maximum)
-    multiplier = float(found.x[count] * unit) if terms.radius else np.inf
-    objective = found.objective * size * unit
+        raise terms.conflict() from None
+    amounts, objective = np.clip(found.x[:count], terms.minimum, terms.maximum), found.objective
+    multiplier = float(found.x[count]) if terms.radius else np.inf
     if terms.whole:
-        price = _next_unit(program, shared, least, most, found.objective) * unit
-        return Candidate(multiplier, amounts.round() + 0.0, price, objective)
-    prices = -found.row_duals[shared] * unit
+        return Candidate(
+            multiplier, amounts, _next_unit(program, shared, terms, objective), objective
+        )
+    prices, tie = -found.row_duals[shared], 10 * TIE * (terms.largest_cost or 1.0)
     # The optimal plans are those where each region buys what it would at its own price, and
     # every row with a price is tight.
     adversary, own = Adversary(terms, multiplier), (prices @ rows)[:, None]
-    ends = demand(cdf, adversary, own + np.array([1, -1]) * 10 * TIE * unit)
-    tight = np.abs(prices) > 10 * TIE * unit
-    fair = _share_ties(
+    ends = demand(cdf, adversary, own + np.array([1, -1]) * tie)
+    tight = np.abs(prices) * np.abs(rows).max(axis=1) > tie
+    fair = share_ties(
         np.minimum(ends[:, 0], amounts),
         np.maximum(ends[:, 1], amounts),
         rows,
@@ -66,19 +60,19 @@ def solve_lp(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
     )
 
 
-def _build(cdf: EmpiricalCDF, terms: Terms, size: float, unit: float) -> LinearProgram:
+def _build(cdf: EmpiricalCDF, terms: Terms) -> LinearProgram:
     """Columns: the amounts, λ, then s, γ⁺ and γ⁻ for each scenario of each region."""
     count, depth = cdf.values.shape
     cells = count * depth
-    values = cdf.values.ravel() / size
+    values = cdf.values.ravel()
     region = np.repeat(np.arange(count), depth)
     mass = np.broadcast_to(np.diff(cdf.below), (count, depth)).ravel()
-    rooms = terms.upper[region] / size - values, values - terms.lower[region] / size
+    rooms = terms.upper[region] - values, values - terms.lower[region]
     program = LinearProgram(
-        np.r_[np.zeros(count), terms.radius / size, mass, np.zeros(2 * cells)],
-        np.r_[terms.minimum / size, np.zeros(1 + 3 * cells)],
+        np.r_[np.zeros(count), terms.radius, mass, np.zeros(2 * cells)],
+        np.r_[terms.minimum, np.zeros(1 + 3 * cells)],
         np.r_[
-            terms.maximum / size,
+            terms.maximum,
             np.full(1 + cells, np.inf),
             np.where(np.isfinite(np.concatenate(rooms)), np.inf, 0.0),
         ],
@@ -94,27 +88,27 @@ def _build(cdf: EmpiricalCDF, terms: Terms, size: float, unit: float) -> LinearP
         return sparse.coo_array((data, (np.tile(cell, len(entries)), columns)))
 
     for side, (slopes, room) in enumerate(zip((terms.under, -terms.over), rooms, strict=True)):
-        slope, gamma = slopes[region] / unit, s + (side + 1) * cells
+        slope, gamma = slopes[region], s + (side + 1) * cells
         room = np.where(np.isfinite(room), room, 0.0)
         program.add_rows(rows((ones, s), (slope, region), (-room, gamma)), slope * values)
         program.add_rows(rows((ones, gamma), (ones, np.full(cells, count))), np.abs(slope))
     return program
 
 
-def _next_unit(
-    program: LinearProgram, shared: slice, least: Floats, most: Floats, objective: float
-) -> float:
+def _next_unit(program: LinearProgram, shared: slice, terms: Terms, objective: float) -> float:
     """A MILP has no duals, so the price of the budget is what one more unit saves."""
-    if most[0] == np.inf:
+    if terms.budget == np.inf:
         return 0.0
-    program.set_row_bounds(shared.start, least[0] + 1, most[0] + 1)
+    step = np.ceil(1e-5 * terms.budget) or 1.0  # In a large budget, one unit is lost in rounding.
+    most = terms.budget + step
+    program.set_row_bounds(shared.start, most if terms.spend_all else -np.inf, most)
     try:
-        return objective - program.solve().objective
+        return float((objective - program.solve().objective) / step)
     except InfeasibleError:
         return 0.0
 
 
-def _share_ties(
+def share_ties(
     left: Floats, right: Floats, rows: Floats, least: Floats, most: Floats
 ) -> Floats | None:
     """Fill the tied stretches as evenly as the rows allow: minimise Σ length × fraction².
@@ -137,3 +131,6 @@ def _share_ties(
     amounts = left.copy()
     amounts[tied] += lengths[tied] * np.clip(fractions, 0.0, 1.0)
     return amounts
+
+
+_share_ties = share_ties

@@ -16,10 +16,11 @@ from apportion.core.arrays import (
     region_label,
     require_finite,
 )
-from apportion.core.errors import InfeasibleError, InputError
+from apportion.core.budget import leeway
+from apportion.core.errors import InfeasibleError, InputError, SolverError
 from apportion.core.scenarios import Scenarios
 
-_SLACK = 1e-12
+_BROKEN = 1e-7  # A plan breaks a limit when it misses by this share of the terms involved.
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,21 +118,53 @@ class Terms:
     def with_budget(self, budget: float) -> Self:
         """The same terms under another budget, which must be feasible."""
         if self.whole:
+            if 1e15 < budget < np.inf and self.spend_all:
+                raise InputError(f"a budget of {budget:g} is too large to count in whole units")
             if self.spend_all and abs(budget - round(budget)) > 1e-9:
                 raise InfeasibleError(f"whole units cannot add up to a budget of {budget:g}")
             budget = float(np.floor(budget + 1e-9))
         least, most = self.minimum.sum(), self.maximum.sum()
-        if least > budget * (1 + _SLACK):
+        if least > budget + leeway(budget):
             raise InfeasibleError(
                 f"the minimums add up to {least:,.10g}, above the budget of {budget:,.10g}; "
                 "raise the budget or lower a minimum"
             )
-        if self.spend_all and most < budget * (1 - _SLACK):
+        if self.spend_all and most < budget - leeway(budget):
             raise InfeasibleError(
                 f"the maximums add up to {most:,.10g}, "
                 f"so the budget of {budget:,.10g} cannot be spent in full"
             )
         return replace(self, budget=budget)
+
+    def require_met(self, amounts: Floats) -> None:
+        """Refuse a solver's plan that breaks the limits, the budget or an extra constraint."""
+        total, rows, sizes = amounts.sum(), self.rows @ amounts, np.abs(self.rows)
+        slack = 0.5 if self.whole and total < 2**53 else _BROKEN * total
+        room = _BROKEN * (sizes @ amounts + 1e-3 * sizes.max(axis=1) * amounts.max())
+        for what, met in (
+            ("a minimum", amounts >= self.minimum - slack),
+            ("a maximum", amounts <= self.maximum + slack),
+            ("the budget", total <= self.budget + slack),
+            ("the budget", not self.spend_all or total >= self.budget - slack),
+            (
+                "an extra constraint",
+                np.maximum(self.row_lower - rows, rows - self.row_upper) <= room,
+            ),
+        ):
+            if not np.all(met):
+                raise SolverError(
+                    f"the solver's plan breaks {what}, so it is withheld; "
+                    "look for amounts, costs or coefficients of very different sizes"
+                )
+
+    def conflict(self) -> InfeasibleError | SolverError:
+        """The error for a solver that finds no plan. Only extra constraints can rule all out."""
+        if not len(self.rows):
+            return SolverError("the solver lost its way; look for inputs of very different sizes")
+        return InfeasibleError(
+            "no allocation meets the extra constraints together with the budget, "
+            "the minimums and the maximums" + (", in whole units" if self.whole else "")
+        )
 
     def _rounded_inwards(self) -> Self:
         if not self.whole:

@@ -31,20 +31,22 @@ def _best_multiplier(cdf: EmpiricalCDF, terms: Terms, low: float, high: float) -
     from apportion.core.highs import LinearProgram
 
     count = len(terms.under)
-    unit = terms.largest_cost
-    # Columns: the amounts, the multiplier as a fraction of ``high``, each region's loss / unit.
+    # Columns: the amounts, the multiplier, and each region's loss.
     master = LinearProgram(
-        np.r_[np.zeros(count), high * terms.radius**terms.order / unit, np.ones(count)],
-        np.r_[terms.minimum, low / high, np.zeros(count)],
-        np.r_[terms.maximum, 1.0, np.full(count, np.inf)],
+        np.r_[np.zeros(count), terms.radius**terms.order, np.ones(count)],
+        np.r_[terms.minimum, low, np.zeros(count)],
+        np.r_[terms.maximum, high, np.full(count, np.inf)],
         integer=np.arange(2 * count + 1) < count,
         mip_feasibility_tolerance=1e-9,
     )
     master.add_rows(np.ones((1, count)), terms.budget if terms.spend_all else 0, terms.budget)
-    amounts, _ = fill_whole(cdf, Adversary(terms, solve(cdf, terms).multiplier))
+    divisible = solve(cdf, terms)
+    amounts, _ = fill_whole(cdf, Adversary(terms, divisible.multiplier))
     tried: dict[bytes, Candidate] = {}
     while amounts.tobytes() not in tried:
         trial = tried[amounts.tobytes()] = evaluate(cdf, terms, amounts)
+        if trial.objective <= divisible.objective * (1 + 1e-9):
+            break
         # Planes from both sides of the plan's own multiplier make the master exact at this plan.
         nudge = 1e-7 * (high if terms.order == 1 else trial.multiplier)
         for side, shift in ((-1, 0), (1, 0), (0, -1), (0, 1)):
@@ -52,18 +54,16 @@ def _best_multiplier(cdf: EmpiricalCDF, terms: Terms, low: float, high: float) -
             loss, by_amount, by_multiplier = _plane(cdf, Adversary(terms, at), amounts + shift)
             planes = sparse.hstack(
                 [
-                    sparse.diags_array(-by_amount / unit),
-                    sparse.csr_array(-by_multiplier[:, None] * high / unit),
+                    sparse.diags_array(-by_amount),
+                    sparse.csr_array(-by_multiplier[:, None]),
                     sparse.eye_array(count),
                 ]
             )
-            master.add_rows(
-                planes, (loss - by_amount * (amounts + shift) - by_multiplier * at) / unit
-            )
+            master.add_rows(planes, loss - by_amount * (amounts + shift) - by_multiplier * at)
         bound = master.solve()
-        if bound.objective * unit >= min(t.objective for t in tried.values()) * (1 - 1e-9):
+        if bound.objective >= min(t.objective for t in tried.values()) * (1 - 1e-9):
             break
-        amounts = bound.x[:count].round() + 0.0
+        amounts = bound.x[:count]
     return min(tried.values(), key=lambda trial: trial.objective).multiplier
 
 
