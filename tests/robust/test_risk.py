@@ -177,3 +177,8 @@ def test_the_decomposition_brackets_the_single_program(seed, whole, monkeypatch)
         checks.assert_whole(found.amounts)
     else:
         assert found.shadow_price == pytest.approx(single.shadow_price, abs=0.1)
+
+
+def test_when_every_region_is_sure_to_be_short_none_is_starved():
+    found = plan([[100.0, 10.0], [120.0, 14.0]], under=5, over=1, budget=55)
+    assert found.amounts == pytest.approx([50, 5])

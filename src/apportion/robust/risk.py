@@ -11,7 +11,7 @@ from apportion.core.scenarios import Scenarios
 from apportion.robust.allocation import Allocation, describe, solve_problem
 from apportion.robust.cvar import MeanCVaR
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
-from apportion.robust.newsvendor.exact import Candidate
+from apportion.robust.newsvendor.exact import Candidate, solve
 from apportion.robust.newsvendor.problem import Problem, Terms
 from apportion.robust.risk_decomposition import decomposes, solve_decomposed
 from apportion.robust.risk_loss import JointLoss
@@ -41,9 +41,9 @@ def allocate_risk_averse(problem: Problem, *, risk_aversion: float, tail: float)
     except InfeasibleError:
         raise terms.conflict() from None
     terms.require_met(best.amounts)
-    solve = partial(allocate_risk_averse, risk_aversion=risk_aversion, tail=tail)
+    again = partial(allocate_risk_averse, risk_aversion=risk_aversion, tail=tail)
     cdf = EmpiricalCDF.of(scenarios)
-    return describe(problem, cdf, best.amounts, best.objective, best.price, [], solve, best.gap)
+    return describe(problem, cdf, best.amounts, best.objective, best.price, [], again, best.gap)
 
 
 def _optimise(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> Candidate:
@@ -52,11 +52,22 @@ def _optimise(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> Candid
     if count <= _FEW_REGIONS or scenarios.values.size <= _FEW_CELLS or not decomposes(terms):
         best = solve_divisible(scenarios, terms, criterion)
         best = replace(best, amounts=_tidied(best.amounts, scenarios.values, terms))
+        best = _fairest(best, loss, scenarios)
     elif terms.whole and count <= _MILP_REGIONS:
         best = solve_decomposed(JointLoss(scenarios, replace(terms, whole=False), criterion))
     else:
         return solve_decomposed(loss)
     return solve_whole_units(loss, best) if terms.whole else best
+
+
+def _fairest(best: Candidate, loss: JointLoss, scenarios: Scenarios) -> Candidate:
+    """Prefer the risk-neutral plan where it is as good, as it shares ties in proportion to need."""
+    if len(loss.terms.rows):
+        return best
+    amounts = solve(EmpiricalCDF.of(scenarios), replace(loss.terms, radius=0.0)).amounts
+    multiplier = float(np.clip(best.multiplier, loss.low, loss.high))
+    tied = loss.value(amounts, multiplier) <= best.objective * (1 + 1e-8)
+    return replace(best, amounts=amounts) if tied else best
 
 
 def _joint(scenarios: Scenarios) -> Scenarios:
