@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
+from apportion.portfolio.api import backtest_portfolio, plan_portfolio
 from apportion.portfolio.read import read_returns, read_weight_bounds
 
 VALUES = [[0.01, -0.02], [0.03, 0.0], [-0.05, 0.06]]
@@ -31,6 +32,12 @@ def saved(tmp_path):
         ("A,B,Date|-.05,.06,2024-01-19|.03,0,2024-01-12|.01,-.02,2024-01-05", DATES),
         ("Tag;A;B|15.01.2024;1%;-2%|16.01.2024;3%;0%|17.01.2024;-5%;6,0%", None),
         ("Season,A,B|winter,.01,-.02|spring,.03,0|autumn,-.05,.06", ("winter", "spring", "autumn")),
+        ("Fund,2024-01-19,2024-01-05,2024-01-12|A,-.05,.01,.03|B,.06,-.02,0", DATES),
+        ("ticker,1,2,3|A,.01,.03,-.05|B,-.02,0,.06", NUMBERED),
+        (
+            "m,A,B|01.2026,-.05,.06|11.2025,.01,-.02|12.2025,.03,0",
+            ("2025-11", "2025-12", "2026-01"),
+        ),
         ("Weekly returns||A,B|.01,-.02|.03,0|-.05,.06", NUMBERED),
     ],
 )
@@ -60,7 +67,6 @@ def test_the_blank_first_row_of_percentage_changes_is_dropped():
     ("text", "words"),
     [
         ("date,A|01/02/2024,.1|01/03/2024,.2", "taken to be in time order"),
-        ("date,A|1,101.5|2,102.5", "If those are prices"),
     ],
 )
 def test_a_doubt_is_spoken(saved, text, words):
@@ -71,7 +77,8 @@ def test_a_doubt_is_spoken(saved, text, words):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("A,B|.1,.2|.1,|.2,.1", "r.csv, row 3: the return of 'B' is missing"),
+        ("date,A|1,101.5|2,102.5", "If they are prices, use --prices"),
+        ("A,B|" + "|".join(f".3{n},{(-1) ** n / 99}" for n in range(12)), "values of 'A' are"),
         ("A,B|.1,.2|oops,.1|.2,.1", "row 3: 'oops' in column 'A' is not a number"),
         ("A,B|.1,.2|.1,-2.5", "row 3: B is -2.5; a return cannot be below -1"),
         ("date,A|T1,.1|T1,.2", "row 3: conflicting duplicate"),
@@ -93,3 +100,25 @@ def test_bounds_follow_the_order_of_the_assets(saved):
         InputError, match=r"row 2: there is no asset 'Enrgy'. Did you mean 'Energy'"
     ):
         read_weight_bounds(saved("asset,max|Enrgy,0.3"), ["Energy"])
+
+
+def test_prices_become_returns_in_time_order(saved):
+    found = read_returns(saved("t,A,B|3,99,|1,100,4|2,110,5"), prices=True)
+    assert found.events == ("2", "3")
+    np.testing.assert_allclose(found.values, [[0.1, 0.25], [-0.1, np.nan]])
+    with pytest.raises(InputError, match=r"row 3: A is -0\.1; a price must be above 0"):
+        read_returns(saved("t,A|1,.1|2,-.1"), prices=True)
+
+
+def test_only_gaps_inside_the_window_matter():
+    returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.02, (30, 2)), columns=["A", "B"])
+    late = returns.assign(B=returns["B"].where(returns.index >= 8))
+    for options in ({"window": 22}, {"window": 10, "event": 19}):
+        assert plan_portfolio(late, **options).weights == plan_portfolio(returns, **options).weights
+    with pytest.raises(InputError, match=r"row 8: the return of 'B' is missing.*--window 22 or"):
+        plan_portfolio(late, window=23)
+    with pytest.warns(ApportionWarning, match="before '9', when 'B' had no returns"):
+        walk = backtest_portfolio(late, window=15)
+    assert walk.table.equals(backtest_portfolio(returns, window=15).table.tail(14))
+    with pytest.raises(InputError, match="row 21: the return of 'A' is missing"):
+        backtest_portfolio(late.assign(A=late["A"].where(late.index != 20)), window=15)

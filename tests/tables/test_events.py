@@ -21,7 +21,7 @@ def respelt(frame, spelling):
 
 
 def events(labels):
-    return read_panel(pl.DataFrame({"event": labels, "region": "r", "a": 1})).events
+    return read_panel(pl.DataFrame({"event": labels, "region": "r", "forecast": 1})).events
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
@@ -91,7 +91,9 @@ def test_refusals(labels, cause):
 
 def test_find_event_uses_the_panel_to_settle_day_and_month():
     assert find_event(clean(), "6/1/2024") == find_event(clean(), date(2024, 1, 6)) == 1
-    both = read_panel(pl.DataFrame({"event": ["2024-01-02", "2024-02-01"], "region": "r", "a": 1}))
+    both = read_panel(
+        pl.DataFrame({"event": ["2024-01-02", "2024-02-01"], "region": "r", "value": 1})
+    )
     with pytest.raises(InputError, match="could be 2024-01-02 or 2024-02-01"):
         find_event(both, "01/02/2024")
     with pytest.raises(InputError, match="Did you mean '2024-01-13'"):

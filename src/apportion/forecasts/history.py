@@ -18,13 +18,13 @@ from apportion.forecasts.read.actuals import (
     warn_of_missing_zeros,
 )
 from apportion.forecasts.read.quantiles import PANEL_LIMITS
-from apportion.forecasts.read.regions import excluded_keys
+from apportion.forecasts.read.regions import distinct_codes, excluded_keys
 from apportion.forecasts.read.totals import warn_of_totals
 from apportion.tables.calendar import Calendar
 from apportion.tables.events import match_events, require_order
 from apportion.tables.labels import label_key
+from apportion.tables.limits import check_limit
 from apportion.tables.read import InputTable, TableSource
-from apportion.tables.sheet import check_limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,11 @@ def read_history(source: TableSource, options: Mapping[str, Any] | None = None) 
     labels = table.coded["region"].used()
     excluded = excluded_keys(as_labels(options.get("exclude_regions")), labels)
     regions = [label for label in labels if not excluded or label_key(label) not in excluded]
+    longest = {label_key(label): label for label in sorted(regions, key=len)}
+    if len(longest) < len(regions):
+        apart = distinct_codes(table.name, table.coded["region"], [table.coded["event"]])
+        kept = {*apart, *longest.values()}
+        regions = [label for label in regions if label in kept]
     if labels and not regions:
         raise InputError(f"{table.name}: every region is excluded")
     history = on_calendar(table, regions, options)

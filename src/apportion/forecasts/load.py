@@ -1,21 +1,34 @@
-"""From whatever a user gives, tables or a hub, to a panel."""
+"""From whatever a user gives, tables, a history or a hub, to a panel."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from apportion.core.errors import InputError
 from apportion.core.options import as_labels
 from apportion.core.text import choose
-from apportion.forecasts.history import read_history
+from apportion.forecasts.history import DemandHistory, on_calendar, read_history
+from apportion.forecasts.hubverse.options import HubOptions
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.read.panel import read_panel
+from apportion.forecasts.read.panel import Tables, open_tables
 from apportion.tables.calendar import Calendar
+from apportion.tables.events import event_key
 from apportion.tables.read import TableSource
 
 Forecasts = TableSource | Sequence[TableSource]
 """A table, a list of tables, or a hubverse folder."""
+
+_TABLES_ONLY = {
+    "sources": "--source",
+    "built_in": "--built-in",
+    "missing_zero": "--missing-zero",
+    "in_stock": "--in-stock",
+    "interval": "--interval",
+}
+_MOST_AHEAD = 1000
 
 
 def load_panel(
@@ -23,36 +36,117 @@ def load_panel(
 ) -> tuple[Panel, dict[str, str]]:
     """The panel that a user's files and keywords describe, and its regions' longer names."""
     forecasts = [] if forecasts is None else forecasts
-    tables = list(forecasts) if isinstance(forecasts, list | tuple) else [forecasts]
-    folders = [Path(t) for t in tables if isinstance(t, str | Path) and Path(t).is_dir()]
-    common: dict[str, Any] = {
-        "columns": options.get("columns"),
-        "exclude_regions": as_labels(options.get("exclude_regions")),
-    }
-    target, horizon, names = options.get("target"), options.get("horizon"), {}
-    if folders and len(tables) > 1:
+    given = list(forecasts) if isinstance(forecasts, list | tuple) else [forecasts]
+    folders = [Path(each) for each in given if isinstance(each, str | Path) and Path(each).is_dir()]
+    names: dict[str, str] = {}
+    if folders and len(given) > 1:
         raise InputError(f"{folders[0]} is a folder; give one hub folder, or else files")
     if folders:
-        from apportion.forecasts.hubverse.read import hub_region_names, read_hub
-
-        common["fuse_ensembles"] = options["fuse_ensembles"]
-        common["exclude_sources"] = as_labels(options.get("exclude_sources"))
-        common |= {"strict": bool(options.get("strict")), "signed": (options.get("lower") or 0) < 0}
-        panel = read_hub(folders[0], target=target, horizon=horizon, actuals=actuals, **common)
-        names = hub_region_names(folders[0])
-    elif target is not None or horizon is not None:
-        raise InputError("a target and a horizon are chosen from a hub folder, and none was given")
-    elif not tables:
-        if actuals is None:
-            raise InputError("give forecasts, or --actuals alone to plan from history")
-        from apportion.forecasts.builtin.panel import builtin_panel
-
-        history = read_history(actuals, options)
-        following = Calendar(history.events).following(1)[0]
-        panel = builtin_panel(history, options.get("lag") or 1, following)
+        panel, names = _from_hub(folders[0], actuals, options)
+    elif options.get("target") is not None:
+        raise InputError("a target is chosen from a hub folder, and none was given")
+    elif given:
+        tables = open_tables(given, actuals, options, signed=_is_signed(options))
+        panel = _from_tables(tables, options.get("horizon"), options)
     else:
-        panel = read_panel(forecasts, actuals, signed=(options.get("lower") or 0) < 0, **common)
+        panel = _from_history(actuals, options)
+    return _with_baselines(panel, options), names
+
+
+def load_horizons(
+    forecasts: Forecasts, actuals: TableSource | None, options: Mapping[str, Any]
+) -> dict[int, Panel]:
+    """A panel for each horizon of a user's tables, where 1 is the event after the cutoff.
+
+    Tables with no cutoff or horizon give the one panel, under 1.
+    """
+    tables = open_tables(forecasts, actuals, options, signed=_is_signed(options), timed=True)
+    return {
+        lag: _with_baselines(_from_tables(tables, horizon, options), options)
+        for lag, horizon in tables.horizons().items()
+    }
+
+
+def _is_signed(options: Mapping[str, Any]) -> bool:
+    return bool((options.get("lower") or 0) < 0)
+
+
+def _with_baselines(panel: Panel, options: Mapping[str, Any]) -> Panel:
     held = list(panel.held_out)
     for name in as_labels(options.get("baseline")):
         held.append(panel.sources[choose(name, panel.sources, "source")])
-    return replace(panel, held_out=tuple(dict.fromkeys(held))), names
+    return replace(panel, held_out=tuple(dict.fromkeys(held)))
+
+
+def _from_hub(
+    folder: Path, actuals: TableSource | None, options: Mapping[str, Any]
+) -> tuple[Panel, dict[str, str]]:
+    from apportion.forecasts.hubverse.read import hub_region_names, read_hub
+
+    for keyword, flag in _TABLES_ONLY.items():
+        if (value := options.get(keyword)) is not None and value is not False:
+            raise InputError(f"{flag} is for tables, and {folder} is a hub folder")
+    panel = read_hub(
+        folder,
+        horizon=options.get("horizon"),
+        exclude_regions=as_labels(options.get("exclude_regions")),
+        actuals=actuals,
+        columns=options.get("columns"),
+        exclude_sources=as_labels(options.get("exclude_sources")),
+        signed=_is_signed(options),
+        **{name: options[name] for name in HubOptions.__annotations__ if name in options},
+    )
+    return panel, hub_region_names(folder)
+
+
+def _from_history(actuals: TableSource | None, options: Mapping[str, Any]) -> Panel:
+    from apportion.forecasts.builtin.panel import builtin_panel
+
+    if actuals is None:
+        raise InputError("give forecasts, or --actuals alone to plan from history")
+    if options.get("horizon") not in (None, 1):
+        raise InputError("a plan from history alone is for the next event, so its horizon is 1")
+    history = read_history(actuals, options)
+    following = Calendar(history.events).following(1)[0]
+    return _with_chosen(builtin_panel(history, options.get("lag") or 1, following), options)
+
+
+def _with_chosen(panel: Panel, options: Mapping[str, Any]) -> Panel:
+    """Hold out the built-in sources that the user did not list, or asked to leave out."""
+
+    def named(keyword: str) -> set[str]:
+        names = as_labels(options.get(keyword))
+        return {panel.sources[choose(name, panel.sources, "source")] for name in names}
+
+    kept = (named("sources") or set(panel.sources)) - named("exclude_sources")
+    if not kept:
+        raise InputError("every source is left out")
+    return replace(panel, held_out=tuple(name for name in panel.sources if name not in kept))
+
+
+def _from_tables(tables: Tables, horizon: int | None, options: Mapping[str, Any]) -> Panel:
+    panel, lag = tables.panel(horizon)
+    if not options.get("built_in"):
+        return panel
+    from apportion.forecasts.builtin.panel import with_builtin
+
+    if tables.actuals is None:
+        raise InputError("the built-in sources are made from actuals; give some with --actuals")
+    history = _up_to(on_calendar(tables.actuals, panel.regions, options), panel.events[-1])
+    return with_builtin(panel, history, options.get("lag") or lag)
+
+
+def _up_to(history: DemandHistory, event: str) -> DemandHistory:
+    """The history with unknown events added, as far as one that is still to come."""
+    following = Calendar(history.events).following(_MOST_AHEAD)
+    keys = [event_key(each) for each in following]
+    if event_key(event) not in keys:
+        return history
+    count = keys.index(event_key(event)) + 1
+    rows, in_stock = ((0, count), (0, 0)), history.in_stock
+    return DemandHistory(
+        history.events + following[:count],
+        history.regions,
+        np.pad(history.actuals, rows, constant_values=np.nan),
+        None if in_stock is None else np.pad(in_stock, rows, constant_values=True),
+    )

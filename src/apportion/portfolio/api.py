@@ -1,6 +1,6 @@
 """Portfolios on files and DataFrames: read, then choose or backtest."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from apportion.core.arrays import number, whole_number
 from apportion.core.errors import InputError, warn
 from apportion.core.options import with_defaults
-from apportion.core.text import choose, counted
+from apportion.core.text import choose, counted, listed
 from apportion.forecasts.load import Forecasts
 from apportion.forecasts.method import Method
 from apportion.forecasts.read.panel import find_event, read_panel
@@ -17,7 +17,7 @@ from apportion.portfolio.backtest import PortfolioBacktest, walk_forward
 from apportion.portfolio.model import PortfolioProblem
 from apportion.portfolio.options import PortfolioOptions
 from apportion.portfolio.plan import PortfolioPlan, choose_portfolio
-from apportion.portfolio.read import read_returns, read_weight_bounds, with_returns
+from apportion.portfolio.read import read_returns, read_weight_bounds, with_returns, without_gaps
 from apportion.portfolio.scenarios import ForecastReturns, PastReturns, ReturnModel
 from apportion.tables.read import TableSource
 
@@ -38,6 +38,16 @@ def plan_portfolio(
         event: The period to choose for. Default: the latest forecast, or with no forecasts the
             period after the last return.
         options: See ``PortfolioOptions``.
+
+    Returns:
+        The weights, with the scenarios that they were chosen on.
+
+    Example:
+        >>> import polars as pl
+        >>> returns = pl.DataFrame({"bonds": [0.01, 0.0] * 5, "shares": [-0.02, 0.04] * 5})
+        >>> plan = plan_portfolio(returns)
+        >>> {asset: round(weight, 2) for asset, weight in plan.weights.items()}
+        {'bonds': 0.86, 'shares': 0.14}
     """
     model, problem, radius, settings = _load(returns, forecasts, options)
     events = model.returns.events
@@ -47,6 +57,9 @@ def plan_portfolio(
         place = len(events) if event is None else choose(str(event), events, "period")
         if place == 0:
             raise InputError(f"there is no return before period {events[0]!r} to learn from")
+        start = max(place - (model.window or place), 0)
+        model = replace(model, returns=without_gaps(model.returns, slice(start, place)))
+        place -= len(events) - len(model.returns.events)
         if (used := min(place, model.window or place)) * problem.criterion.tail < 1:
             warn(f"with only {counted(used, 'period')}, the tail is just the worst one")
     return choose_portfolio(model, problem, radius, place, settings)
@@ -59,12 +72,41 @@ def backtest_portfolio(
     rebalance: int = 1,
     **options: Unpack[PortfolioOptions],
 ) -> PortfolioBacktest:
-    """Walk forward, choosing weights every ``rebalance`` periods as ``plan_portfolio`` would."""
+    """Walk forward, choosing weights every ``rebalance`` periods as ``plan_portfolio`` would.
+
+    Args:
+        returns: Past returns, with a period a row and an asset a column.
+        forecasts: As for ``plan_portfolio``.
+        rebalance: Hold the same shares for this many periods.
+        options: See ``PortfolioOptions``.
+
+    Returns:
+        Each period's weights and returns, scored beside radius 0 and equal weights.
+
+    Example:
+        >>> import polars as pl
+        >>> returns = pl.DataFrame({"bonds": [0.01, 0.0] * 10, "shares": [-0.02, 0.04] * 10})
+        >>> walk = backtest_portfolio(returns, window=10)
+        >>> walk.returns.height, round(walk.scores["mean_return"][0], 4)
+        (10, 0.0057)
+    """
     every = whole_number(rebalance, "rebalance", 1)
     model, problem, radius, settings = _load(returns, forecasts, options)
+    if isinstance(model, PastReturns):
+        model = _after_listing(model)
     seed = whole_number(options.get("seed", 0), "seed")
     settings["rebalance"] = every
     return walk_forward(model, problem, radius, settings, rebalance=every, seed=seed)
+
+
+def _after_listing(model: PastReturns) -> PastReturns:
+    """With a window, a backtest starts once every asset has returns."""
+    returns = model.returns
+    start = int((~np.isnan(returns.values)).argmax(axis=0).max()) if model.window else 0
+    if start:
+        late = listed(np.array(returns.assets)[np.isnan(returns.values[start - 1])])
+        warn(f"left out the periods before {returns.events[start]!r}, when {late} had no returns")
+    return replace(model, returns=without_gaps(returns, slice(start, None)))
 
 
 def _load(
@@ -91,6 +133,8 @@ def _load(
         **bounds,
     )
     settings["window"] = options.get("window")
+    if options["prices"]:
+        settings["prices"] = True
     if isinstance(model, ForecastReturns):
         settings |= model.method.describe(model.panel)
     return model, problem, radius, settings
@@ -106,7 +150,7 @@ def _past(returns: TableSource | None, options: PortfolioOptions) -> PastReturns
             raise InputError(f"{name.replace('_', ' ')} is a setting for forecasts; give some")
     window = options.get("window")
     return PastReturns(
-        read_returns(returns, columns=options.get("columns")),
+        read_returns(returns, columns=options.get("columns"), prices=options["prices"]),
         None if window is None else whole_number(window, "window", 1),
     )
 
@@ -118,6 +162,8 @@ def _fused(
     columns.setdefault("region", columns.pop("asset", "asset"))
     panel = read_panel(forecasts, columns=columns, signed=True)
     if returns is not None:
-        panel = with_returns(panel, read_returns(returns, columns=columns, gaps=True))
+        panel = with_returns(
+            panel, read_returns(returns, columns=columns, prices=options["prices"])
+        )
     learning: Any = {**options, "columns": columns}
     return ForecastReturns(panel, make_method(panel, learning))

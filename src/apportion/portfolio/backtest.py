@@ -10,6 +10,7 @@ from apportion.core.arrays import Floats
 from apportion.core.errors import InputError, warn
 from apportion.core.intervals import mean_interval
 from apportion.core.text import counted
+from apportion.pages.result import Result
 from apportion.portfolio.model import PortfolioProblem
 from apportion.portfolio.plan import program_for, walk
 from apportion.portfolio.scenarios import ReturnModel
@@ -18,8 +19,8 @@ from apportion.robust.cvar import MeanCVaR
 STRATEGIES = ("robust", "radius 0", "equal weights")
 
 
-@dataclass(frozen=True, eq=False)
-class PortfolioBacktest:
+@dataclass(frozen=True, eq=False, repr=False)
+class PortfolioBacktest(Result):
     """What the portfolio would have done, knowing at each period only what came before.
 
     Attributes:

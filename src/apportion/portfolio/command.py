@@ -29,7 +29,8 @@ def portfolio(
     returns: Annotated[
         Path | None,
         Argument(
-            metavar="RETURNS", help="Returns as fractions: a period a row, an asset a column."
+            metavar="RETURNS",
+            help="Returns as fractions, or --prices: a period a row, an asset a column.",
         ),
     ] = None,
     event: Annotated[

@@ -178,7 +178,7 @@ class PortfolioProgram:
         """The best portfolio at one radius."""
         criterion, (depth, count) = self._problem.criterion, self._scenarios.values.shape
         allowance = radius * criterion.steepness / self._size
-        self._program.highs.changeRowBounds(self._pushes, -np.inf, allowance)
+        self._program.set_row_bounds(self._pushes, -np.inf, allowance)
         try:
             found = self._program.solve()
             tail, pushes = found.x[:depth], found.x[depth : depth + count] * self._size

@@ -40,5 +40,6 @@ class PortfolioOptions(FusionOptions, total=False):
         "TableSource | None",
         Option("A table of asset, min_weight, max_weight.", "FILE", typed=Path, setting=False),
     ]
+    prices: Annotated[bool, Option("The table holds prices, not returns.", default=False)]
     time_limit: Annotated[float | None, TIME_LIMIT]
     columns: Annotated[Mapping[str, str] | None, COLUMNS]

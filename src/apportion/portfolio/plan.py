@@ -12,13 +12,14 @@ from apportion.core.errors import InputError, warn
 from apportion.core.progress import track
 from apportion.core.scenarios import Scenarios
 from apportion.core.text import listed
+from apportion.pages.result import Result
 from apportion.portfolio.model import Portfolio, PortfolioProblem, PortfolioProgram
 from apportion.portfolio.scenarios import ForecastReturns, PeriodScenarios, ReturnModel
 from apportion.robust.radius import RadiusValidator
 
 
-@dataclass(frozen=True, eq=False)
-class PortfolioPlan:
+@dataclass(frozen=True, eq=False, repr=False)
+class PortfolioPlan(Result):
     """The portfolio for one period.
 
     Attributes:

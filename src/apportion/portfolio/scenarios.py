@@ -1,6 +1,6 @@
 """What is known before each period: scenarios from past returns, or from fused forecasts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +18,15 @@ WARM_UP = 20
 
 @dataclass(frozen=True, eq=False)
 class Returns:
-    """(n_periods, n_assets) simple returns as fractions, in time order."""
+    """(n_periods, n_assets) simple returns as fractions, in time order; NaN where unknown.
+
+    ``place`` gives the file and row of a period and an asset.
+    """
 
     events: tuple[str, ...]
     assets: tuple[str, ...]
     values: Floats
+    place: Callable[[int, int], str] = lambda period, asset: "returns"
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,9 +31,14 @@ def event_columns(sheet: Sheet, taken: Mapping[str, int]) -> list[int]:
     return [at for at in kinds if kinds[at] == kind] if count > 1 or kind == "dated" else []
 
 
+def is_dated(label: str) -> bool:
+    """Whether a label is a date, or a period with its year."""
+    label = _R_PREFIX.sub("", label)
+    return bool(dates.date_readings(label) or periods.readings(label))
+
+
 def _kind(header: str) -> str:
-    header = _R_PREFIX.sub("", header)
-    if dates.date_readings(header) or periods.readings(header):
+    if is_dated(header):
         return "dated"
     if _NUMBERED.fullmatch(header.casefold()):
         return re.sub(r"\d+", "0", header.casefold())

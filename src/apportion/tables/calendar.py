@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_left, bisect_right
 from calendar import monthrange
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -9,14 +10,16 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from statistics import median_low
+from typing import Any
 
 from apportion.tables import periods
 from apportion.tables.dates import iso
-from apportion.tables.events import is_date
-from apportion.tables.sheet import check_limit
+from apportion.tables.events import in_time_order, is_date
+from apportion.tables.limits import check_limit
 
 _DAY = 86_400
 _MOST_EVENTS = {"events, with those that it skips": 200_000}
+_MOST_BEFORE = 10_000
 _FREQUENCIES = {
     "second": {3600: "hour", _DAY: "day", 7 * _DAY: "week"},
     "open day": {1: "business day"},
@@ -72,6 +75,31 @@ class Calendar:
         """The date of each event, and of ``ahead`` more; None if the labels give no dates."""
         moment = self._scale.moment
         return None if moment is None else [*map(moment, self._ticks + self._after(ahead))]
+
+    def last_by(self, labels: Sequence[str], *, strictly: bool = False) -> list[int] | None:
+        """For each label, the position of the last event on or (``strictly``) before it.
+
+        Positions run on below 0. None if the labels are not written like the events.
+        """
+        first, step, moment = self._ticks[0], self._step, self._scale.moment
+        if moment and all(map(is_date, labels)):
+            times: list[Any] = [datetime.fromisoformat(label) for label in labels]
+            marks: list[Any] = self.dates() or []
+            before: list[Any] = []
+            earliest = min(times, default=datetime.max)
+            while len(before) < _MOST_BEFORE and (before or marks[:1])[-1] >= earliest:
+                before.append(moment(first - step * (len(before) + 1)))
+        else:
+            every = in_time_order([*self.events, *labels])
+            scale = _scale(every)
+            if not scale.unit:
+                return None
+            ticks = dict(zip(every, scale.ticks, strict=True))
+            times, marks = [ticks[x] for x in labels], [ticks[x] for x in self.events]
+            count = min((marks[0] - scale.ticks[0]) // step + 1, _MOST_BEFORE)
+            before = [marks[0] - step * k for k in range(1, count + 1)]
+        search, marks = bisect_left if strictly else bisect_right, before[::-1] + marks
+        return [search(marks, time) - 1 - len(before) for time in times]
 
     def _after(self, count: int) -> list[int]:
         return [self._ticks[-1] + self._step * k for k in range(1, count + 1)]
@@ -168,6 +196,8 @@ def _periods(events: Sequence[str]) -> _Scale | None:
 
     def period(tick: int) -> periods.Period:
         year = first.year
+        while tick < 0:
+            year, tick = year - 1, tick + length(year - 1)
         while tick >= length(year):
             year, tick = year + 1, tick - length(year)
         return replace(first, year=year, number=tick + 1)

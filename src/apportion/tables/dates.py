@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime, time, timedelta, timezone
+from datetime import UTC, datetime, time, timedelta, timezone
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day first", "month first", "year first"
 ORDERS = (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
@@ -110,7 +110,9 @@ def _at_time(day: datetime, clock: re.Match[str]) -> datetime:
     if not zone or zone[0] not in "+-":
         return moment
     offset = timedelta(hours=int(zone[1:3]), minutes=int(zone[3:].lstrip(":") or 0))
-    return moment.replace(tzinfo=timezone(offset if zone[0] == "+" else -offset))
+    zoned = moment.replace(tzinfo=timezone(offset if zone[0] == "+" else -offset))
+    zoned.astimezone(UTC)  # Fails if that is off the calendar.
+    return zoned
 
 
 def iso_names(moments: Sequence[datetime]) -> list[str]:
@@ -123,7 +125,7 @@ def iso_names(moments: Sequence[datetime]) -> list[str]:
 def iso(moment: datetime) -> str:
     """Write a moment in ISO form, in UTC if it has an offset, with no time if it is midnight."""
     if moment.tzinfo:
-        moment = (moment - (moment.utcoffset() or timedelta())).replace(tzinfo=None)
+        moment = moment.astimezone(UTC).replace(tzinfo=None)
     return moment.isoformat().removesuffix("T00:00:00")
 
 

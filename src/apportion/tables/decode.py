@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from apportion.core.errors import InputError, warn
+from apportion.tables.limits import LIMITS, check_limit
 from apportion.tables.reserved import refuse_if_reserved
-from apportion.tables.sheet import HEAD_ROWS, LIMITS, check_limit
+from apportion.tables.sheet import HEAD_ROWS
 
 try:  # ISA-L inflates about five times as fast, but is not built for every platform.
     _gzip, _zlib = import_module("isal.igzip"), import_module("isal.isal_zlib")

@@ -13,7 +13,8 @@ import polars as pl
 
 from apportion.core.errors import InputError
 from apportion.tables.decode import count_byte
-from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted, check_limit, find_header
+from apportion.tables.limits import check_limit
+from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted, find_header
 
 _SEPARATORS = "\t;,|"
 _HEAD_BYTES = 1 << 20

@@ -81,9 +81,14 @@ def _short_names(events: Sequence[str]) -> dict[str, int]:
     return {name: found[0] for name, found in places.items() if len(found) == 1}
 
 
+def is_ordered(events: Sequence[str]) -> bool:
+    """Whether the events' names settle which came first."""
+    return len(events) < 2 or not (_time_key(events) is None or _skips_new_year(events))
+
+
 def require_order(name: str, events: Sequence[str]) -> None:
-    """Refuse sorted events if their names do not settle which came first."""
-    if len(events) > 1 and (_time_key(events) is None or _skips_new_year(events)):
+    """Refuse events whose order is not certain."""
+    if not is_ordered(events):
         raise _unordered(name, events)
 
 

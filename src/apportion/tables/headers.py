@@ -56,6 +56,12 @@ def header_key(header: str) -> str:
     return re.sub(r"[\W_]+", "", tidy(header).casefold()) or header.strip()
 
 
+def header_words(header: str) -> list[str]:
+    """A header's words and numbers, in lower case: 'UnitPrice_2' has unit, price and 2."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()
+    return re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", spaced)
+
+
 @lru_cache(4096)
 def _without_unit(header: str) -> str:
     return header_key(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", header))

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -48,8 +49,9 @@ class Coded:
 
     def used(self) -> list[str]:
         """The labels that some row holds."""
-        counts = np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
-        return [label for label, count in zip(self.labels, counts, strict=True) if count]
+        seen = np.zeros(len(self.labels) + 1, dtype=bool)
+        seen[self.codes] = True
+        return list(compress(self.labels, seen))
 
     def where(self, test: Callable[[str], bool]) -> Bools:
         """Mark the rows whose label passes a test; a blank is tested as ''."""
@@ -64,7 +66,7 @@ class Coded:
         if tuple(names) == tuple(order):
             return Coded(self.codes, tuple(order))
         place: dict[str | None, int] = {name: i for i, name in enumerate(order)}
-        lookup = np.array([*(place.get(name, -1) for name in names), -1], dtype=np.intp)
+        lookup = np.array([*(place.get(name, -1) for name in names), -1], dtype=self.codes.dtype)
         return Coded(lookup[self.codes], tuple(order))
 
     def series(self, name: str) -> pl.Series:
@@ -142,6 +144,9 @@ def clean_labels(column: pl.Series, missing: frozenset[str] = NEVER_A_LABEL) -> 
 def match_labels(labels: Iterable[object], known: Sequence[str]) -> Ints:
     """Each label's position in ``known``, in any case and with or without leading zeros; or -1."""
     exact = {label: place for place, label in enumerate(known)}
+    labels = list(labels)
+    if all(label in exact for label in map(str, labels)):
+        return np.array([exact[str(label)] for label in labels], dtype=np.intp)
     loose = {label_key(label): place for place, label in enumerate(known)}
     places = [exact[x] if x in exact else loose.get(label_key(x), -1) for x in map(str, labels)]
     return np.array(places, dtype=np.intp)

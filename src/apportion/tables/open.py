@@ -17,7 +17,8 @@ from apportion.tables.decode import decompressed, gzip_pieces, read_raw, to_utf8
 from apportion.tables.delimited import read_delimited, read_stream
 from apportion.tables.keys import with_joined_keys
 from apportion.tables.labels import TOTAL, fold, tidy
-from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted, check_limit
+from apportion.tables.limits import check_limit
+from apportion.tables.sheet import HEAD_ROWS, Origin, Sheet, Wanted
 from apportion.tables.workbook import read_workbook
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ def _from_pandas(frame: Any, name: str) -> Sheet:
     """Convert a column at a time, which needs no pyarrow. A named index counts as columns."""
     named = [n for n in frame.index.names if n is not None and n not in frame.columns]
     columns = [(n, frame.index.get_level_values(n)) for n in named]
-    if not named and frame.index.dtype.kind == "M":
+    if not named and (frame.index.dtype.kind == "M" or hasattr(frame.index, "to_timestamp")):
         columns.append(("" if "date" in frame.columns else "date", frame.index))
     columns += [(header, frame.iloc[:, place]) for place, header in enumerate(frame.columns)]
     cells = [_from_series(values).alias(str(place)) for place, (_, values) in enumerate(columns)]

@@ -94,7 +94,7 @@ def names(labels: Sequence[str], header: str = "") -> list[str] | None:
     years = all((span := _SPAN.fullmatch(x)) and _follows(span[1], span[2]) for x in labels)
     if years and (len(labels) != 1 or int(labels[0][-2:]) > 12):
         return None  # Whole fiscal years: 2011/12, 2012/13.
-    split = _compact(labels) or labels
+    split = _compact(labels) or _decimals(labels)
     found = [readings(label) for label in split]
     if not found or not all(len(each) == 1 for each in found):
         return None
@@ -108,6 +108,16 @@ def names(labels: Sequence[str], header: str = "") -> list[str] | None:
     if any(period.number > PER_YEAR[period.unit] for period in periods):
         return None
     return [str(period) for period in periods]
+
+
+def _decimals(labels: Sequence[str]) -> Sequence[str]:
+    """Among 2025.09 and 2025.11, 2025.1 has lost a zero. 2025.25 and 2025.5 are no periods."""
+    if not all(re.fullmatch(r"\d{4}\.\d\d?", label) for label in labels):
+        return labels
+    parts = [label[5:] for label in labels]
+    if any(part.startswith("0") for part in parts):
+        return [label.ljust(7, "0") for label in labels]
+    return [] if {"25", "5"} <= set(parts) <= {"25", "5", "75"} else labels
 
 
 def _compact(labels: Sequence[str]) -> list[str] | None:

@@ -25,7 +25,7 @@ from apportion.tables.headers import (
 from apportion.tables.labels import MISSING, NEVER_A_LABEL, Coded, clean_labels, fold
 from apportion.tables.numbers import read_numbers
 from apportion.tables.open import TableSource, open_sheet
-from apportion.tables.sheet import Origin, Sheet
+from apportion.tables.sheet import NO_VALUE, RECALCULATE, Origin, Sheet
 
 __all__ = ["Field", "InputTable", "Kind", "TableSource", "clean_table", "read_table"]
 
@@ -189,6 +189,11 @@ def other_columns(sheet: Sheet, places: Mapping[str, int]) -> dict[str, int]:
 def clean_table(sheet: Sheet, fields: Sequence[Field], places: Mapping[str, int]) -> InputTable:
     """Clean the sheet's columns at ``places``, each as the field of that name."""
     found = [field for field in fields if field.name in places]
+    for column in (sheet.column(places[field.name]) for field in found if sheet.formulas):
+        for index in column.str.starts_with(NO_VALUE).arg_true()[:1]:
+            cell = column[index].removeprefix(NO_VALUE)
+            cause = f"the formula in {cell} has no stored value. {RECALCULATE}"
+            raise sheet.origin.error(index, cause)
     try:
         return _clean(sheet, found, places)
     except InputError:

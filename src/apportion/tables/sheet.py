@@ -1,4 +1,4 @@
-"""A table as it was saved: its headers, uncleaned cells and row numbers, and limits on its size."""
+"""A table as it was saved: its headers, uncleaned cells and row numbers."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,27 +9,10 @@ import polars as pl
 from apportion.core.arrays import Bools, Ints
 from apportion.core.errors import InputError
 
-# The largest inputs that are read: far above real use, and checked before the work.
-LIMITS = {
-    "bytes": 2_000_000_000,
-    "rows": 50_000_000,
-    "columns": 20_000,
-    "cells": 400_000_000,
-    "spreadsheet cells": 50_000_000,
-}
-
-
-def check_limit(name: str, count: int, what: str, limits: Mapping[str, int] = LIMITS) -> None:
-    """Refuse the input called ``name`` if it has too many of ``what``, a key of ``limits``."""
-    if count > limits[what]:
-        unit = "bytes, once decompressed" if what == "bytes" else what
-        raise InputError(
-            f"{name} is too large: the limit is {limits[what]:,} {unit}, "
-            f"and it has at least {count:,}"
-        )
-
-
 HEAD_ROWS = 100
+NO_VALUE = "#NO VALUE IN "
+"""Stands, before the cell's name, for a formula that was never worked out."""
+RECALCULATE = "Open the workbook in a spreadsheet and save it, or type the value"
 
 
 @dataclass(frozen=True)
@@ -86,12 +69,16 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Cells below the header, a column for each of ``headers``; ``separator`` if it was text."""
+    """Cells below the header, a column for each of ``headers``; ``separator`` if it was text.
+
+    With ``formulas``, some cells hold ``NO_VALUE``.
+    """
 
     origin: Origin
     headers: tuple[str, ...]
     cells: pl.DataFrame
     separator: str | None = None
+    formulas: bool = False
 
     def column(self, place: int) -> pl.Series:
         """One column, named by its header."""

@@ -6,8 +6,18 @@ from scipy.stats import norm
 from apportion.core.errors import ApportionWarning, InputError
 from apportion.forecasts.levels import LEVELS
 from apportion.forecasts.read.panel import read_panel
-from tests.tables.helpers import actuals, assert_same, clean, forecasts, quantiles, quietly, save
+from tests.tables.helpers import (
+    SOURCES,
+    actuals,
+    assert_same,
+    clean,
+    forecasts,
+    quantiles,
+    quietly,
+    save,
+)
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*as the sources")
 KEYS = ["event", "region"]
 WIDE = forecasts().pivot("source", index=KEYS)
 NORMAL = forecasts().with_columns(sd=pl.col("forecast") / 10)
@@ -19,15 +29,16 @@ def test_mean_and_sd_give_normal_quantiles():
 
 
 def test_wide_with_a_column_a_source():
-    assert_same(quietly(read_panel, WIDE, actuals()), clean())
-    assert_same(quietly(read_panel, WIDE.join(actuals(), on=KEYS)), clean())
+    with pytest.warns(ApportionWarning, match="took 'alpha', 'Beta' as the sources"):
+        assert_same(read_panel(WIDE, actuals()), clean())
+    assert_same(quietly(read_panel, WIDE.join(actuals(), on=KEYS), sources=SOURCES), clean())
     wide = quantiles().pivot("source", index=[*KEYS, "quantile"])
-    assert_same(quietly(read_panel, wide), read_panel(quantiles()))
+    assert_same(read_panel(wide), read_panel(quantiles()))
 
 
 def test_wide_with_sd_columns():
     wide = WIDE.with_columns(alpha_sd=pl.col("alpha") / 10, sd_beta=pl.col("Beta") / 10)
-    assert_same(quietly(read_panel, wide.rename({"alpha": "alpha_mean"})), read_panel(NORMAL))
+    assert_same(read_panel(wide.rename({"alpha": "alpha_mean"})), read_panel(NORMAL))
 
 
 def test_wide_sources_may_have_names_that_are_synonyms():

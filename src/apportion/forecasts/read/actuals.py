@@ -26,13 +26,13 @@ from apportion.tables.events import event_key, is_date, match_events
 from apportion.tables.headers import Field, header_key, locate, missing_columns, wanted_headers
 from apportion.tables.labels import TOTAL, Coded, fold, match_labels
 from apportion.tables.open import TableSource, open_sheet
-from apportion.tables.read import InputTable, clean_table, other_columns, spare_places
+from apportion.tables.read import InputTable, clean_table, other_columns, read_table, spare_places
 from apportion.tables.sheet import Sheet
 
 __all__ = ["ACTUAL"]
 
 # Tried only when no header means 'actual' more plainly.
-_VAGUE = (
+VAGUE = (
     *("y_true", "actual_demand", "actual_sales", "value", "demand", "count", "cases"),
     *("admissions", "y", "sales", "units_sold", "sold", "units", "quantity", "qty", "target"),
 )
@@ -64,7 +64,7 @@ def read_actuals(
     required = (EVENT, ACTUAL) if one_series else (EVENT, REGION, ACTUAL)
     if absent := [field for field in required if field.name not in places]:
         raise missing_columns(sheet, absent, [sheet.headers[at] for at in spare], columns)
-    table = with_only_region(_with_stock(clean_table(sheet, _FIELDS, places)))
+    table = with_only_region(with_stock(clean_table(sheet, _FIELDS, places)))
     return distinct_actuals(table, keep_blank=missing_zero)
 
 
@@ -73,7 +73,7 @@ def _vague_actual(
 ) -> dict[str, int]:
     if "actual" in places:
         return {}
-    found = locate(sheet, [replace(ACTUAL, required=False, synonyms=_VAGUE)], columns)
+    found = locate(sheet, [replace(ACTUAL, required=False, synonyms=VAGUE)], columns)
     return {name: place for name, place in found.items() if place not in places.values()}
 
 
@@ -115,13 +115,13 @@ def read_in_stock(source: TableSource, columns: Mapping[str, str] | None) -> Inp
     else:
         flag = replace(STOCK_OUT if "stockout" in places else IN_STOCK, required=True)
         fields = (EVENT, REGION, flag)
-        table = _with_stock(clean_table(sheet, fields, locate(sheet, fields, columns)))
+        table = with_stock(clean_table(sheet, fields, locate(sheet, fields, columns)))
     if "in_stock" not in table.numbers:
         raise InputError(f"{table.name}: in_stock must be true or false, or 1 or 0")
     return table.without_duplicates(["event", "region"])
 
 
-def _with_stock(table: InputTable) -> InputTable:
+def with_stock(table: InputTable) -> InputTable:
     """Turn a column of yes and no, or of amounts, into ``in_stock``: 1, 0 or NaN."""
     names = [name for name in ("in_stock", "stockout") if name in table.coded]
     if not names:
@@ -147,14 +147,14 @@ def locate_actuals(
     sheet: Sheet, columns: Mapping[str, str] | None, found: Mapping[str, int]
 ) -> dict[str, int]:
     """Complete the places ``found`` so far, with vaguer headers for the actual."""
-    vague = replace(ACTUAL, synonyms=(*_VAGUE, *ACTUAL.synonyms))
+    vague = replace(ACTUAL, synonyms=(*VAGUE, *ACTUAL.synonyms))
     missing = [field for field in (EVENT, REGION, vague) if field.name not in found]
     return {**found, **locate(sheet, missing, columns)}
 
 
 def _by_region(sheet: Sheet, places: dict[str, int]) -> InputTable | None:
     others = other_columns(sheet, places)
-    if not others or set(map(header_key, others)) & set(map(header_key, _VAGUE)):
+    if not others or set(map(header_key, others)) & set(map(header_key, VAGUE)):
         return None
     fields = [optional_number(header) for header in others]
     try:
@@ -181,6 +181,25 @@ def distinct_actuals(
     if not keep_blank and (blank := np.isnan(table.numbers["actual"])).any():
         table = table.take(np.flatnonzero(~blank))
     return table.without_duplicates(["event", "region"], quietly=repeats_expected)
+
+
+def join_actuals(tables: Sequence[InputTable]) -> InputTable | None:
+    """The actuals that stand beside the forecasts of some tables, which must agree."""
+    parts = [distinct_actuals(table, repeats_expected=True) for table in tables]
+    if len(parts) < 2:
+        return parts[0] if parts else None
+    frame = pl.concat([part.frame for part in parts], how="diagonal")
+    first = pl.col("actual").first().over("event", "region")
+    differs = frame.select((pl.col("actual") - first).abs() > 1e-6 * first.abs()).to_series()
+    if differs.any():
+        row = frame.row(differs.arg_true()[0], named=True)
+        raise InputError(
+            f"{listed(part.name for part in parts)} differ on the actual of event "
+            f"{row['event']!r}, region {row['region']!r}; say which to use with --actuals"
+        )
+    frame = frame.unique(["event", "region"], keep="first", maintain_order=True)
+    fields = [EVENT, REGION, ACTUAL, optional_number("in_stock")]
+    return read_table(frame, fields, name="the actuals beside the forecasts")
 
 
 def event_positions(table: InputTable, events: Sequence[str]) -> Ints:

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from apportion.tables import dates, periods
+from apportion.tables.across import is_dated
 from apportion.tables.headers import Field, is_unnamed, locate
 from apportion.tables.labels import MISSING, Coded, clean_labels
 from apportion.tables.read import InputTable
-from apportion.tables.sheet import Sheet
+from apportion.tables.sheet import NO_VALUE, Sheet
 
 ONLY_REGION = "all"
 """The region of a table that holds one series, and has no column of regions."""
@@ -26,7 +26,7 @@ EVENT, REGION = Field("event", "event"), Field("region", "label")
 SOURCE = Field("source", "label", required=False)
 FORECAST = optional_number(
     "forecast",
-    "prediction predicted point point_forecast estimate median mean yhat predicted_mean y_pred",
+    "prediction predicted point point_forecast estimate median mean yhat predicted_mean y_pred fit",
 )
 SD = optional_number("sd", "std stdev stddev standard_deviation sigma forecast_sd")
 QUANTILE = optional_number(
@@ -43,9 +43,11 @@ CUTOFF = Field(
     "cutoff",
     "event",
     required=False,
-    synonyms=("cutoff_date", "forecast_origin", "origin_date", "train_end"),
+    synonyms=("cutoff_date", "forecast_origin", "train_end"),
 )
-HORIZON = optional_number("horizon", "h step steps_ahead lead weeks_ahead days_ahead months_ahead")
+HORIZON = optional_number(
+    "horizon", "forecast_horizon steps_ahead weeks_ahead days_ahead months_ahead"
+)
 IN_STOCK = Field("in_stock", "label", False, ("is_in_stock", "available"), blank=True)
 STOCK_OUT = Field("stockout", "label", False, ("out_of_stock", "oos", "is_stockout"), blank=True)
 
@@ -58,8 +60,10 @@ def locate_keys(
     indexed = is_unnamed(sheet.headers[0]) or sheet.headers[0].casefold() in ("index", "y")
     if "event" not in places and "event" not in (columns or {}) and 0 not in places.values():
         labels = sample(sheet, 0)
-        dated = all(dates.date_readings(x) or periods.readings(x) for x in labels)
-        counted = indexed and "region" not in places and all(x.isdecimal() for x in labels)
+        dated = all(map(is_dated, labels))
+        counted = (
+            indexed and "region" not in places and all(re.fullmatch(r"[\d.]+", x) for x in labels)
+        )
         if labels and (dated or (counted and len(labels) == min(sheet.cells.height, 1000))):
             places["event"] = 0
     return places
@@ -74,7 +78,7 @@ def holds_numbers(sheet: Sheet, place: int) -> bool:
     """Whether a column is empty or has some numbers, rather than only words or dates."""
     if sheet.column(place).dtype != pl.String:
         return True
-    labels = sample(sheet, place)
+    labels = [label for label in sample(sheet, place) if not label.startswith(NO_VALUE)]
     return not labels or any(not re.search(r"[^\W\d_eE]|\d[-/]\d", label) for label in labels)
 
 

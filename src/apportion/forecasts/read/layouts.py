@@ -1,82 +1,127 @@
-"""Which columns of a table of forecasts hold what: long, a column a source, or a column a level."""
+"""Which columns of a table of forecasts hold what: one model's values, or a column a source."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
-from apportion.core.arrays import Floats, Ints
 from apportion.core.errors import InputError, warn
-from apportion.core.text import counted, listed
-from apportion.forecasts.read.fields import EVENT, OPTIONAL_ACTUAL, REGION, optional_number
-from apportion.forecasts.read.fields import FORECAST as _FORECAST
-from apportion.forecasts.read.fields import QUANTILE as _QUANTILE
-from apportion.forecasts.read.fields import SD as _SD
-from apportion.forecasts.read.fields import SOURCE as _SOURCE
-from apportion.forecasts.read.fields import VALUE as _VALUE
-from apportion.forecasts.read.quantiles import POINT, SD, ForecastRows, gather
-from apportion.tables.headers import (
-    header_key,
-    locate,
-    missing_columns,
-    wanted_headers,
-    warn_of_near_misses,
-)
-from apportion.tables.labels import MISSING, Coded, clean_labels, fold
-from apportion.tables.open import TableSource, open_sheet
-from apportion.tables.read import InputTable, clean_table, other_columns, spare_places
+from apportion.core.text import listed
+from apportion.forecasts.read import fields
+from apportion.forecasts.read.fields import EVENT, REGION, holds_numbers, sample
+from apportion.forecasts.read.quantiles import POINT, SD
+from apportion.forecasts.read.sources import is_named_as_other
+from apportion.forecasts.read.spreads import Spread, find_spreads
+from apportion.forecasts.read.stack import ValueColumn, quantile_slots
+from apportion.tables.headers import header_key, missing_columns, warn_of_near_misses
+from apportion.tables.labels import fold
+from apportion.tables.read import other_columns, spare_places
 from apportion.tables.sheet import Sheet
 
 __all__ = ["EVENT", "REGION", "quantile_slots"]
-FIELDS = (EVENT, REGION, _SOURCE, _FORECAST, _SD, _QUANTILE, _VALUE, OPTIONAL_ACTUAL)
 
-_LEVEL_HEADER = re.compile(r"(q|p|quantile|percentile)?[ _]?([0-9]*[.,]?[0-9]+) ?(%)?")
-_SD_HEADER = re.compile(r"(.+?)[ _.-]+\(?(?:sd|std)\)?|(?:sd|std)[ _.-]+(.+)", re.IGNORECASE)
+_VALUES = ("forecast", "value", "sd")
 _MEAN_MARK = re.compile(r"[ _.-]+\(?(?:mean|forecast)\)?$|^(?:mean|forecast)[_.]", re.IGNORECASE)
-_NOT_SOURCES = {
-    *EVENT.spellings(),
-    *REGION.spellings(),
-    "population",
-    "name",
-    "abbreviation",
-    "index",
-    "id",
-}
-_NOT_SOURCES |= {"horizon", "referencedate", "forecastdate", "year", "note", "notes", "comment"}
+# Owners that any one forecast may go by. statsmodels' obs_ci is the interval of an outcome.
+_GENERAL = {"", "y", "obs", "pred", "fc", "fcst", *fields.FORECAST.spellings(), "value"}
+_WIDTH_HEADERS = ("level", "confidencelevel", "confidence", "intervalwidth", "coverage", "width")
 
 
 @dataclass(frozen=True)
-class ValueColumn:
-    """A column of values. A source or slot of None is given row by row, in its own column."""
+class TableChoices:
+    """What the user said of the tables.
 
-    name: str
-    source: str | None
-    slot: float | None
+    Attributes:
+        columns: {our name: the table's header}.
+        sources: The only sources to use; empty for all.
+        interval: The share that an interval covers, where its headers do not say.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    sources: Sequence[str] = ()
+    interval: float | None = None
 
 
-# The columns of values, and the place of every column to clean.
-Layout = tuple[list[ValueColumn], dict[str, int]]
+@dataclass(frozen=True)
+class Layout:
+    """The form of a table.
+
+    Attributes:
+        values: The columns of values.
+        places: The position of every column to clean.
+        unlisted: Its sources were taken from the headers, and the user did not list them.
+        guessed: Those of them that have no spread to show that they are forecasts.
+        library: The headers of the values, if they are a forecasting library's for one model.
+    """
+
+    values: list[ValueColumn]
+    places: dict[str, int]
+    unlisted: bool = False
+    guessed: tuple[str, ...] = ()
+    library: frozenset[str] = frozenset()
 
 
-def find_layout(sheet: Sheet, columns: Mapping[str, str]) -> Layout:
-    """Work out the form of a table. With no source column, a long table is named for its file."""
-    places = locate(sheet, FIELDS, columns)
+def file_source(sheet: Sheet) -> str:
+    """The name of the source of a table that does not name one."""
+    name = Path(sheet.origin.name).name
+    return re.sub(r"(\.\w{2,7})?(\.gz)?(, sheet .*)?$", "", name, count=1) or "forecast"
+
+
+def find_layout(sheet: Sheet, found: Mapping[str, int], choices: TableChoices) -> Layout:
+    """Work out the form of a table, given the places ``found`` for its fields."""
+    places, columns = dict(found), choices.columns
     _warn_of_unused_mapping(sheet, places, columns)
-    stem = re.sub(r"(\.\w{2,7})?(\.gz)?(, sheet .*)?$", "", Path(sheet.origin.name).name, count=1)
-    source = None if "source" in places else stem or "forecast"
-    spare = {sheet.headers[place]: place for place in spare_places(sheet, places)}
-    if "quantile" not in places and (levels := _level_headers(list(spare), source is None)):
-        return _by_level(sheet, places, {spare[h]: level for h, level in levels.items()}, source)
-    value_columns = _long_columns(places, source)
-    if _is_by_source(sheet, places, spare, columns):
-        return _by_source(sheet, places)
-    if not value_columns:
-        raise _no_values(sheet, places, columns)
-    absent = [field for field in (_SOURCE, _SD, _QUANTILE) if field.name not in places]
-    warn_of_near_misses(sheet.origin.name, absent, list(spare), columns)
-    return value_columns, places
+    plain = {n for n in places if n in columns or header_key(sheet.headers[places[n]]) == n}
+    has_values = "forecast" in places or "value" in places
+    unsure = "source" in places and not (has_values or "source" in plain)
+    if unsure and holds_numbers(sheet, places["source"]):
+        del places["source"]  # A source may be headed like a field: 'expert'.
+    keys = {name: at for name, at in places.items() if name not in _VALUES}
+    rest = {sheet.headers[at]: at for at in spare_places(sheet, keys)}
+    numeric = {header: at for header, at in rest.items() if holds_numbers(sheet, at)}
+    asked = {header_key(name) for name in choices.sources}
+    spreads = find_spreads(list(numeric), has_source="source" in places)
+    spreads = {h: s for h, s in spreads.items() if header_key(h) not in asked}
+    if "sd" in places and not spreads.get(sheet.headers[places["sd"]]):
+        spreads[sheet.headers[places["sd"]]] = Spread("", "sd")
+    unsized = any(spread.kind == "lower" and spread.share is None for spread in spreads.values())
+    if unsized and "quantile" in keys and header_key(sheet.headers[keys["quantile"]]) == "level":
+        del keys["quantile"]  # It is the width of the interval.
+    if _is_prophet(numeric):  # Beside its forecast, it gives each term of the model.
+        numeric = rest = {h: at for h, at in rest.items() if header_key(h).startswith("yhat")}
+        spreads = {header: spread for header, spread in spreads.items() if header in rest}
+    points = [h for h in numeric if h not in spreads and not is_named_as_other(h)]
+    own = [sheet.headers[places[name]] for name in ("forecast", "value") if name in places]
+    others = [header for header in points if header not in own]
+    general = [s for s in spreads.values() if header_key(s.owner) in _GENERAL]
+    unowned = any(not spread.owner for spread in general)
+    owners = {header_key(s.owner) for s in spreads.values()} - _GENERAL
+    listed_here = [header for header in numeric if header_key(header) in asked]
+    one_model = bool(plain & {"forecast", "value"} or (own and unowned) or not (others or owners))
+    if "source" in places or (one_model and not listed_here):
+        table = _Table(sheet, keys, rest, spreads, choices)
+        return _one_model(table, places, others)
+    other_columns(sheet, keys)  # Refuses two columns of one name.
+    return _by_source(_Table(sheet, keys, rest, spreads, choices), listed_here or points)
+
+
+def _is_prophet(headers: Iterable[str]) -> bool:
+    keys = set(map(header_key, headers))
+    return bool(keys & {"yhat", "yhat1"} and keys & {"trend", "additiveterms", "yhatlower"})
+
+
+@dataclass(frozen=True)
+class _Table:
+    """A sheet, the places of its keys and of the rest, and the spreads among the rest."""
+
+    sheet: Sheet
+    keys: dict[str, int]
+    rest: dict[str, int]
+    spreads: dict[str, Spread]
+    choices: TableChoices
+
+    def places(self, values: Sequence[ValueColumn]) -> dict[str, int]:
+        return self.keys | {column.name: self.rest[column.header] for column in values}
 
 
 def _warn_of_unused_mapping(
@@ -88,162 +133,119 @@ def _warn_of_unused_mapping(
             warn(f"{sheet.origin.name} has no column {given!r}, so {found!r} is the {ours}")
 
 
-def _no_values(sheet: Sheet, places: Mapping[str, int], columns: Mapping[str, str]) -> InputError:
-    field = _VALUE if "quantile" in places else _FORECAST
-    spare = [sheet.headers[place] for place in spare_places(sheet, places)]
-    return missing_columns(sheet, [field], spare, columns)
-
-
-def _long_columns(places: Mapping[str, int], source: str | None) -> list[ValueColumn]:
-    given = [name for name in ("value", "forecast") if name in places]
-    if not given:
-        return []
-    if "quantile" in places:
-        value_columns = [
-            ValueColumn(given[0], source, None),
-            *(ValueColumn(name, source, POINT) for name in given[1:]),
-        ]
+def _one_model(table: _Table, places: Mapping[str, int], others: Sequence[str]) -> Layout:
+    """Each row is one forecast, or one quantile. With no source column, the file names it."""
+    sheet, columns, name = table.sheet, table.choices.columns, table.sheet.origin.name
+    source = None if "source" in places else file_source(sheet)
+    given = [sheet.headers[places[n]] for n in ("value", "forecast") if n in places]
+    given = [header for header in given if header not in table.spreads]
+    owners = {header_key(spread.owner) for spread in table.spreads.values()}
+    mine = _GENERAL | (set(map(header_key, given)) if given or len(owners) > 1 else owners)
+    spreads = {h: s for h, s in table.spreads.items() if header_key(s.owner) in mine}
+    if "quantile" in table.keys and given:
+        values = [ValueColumn(given[0], source, None)]
+        values += [ValueColumn(header, source, POINT) for header in given[1:]]
+        values += [ValueColumn(h, source, SD) for h, s in spreads.items() if s.kind == "sd"][:1]
     else:
-        value_columns = [ValueColumn(given[-1], source, POINT)]
-    return [*value_columns, ValueColumn("sd", source, SD)] if "sd" in places else value_columns
+        values = _model(table, source, given[-1] if given else None, spreads)
+    used = {column.header for column in values}
+    spare = [header for header in table.rest if header not in {*used, *given, *spreads}]
+    if all(column.slot == SD for column in values):
+        wanted = fields.VALUE if "quantile" in table.keys else fields.FORECAST
+        raise missing_columns(sheet, [wanted], spare, columns)
+    absent = [f for f in (fields.SOURCE, fields.SD, fields.QUANTILE) if f.name not in places]
+    spare = warn_of_near_misses(name, absent, spare, columns)
+    if source and others:
+        warn(
+            f"{name} was read as one source, ignoring the columns {listed(others)}. "
+            "If they are sources too, list each with --source"
+        )
+    if lost := [header for header in spare if header in table.spreads]:
+        warn(f"{name}: ignored {listed(lost)}, which look like the spread of another forecast")
+    ours = {"forecast", "value", "sd"} >= set(map(header_key, used))
+    library = frozenset(used if source and not ours else ())
+    return Layout(values, table.places(values), library=library)
 
 
-def _level_headers(headers: Sequence[str], has_source: bool) -> dict[str, float]:
-    """{header: level} where the headers are levels, such as q0.1, 0.5, p90 or 97.5%."""
-    found = {h: m for h in headers if (m := _LEVEL_HEADER.fullmatch(h.casefold()))}
-    numbers = {header: float(match[2].replace(",", ".")) for header, match in found.items()}
-    if len(numbers) < 2:
-        return {}
-    percent = max(numbers.values()) > 1
-    named = all(match[1] or match[3] for match in found.values())
-    # p1, p2 and p3 are likelier to be sources than percentiles.
-    counting = all(number.is_integer() and number <= len(numbers) for number in numbers.values())
-    if counting or max(numbers.values()) > 100 or (percent and not (named or has_source)):
-        return {}
-    return {h: round(n / 100 if percent else n, 6) for h, n in numbers.items()}
+def _by_source(table: _Table, points: Sequence[str]) -> Layout:
+    """A column for each source, and perhaps others for its spread."""
+    name, asked = table.sheet.origin.name, {header_key(each) for each in table.choices.sources}
+    owned: dict[str, dict[str, Spread]] = {}
+    for header, spread in table.spreads.items():
+        owned.setdefault(header_key(spread.owner), {})[header] = spread
+    values, guessed = [], []
+    for header in points:
+        bare = _MEAN_MARK.sub("", header)
+        source = bare if header_key(bare) in owned else header
+        spreads = owned.pop(header_key(source), {})
+        for key in sorted(_GENERAL & owned.keys()) if len(points) == 1 else ():
+            spreads |= owned.pop(key)
+        values += _model(table, source, header, spreads)
+        guessed += [] if spreads else [source]
+    for key, spreads in owned.items():
+        owner = next(iter(spreads.values())).owner
+        whole = sum(spread.kind != "sd" for spread in spreads.values()) > 1
+        wanted = key in asked or not (asked or is_named_as_other(owner))
+        if whole and wanted and (owner or not values):
+            values += _model(table, owner or file_source(table.sheet), None, spreads)
+    if not values and not asked:
+        raise missing_columns(table.sheet, [fields.FORECAST], [*table.rest], table.choices.columns)
+    if not asked:
+        taken = {fold(column.source or "") for column in values}
+        used = {*points, *(column.header for column in values)}
+        used |= {header for header, spread in table.spreads.items() if fold(spread.owner) in taken}
+        if ignored := [header for header in table.rest if header not in used]:
+            warn(f"{name} has a column for each source; ignored {listed(ignored, 12)}")
+    return Layout(values, table.places(values), not asked, () if asked else tuple(guessed))
 
 
-def _by_level(
-    sheet: Sheet, places: Mapping[str, int], levels: dict[int, float], source: str | None
-) -> Layout:
-    middle = [at for at, header in enumerate(sheet.headers) if header_key(header) == "median"]
-    if middle and 0.5 not in levels.values():
-        levels = levels | {middle[0]: 0.5}
-    kept = {name: at for name, at in places.items() if name not in ("forecast", "value", "sd")}
-    value_columns = [ValueColumn(f"column {at + 1}", source, level) for at, level in levels.items()]
-    return value_columns, kept | {f"column {at + 1}": at for at in levels}
+def _model(
+    table: _Table, source: str | None, point: str | None, spreads: Mapping[str, Spread]
+) -> list[ValueColumn]:
+    """The columns that best describe one forecast. Beside its bounds, a point is the median."""
+    sds = [header for header, spread in spreads.items() if spread.kind == "sd"]
+    stated = {h: s for h, s in spreads.items() if s.share is not None}
+    bounds = {h: s for h, s in spreads.items() if s.share is None and s.kind != "sd"}
+    outcome = {h: s for h, s in bounds.items() if s.owner == "obs"}
+    chosen = stated or outcome or ({} if sds and point else bounds)
+    if not chosen:
+        slot = None if "quantile" in table.keys else POINT
+        centre = [ValueColumn(point, source, slot)] if point else []
+        return centre + [ValueColumn(header, source, SD) for header in sds[:1]]
+    interval = 0.0 if stated else _interval(table, list(chosen))
+    levels = {spread.level(interval): header for header, spread in chosen.items()}
+    # A mean may lie far from the median, so it is not needed where quantiles are given.
+    quantiles = sum(spread.kind == "level" for spread in chosen.values()) > 1
+    if point and not (quantiles and header_key(point) == "mean"):
+        levels.setdefault(0.5, point)
+    return [ValueColumn(header, source, level) for level, header in levels.items()]
 
 
-def _is_by_source(
-    sheet: Sheet, places: Mapping[str, int], spare: Mapping[str, int], columns: Mapping[str, str]
-) -> bool:
-    """Whether each source has a column, even if one is headed like a field: 'expert' or 'mean'."""
-    values = [name for name in ("forecast", "value") if name in places]
-    plain = [n for n in values if n in columns or header_key(sheet.headers[places[n]]) == n]
-    if "source" in places:
-        header = sheet.headers[places["source"]]
-        named = "source" in columns or header_key(header) == "source"
-        return not (values or named) and _may_be_source(sheet, places["source"])
-    others = [header for header, place in spare.items() if _may_be_source(sheet, place)]
-    if values and others and (plain or "sd" in places):
-        warn(f"{sheet.origin.name} was read as one source, ignoring the columns {listed(others)}")
-        return False
-    return bool(others)
+def _interval(table: _Table, headers: Sequence[str]) -> float:
+    """The share that bounds cover: as the user or a column says, or else as is usual."""
+    sheet = table.sheet
+    if table.choices.interval is not None:
+        return table.choices.interval
+    for place, header in enumerate(sheet.headers):
+        if header_key(header) in _WIDTH_HEADERS:
+            widths = {label.rstrip("% ") for label in sample(sheet, place)}
+            if len(widths) == 1 and re.fullmatch(r"[1-9]\d(\.\d+)?|0?\.\d+", min(widths)):
+                return as_share(float(min(widths)))
+            if len(widths) > 1 and header_key(header) != "width":
+                raise InputError(
+                    f"{sheet.origin.name}: the intervals differ in {header!r}. Give each width "
+                    "columns of its own, such as lo_80 and hi_80, or say which with --interval"
+                )
+    usual = 80 if header_key(headers[0]).startswith("yhat") else 95
+    warn(
+        f"{sheet.origin.name}: {listed(headers)} were read as the ends of a central {usual}% "
+        "interval. If it has another width, give that with --interval"
+    )
+    return usual / 100
 
 
-def _may_be_source(sheet: Sheet, place: int) -> bool:
-    if header_key(sheet.headers[place]) in _NOT_SOURCES:
-        return False
-    labels = clean_labels(sheet.column(place).drop_nulls().head(1000), MISSING).labels
-    return not labels or any(not re.search(r"[^\W\d_eE]|\d-\d", label) for label in labels)
-
-
-def _by_source(sheet: Sheet, found: Mapping[str, int]) -> Layout:
-    """A column for each source, and perhaps another for its sd."""
-    places = {n: at for n, at in found.items() if n in ("event", "region", "quantile", "actual")}
-    others = other_columns(sheet, places)
-    sources = {header: at for header, at in others.items() if _may_be_source(sheet, at)}
-    if ignored := [header for header in others if header not in sources]:
-        warn(f"{sheet.origin.name} has a column for each source; ignored {listed(ignored)}")
-    owners = {h: fold(m[1] or m[2]) for h in sources if (m := _SD_HEADER.fullmatch(h))}
-    bare = {header: _MEAN_MARK.sub("", header) for header in sources}
-    names = {h: bare[h] if fold(bare[h]) in owners.values() else h for h in sources}
-    spelled = {fold(name): name for name in names.values()}
-    slot = None if "quantile" in places else POINT
-    value_columns = [
-        ValueColumn(f"column {header}", spelled[owners[header]], SD)
-        if owners.get(header) in spelled
-        else ValueColumn(f"column {header}", names[header], slot)
-        for header in sources
-    ]
-    return value_columns, places | {f"column {header}": at for header, at in sources.items()}
-
-
-_ABOVE_ONE = 1.000001
-
-
-def read_forecast_table(
-    source: TableSource, name: str, columns: Mapping[str, str] | None
-) -> tuple[ForecastRows, InputTable | None]:
-    """One table's forecasts, and its actuals if it has a column of them."""
-    sheet = open_sheet(source, name, wanted_headers(FIELDS, columns))
-    value_columns, places = find_layout(sheet, columns or {})
-    known = {field.name: field for field in FIELDS}
-    table = clean_table(sheet, [known.get(n) or optional_number(n) for n in places], places)
-    for column in value_columns:
-        if column.slot == SD:
-            table.refuse(table.numbers[column.name] < 0, column.name, "it cannot be negative")
-    return _stacked(table, value_columns), table if "actual" in places else None
-
-
-def _stacked(table: InputTable, value_columns: Sequence[ValueColumn]) -> ForecastRows:
-    """Stack the columns into one value a row, and gather them."""
-    height = len(table.coded["event"].codes)
-    slots, indices = _slots(table, value_columns, height)
-    keys = dict(table.coded)
-    if names := {column.source: None for column in value_columns if column.source is not None}:
-        position = {name: place for place, name in enumerate(names)}
-        codes = np.repeat([position[column.source or ""] for column in value_columns], height)
-        keys["source"] = Coded(codes, tuple(names))
-    if len(value_columns) == 1:
-        return gather(table.origin, keys, slots, indices[0], table.numbers[value_columns[0].name])
-    rows = np.tile(np.arange(height), len(value_columns))
-    keys |= {name: column.take(rows) for name, column in table.coded.items()}
-    values = np.concatenate([table.numbers[column.name] for column in value_columns])
-    return gather(table.origin.take(rows), keys, slots, np.concatenate(indices), values)
-
-
-def _slots(
-    table: InputTable, value_columns: Sequence[ValueColumn], height: int
-) -> tuple[Floats, list[Ints]]:
-    """All the slots, and for each column its rows' positions among them."""
-    fixed = [column.slot for column in value_columns if column.slot is not None]
-    levels, index = np.empty(0), np.empty(0, dtype=np.intp)
-    if len(fixed) < len(value_columns):
-        levels, index = quantile_slots(table)
-    slots = np.union1d(fixed, levels)
-    if len(slots) > len(levels):
-        index = slots.searchsorted(levels)[index]
-    return slots, [
-        index if column.slot is None else np.full(height, slots.searchsorted(column.slot))
-        for column in value_columns
-    ]
-
-
-def quantile_slots(table: InputTable) -> tuple[Floats, Ints]:
-    """The distinct levels, and each row's position among them. No level means a point forecast.
-
-    Levels are rounded to six decimals, so that 0.49999999 is 0.5.
-    """
-    given = table.numbers["quantile"]
-    levels = distinct = np.unique(given)
-    if len(large := distinct[distinct > _ABOVE_ONE]):
-        if large.max() > 100 or len(large) <= np.count_nonzero((distinct > 0) & (distinct < 1)):
-            table.refuse(given > _ABOVE_ONE, "quantile", "a level is from 0 to 1")
-        warn(f"{table.name}: {counted(len(distinct), 'quantile level')} read as percentages")
-        levels = distinct / 100
-    if (distinct < 0).any():
-        table.refuse(given < 0, "quantile", "a level is from 0 to 1")
-    slots, index = np.unique(np.nan_to_num(levels.round(6), nan=POINT), return_inverse=True)
-    found = distinct.searchsorted(given)
-    return slots, found if np.array_equal(index, np.arange(len(index))) else index[found]
+def as_share(width: float) -> float:
+    """An interval's width, given as a share or in percent."""
+    if not 0 < width < 100 or width == 1:
+        raise InputError(f"interval is {width:g}; give the percent that it covers, such as 80")
+    return width / 100 if width > 1 else width

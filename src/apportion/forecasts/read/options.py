@@ -51,6 +51,10 @@ class SourceOptions(TypedDict, total=False):
         str | Sequence[str] | None,
         _repeated("A source to score, but never fuse.", "SOURCE", "--baseline"),
     ]
+    interval: Annotated[
+        float | None,
+        Option("The width of lower and upper bounds whose headers do not give it.", "PERCENT"),
+    ]
     built_in: Annotated[
         bool, Option("Add the built-in sources, made from the actuals, to yours.", default=False)
     ]

@@ -1,36 +1,36 @@
 """Read tables of forecasts and actuals into a panel."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
-from apportion.core.arrays import Floats, divide
+from apportion.core.arrays import Ints, number, whole_number
 from apportion.core.errors import InputError
+from apportion.core.options import as_labels
 from apportion.core.text import counted
-from apportion.forecasts.panel import Panel, split_points
-from apportion.forecasts.read.actuals import (
-    actuals_array,
-    distinct_actuals,
-    event_positions,
-    read_actuals,
+from apportion.forecasts.panel import Panel
+from apportion.forecasts.read.actuals import join_actuals, read_actuals, read_in_stock, stock_array
+from apportion.forecasts.read.assemble import assemble
+from apportion.forecasts.read.fields import ONLY_REGION
+from apportion.forecasts.read.horizons import Timing, find_timing, first_usable, rows_at_horizon
+from apportion.forecasts.read.layouts import TableChoices, as_share
+from apportion.forecasts.read.stack import stack
+from apportion.forecasts.read.table import (
+    ForecastTable,
+    choose_sources,
+    open_forecasts,
+    split_actuals,
 )
-from apportion.forecasts.read.layouts import read_forecast_table
-from apportion.forecasts.read.quantiles import KEYS, ForecastRows, merge, repaired_quantiles
-from apportion.forecasts.read.regions import check_regions, excluded_keys
-from apportion.forecasts.read.totals import warn_of_totals
 from apportion.tables import dates, periods
-from apportion.tables.events import (
-    event_key,
-    from_serials,
-    in_time_order,
-    is_date,
-    require_order,
-)
-from apportion.tables.labels import label_key, natural_key, nearest, tidy
+from apportion.tables.events import is_date, match_events
+from apportion.tables.labels import nearest, tidy
 from apportion.tables.read import InputTable, TableSource
+
+__all__ = ["assemble"]
 
 
 def read_panel(
@@ -40,6 +40,7 @@ def read_panel(
     columns: Mapping[str, str] | None = None,
     exclude_regions: Iterable[str] = (),
     signed: bool = False,
+    **options: Any,
 ) -> Panel:
     """Read forecasts, and the actuals known so far.
 
@@ -51,39 +52,135 @@ def read_panel(
         columns: {our name: the table's header}, for headers that are not recognised.
         exclude_regions: Regions to leave out, such as a national total.
         signed: Keep negative values, as for returns. By default they are raised to 0.
+        options: Any more of ``ReadOptions``.
 
     Raises:
         InputError: Naming the file, the row and the cause. Repairs give an ``ApportionWarning``.
     """
-    sources = list(forecasts) if isinstance(forecasts, list | tuple) else [forecasts]
-    if not sources:
-        raise InputError("no table of forecasts was given")
-    names = [f"forecasts {i + 1}" for i in range(len(sources))] if sources[1:] else ["forecasts"]
-    read = [read_forecast_table(s, name, columns) for s, name in zip(sources, names, strict=True)]
-    tables, beside = [rows for rows, _ in read], [table for _, table in read if table]
-    known: InputTable | None
-    if actuals is not None:
-        known = read_actuals(actuals, columns)
-    elif len(beside) > 1:
-        raise InputError(
-            f"{beside[0].name} and {beside[1].name} both have a column of actuals; "
-            "say which to use with --actuals"
+    options |= {"columns": columns, "exclude_regions": exclude_regions}
+    return open_tables(forecasts, actuals, options, signed=signed).panel(options.get("horizon"))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """A user's tables of forecasts and actuals, from which a panel is made at any horizon."""
+
+    forecasts: list[ForecastTable]
+    actuals: InputTable | None
+    stock: InputTable | None
+    timing: Timing | None
+    options: Mapping[str, Any]
+    signed: bool
+
+    def horizons(self) -> dict[int, int | None]:
+        """{lag: the horizon that has it}, counting the event after the last known as 1."""
+        found: dict[int, int | None] = {}
+        timing = self.timing
+        for horizons, lags in zip(timing.horizons, timing.lags, strict=True) if timing else ():
+            if horizons is not None and lags is not None:
+                values, firsts = np.unique(lags, return_index=True)
+                found |= dict(zip(values.tolist(), horizons[firsts].tolist(), strict=True))
+        return {lag: found[lag] for lag in sorted(found) if lag > 0} or {1: None}
+
+    def panel(self, horizon: int | None) -> tuple[Panel, int]:
+        """The panel at one horizon, and the lag of its last event."""
+        tables, options = self.forecasts, self.options
+        name = tables[0].table.name if len(tables) == 1 else "the set of forecast tables"
+        lags: Ints | None = None
+        if self.timing:
+            horizon = None if horizon is None else whole_number(horizon, "horizon", -9999)
+            tables, lags = rows_at_horizon(tables, self.timing, horizon)
+        elif horizon is not None:
+            raise InputError(
+                f"a horizon is chosen from a hub folder, or by a column 'cutoff' or 'horizon', "
+                f"and {name} has neither"
+            )
+        panel = assemble(
+            name,
+            [rows for each in tables for rows in stack(each.table, each.layout.values)],
+            self.actuals,
+            exclude_regions=options.get("exclude_regions") or (),
+            signed=self.signed,
+            missing_zero=bool(options.get("missing_zero")),
         )
+        panel = replace(panel, in_stock=stock_array(self.stock, panel.events, panel.regions))
+        if self.timing is None or lags is None:
+            return panel, 1
+        usable = first_usable(panel.events, self.timing.calendar, lags)
+        if (usable > np.arange(len(usable)) + 1).any():
+            cells = np.broadcast_to(usable[:, None], panel.actuals.shape)
+            panel = replace(panel, usable_from=cells)
+        return panel, int(lags.max())
+
+
+def open_tables(
+    forecasts: TableSource | Sequence[TableSource],
+    actuals: TableSource | None,
+    options: Mapping[str, Any],
+    *,
+    signed: bool = False,
+    timed: bool = False,
+) -> Tables:
+    """Read and clean the tables, and settle their sources.
+
+    ``options`` are ``ReadOptions``. With ``timed``, look for horizons even if none is asked for.
+    """
+    given = list(forecasts) if isinstance(forecasts, list | tuple) else [forecasts]
+    if not given:
+        raise InputError("no table of forecasts was given")
+    columns, only = options.get("columns") or {}, as_labels(options.get("sources"))
+    only += as_labels(options.get("baseline")) if only else []
+    width, zero = options.get("interval"), bool(options.get("missing_zero"))
+    choices = TableChoices(
+        columns, only, None if width is None else as_share(number(width, "interval"))
+    )
+    names = [f"forecasts {i + 1}" for i in range(len(given))] if given[1:] else ["forecasts"]
+    known_apart, timed = actuals is not None, timed or options.get("horizon") is not None
+    opened = [
+        split_actuals(open_forecasts(each, name, choices, has_actuals=known_apart, timed=timed))
+        for each, name in zip(given, names, strict=True)
+    ]
+    if actuals is None:
+        known = join_actuals([table for _, table in opened if table])
     else:
-        known = distinct_actuals(beside[0], repeats_expected=True) if beside else None
-    name = tables[0].name if len(tables) == 1 else "the set of forecast tables"
-    return assemble(name, tables, known, exclude_regions=exclude_regions, signed=signed)
+        known = read_actuals(actuals, columns, missing_zero=zero)
+    tables, known = _with_one_region([each for each, _ in opened], known)
+    tables = choose_sources(tables, known, only, as_labels(options.get("exclude_sources")))
+    apart = options.get("in_stock")
+    stock = known if apart is None else read_in_stock(apart, columns)
+    return Tables(tables, known, stock, find_timing(tables), options, signed)
+
+
+def _with_one_region(
+    tables: list[ForecastTable], actuals: InputTable | None
+) -> tuple[list[ForecastTable], InputTable | None]:
+    """A table with no column of regions is about the one region that the others name."""
+    every = [each.table for each in tables] + ([actuals] if actuals else [])
+    unnamed = [table for table in every if table.coded["region"].labels == (ONLY_REGION,)]
+    named = {x for table in every if table not in unnamed for x in table.coded["region"].labels}
+    if not unnamed or not named:
+        return tables, actuals
+    if len(named) > 1:
+        raise InputError(
+            f"{unnamed[0].name} has no column 'region', and the other tables have "
+            f"{counted(len(named), 'region')}. Add one, or name it with --column region=HEADER"
+        )
+
+    def renamed(table: InputTable) -> InputTable:
+        region = replace(table.coded["region"], labels=tuple(named))
+        return replace(table, coded={**table.coded, "region": region})
+
+    return [replace(t, table=renamed(t.table)) for t in tables], actuals and renamed(actuals)
 
 
 def find_event(panel: Panel, label: object) -> int:
     """The position of an event, given in any spelling that a file may use."""
     text = tidy(str(label))
-    known = {event_key(event): place for place, event in enumerate(panel.events)}
     moments = list((dates.date_readings(text) or {}).values())
     timed = any(is_date(event) and "T" in event for event in panel.events)
     spellings = [*map(dates.iso, moments)] if timed else dates.iso_names(moments)
     spellings = spellings or periods.names([text]) or [text]
-    found = sorted({known[key] for key in map(event_key, spellings) if key in known})
+    found = sorted(set(match_events(spellings, panel.events).tolist()) - {-1})
     if len(found) > 1:
         choices = " or ".join(panel.events[place] for place in found)
         raise InputError(f"day and month cannot be told apart: event {text!r} could be {choices}")
@@ -102,103 +199,3 @@ def _nearest_event(event: str, events: Sequence[str]) -> str | None:
         wanted = datetime.fromisoformat(event)
         return min(events, key=lambda each: abs(datetime.fromisoformat(each) - wanted))
     return nearest(event, events)
-
-
-def assemble(
-    name: str,
-    tables: Sequence[ForecastRows],
-    actuals: InputTable | None,
-    *,
-    exclude_regions: Iterable[str] = (),
-    signed: bool = False,
-    strict: bool = True,
-) -> Panel:
-    """Join, repair and check. Unless ``strict``, an unmatched region is never taken as a slip."""
-    tables = [forecasts for forecasts in tables if len(forecasts.values)]
-    if not tables:
-        raise InputError(f"{name} has no forecasts")
-    given = [each.coded["event"] for each in [actuals] if each] + [b.keys["event"] for b in tables]
-    if any(is_date(label) for column in given for label in column.labels[:1]):
-        tables = [_with_dates(forecasts) for forecasts in tables]
-    observed = actuals.coded["region"].used() if actuals else []
-    excluded = excluded_keys(
-        exclude_regions, [*observed, *(x for t in tables for x in t.keys["region"].labels)]
-    )
-    tables = [_without(forecasts, excluded) for forecasts in tables]
-    if not any(len(forecasts.values) for forecasts in tables):
-        raise InputError(f"{name}: every region is excluded")
-    forecasts = merge(name, _with_shared_labels(tables, observed))
-    events, regions, sources = (forecasts.keys[key].labels for key in KEYS)
-    require_order(name, events)
-    known = np.full((len(events), len(regions)), np.nan)
-    if actuals:
-        check_regions(forecasts, actuals, excluded, strict=strict)
-        known = actuals_array(
-            actuals, event_positions(actuals, events), (len(events), regions), signed=signed
-        )
-    event, region, source = (forecasts.keys[key].codes for key in KEYS)
-    values = split_points(repaired_quantiles(forecasts, signed=signed))
-    panel = Panel(events, regions, sources, event, region, source, *values, known)
-    if not signed:
-        warn_of_totals(regions, known, lambda: _mean_forecasts(panel))
-    return panel
-
-
-def _mean_forecasts(panel: Panel) -> Floats:
-    """(n_events, n_regions) over the last events, NaN where there is no forecast."""
-    first, width = max(len(panel.events) - 20, 0), len(panel.regions)
-    rows, size = slice(panel.rows(first).start, None), (len(panel.events) - first) * width
-    cells = (panel.event_index[rows] - first).astype(np.intp) * width + panel.region_index[rows]
-    sums, counts = np.bincount(cells, panel.centres[rows], size), np.bincount(cells, minlength=size)
-    return divide(sums, counts, np.nan).reshape(-1, width)
-
-
-def _with_dates(forecasts: ForecastRows) -> ForecastRows:
-    """Beside a table of dates, a spreadsheet's day numbers are dates too."""
-    column = forecasts.keys["event"]
-    days = from_serials(column.labels)
-    return (
-        replace(forecasts, keys={**forecasts.keys, "event": column.renamed(days, days)})
-        if days
-        else forecasts
-    )
-
-
-def _without(forecasts: ForecastRows, excluded: set[str]) -> ForecastRows:
-    if not excluded:
-        return forecasts
-    keep = forecasts.keys["region"].where(lambda label: label_key(label) not in excluded)
-    return forecasts if keep.all() else forecasts.take(np.flatnonzero(keep))
-
-
-def _with_shared_labels(tables: Sequence[ForecastRows], observed: list[str]) -> list[ForecastRows]:
-    """Give every table the same labels, in an order that no file's order can change."""
-    keys = [dict(forecasts.keys) for forecasts in tables]
-    for name in KEYS:
-        used = {label for forecasts in tables for label in forecasts.keys[name].used()}
-        key: Callable[[str], str] = event_key if name == "event" else label_key
-        codes = [x for x in observed if x.isdecimal()] if name == "region" else []
-        best = {key(label): label for label in sorted([*used, *codes], key=_preference)}
-        spelling = {label: best[key(label)] for label in used}
-        labels = set(spelling.values())
-        order = in_time_order(labels) if name == "event" else sorted(labels, key=natural_key)
-        for each in keys:
-            each[name] = each[name].renamed([spelling.get(x) for x in each[name].labels], order)
-    joined = [replace(forecasts, keys=each) for forecasts, each in zip(tables, keys, strict=True)]
-    _check_alike([forecasts for forecasts in joined if len(forecasts.values)])
-    return joined
-
-
-def _preference(label: str) -> tuple[bool, int, bool, str]:
-    """Of two spellings, the one with its leading zeros wins, then the one in mixed case."""
-    return label.isdecimal(), len(label), not (label.islower() or label.isupper()), label
-
-
-def _check_alike(tables: Sequence[ForecastRows]) -> None:
-    firsts = {is_date(event_key(forecasts.keys["event"][0])): forecasts for forecasts in tables}
-    if len(firsts) > 1:
-        dated, other = firsts[True], firsts[False]
-        raise InputError(
-            f"{other.row_place(0)}: the event {other.keys['event'][0]!r} is not a date, "
-            f"as the events of {dated.name} are"
-        )

@@ -6,27 +6,28 @@ pivoted, and the row that a value came from is worked out only for a message.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats, Ints
+from apportion.core.arrays import Floats, Ints
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted
-from apportion.forecasts.levels import LEVELS, from_normal, from_quantiles
 from apportion.tables.labels import Coded
-from apportion.tables.sheet import Origin, check_limit
+from apportion.tables.limits import check_limit, check_memory
+from apportion.tables.sheet import Origin
 
 POINT, SD = -2.0, -1.0
 KEYS = ("event", "region", "source")
 PANEL_LIMITS = {
     "events": 200_000,
-    "regions": 200_000,
+    "regions": 2_000_000,
     "sources": 5_000,
     "quantile levels": 2_000,
-    "pairs of event and region": 100_000_000,
-    "pairs of region and source": 5_000_000,
-    "forecasts": 10_000_000,
+    "pairs of event and region": 500_000_000,
+    "forecasts": 1_000_000_000,
 }
+_LARGE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,10 @@ class ForecastRows:
     def row_place(self, row: int) -> str:
         """The file and row of one of a forecast's values."""
         return self.place(row * len(self.slots) + int(np.isnan(self.values[row]).argmin()))
+
+    def positions(self) -> Ints:
+        """Each row's position in the flattened grid of events, regions and sources."""
+        return _flat(self.keys)
 
     def take(self, rows: Ints) -> "ForecastRows":
         """Some of the forecasts."""
@@ -75,11 +80,15 @@ def gather(
     distinct, positions = _distinct(origin.name, keys, len(slots))
     positions *= len(slots)
     positions += slot_index
-    return _scatter(origin.name, distinct, slots, positions, values, origin.place)
+    return _scatter(
+        origin.name, distinct, slots, positions, values, origin.place, origin.tell_apart
+    )
 
 
 def merge(name: str, tables: Sequence[ForecastRows]) -> ForecastRows:
     """Join tables whose keys have the same labels."""
+    if len(tables) == 1 and _is_sorted(tables[0].keys):
+        return tables[0]
     keys = {
         key: Coded(np.concatenate([b.keys[key].codes for b in tables]), tables[0].keys[key].labels)
         for key in KEYS
@@ -129,32 +138,63 @@ def _merge_overlapping(
     return _scatter(name, keys, slots, np.concatenate(positions), np.concatenate(values), place)
 
 
+def check_size(name: str, shape: tuple[int, int, int], n_rows: int, n_slots: int) -> None:
+    """Refuse forecasts, of (n_events, n_regions, n_sources), beyond the limits or the memory."""
+    counts = (*shape, n_slots, shape[0] * shape[1], n_rows)
+    for count, what in zip(counts, PANEL_LIMITS, strict=True):
+        check_limit(name, count, what, PANEL_LIMITS)
+    check_memory(name, n_rows * (16 + 12 * n_slots) + shape[0] * shape[1] * 16)
+
+
+def compact(codes: Ints, n_rows: int) -> Ints:
+    """Codes in 32 bits, if they are for so many rows that their memory counts."""
+    return cast(Ints, codes.astype(np.int32, copy=False)) if n_rows > _LARGE else codes
+
+
+def _flat(keys: Mapping[str, Coded], rows: Ints | slice = slice(None)) -> Ints:
+    """One number for each row's key, which rises as the keys do."""
+    flat = keys["event"].codes[rows].astype(np.intp)
+    for key in KEYS[1:]:
+        flat *= len(keys[key].labels)
+        flat += keys[key].codes[rows]
+    return flat
+
+
+def _is_sorted(keys: Mapping[str, Coded]) -> bool:
+    """Whether the keys rise strictly."""
+    starts = range(0, len(keys["event"].codes), 1 << 16)
+    pieces = (_flat(keys, slice(start, start + (1 << 16) + 1)) for start in starts)
+    return all((flat[1:] > flat[:-1]).all() for flat in pieces)
+
+
 def _distinct(name: str, keys: Mapping[str, Coded], n_slots: int) -> tuple[dict[str, Coded], Ints]:
     """The distinct keys in order, and each row's position among them."""
-    shape = n_events, n_regions, n_sources = tuple(len(keys[key].labels) for key in KEYS)
-    for count, what in zip(shape, ("events", "regions", "sources"), strict=True):
-        check_limit(name, count, what, PANEL_LIMITS)
-    check_limit(name, n_events * n_regions, "pairs of event and region", PANEL_LIMITS)
-    check_limit(name, n_regions * n_sources, "pairs of region and source", PANEL_LIMITS)
-    check_limit(name, n_slots, "quantile levels", PANEL_LIMITS)
+    n_events, n_regions, n_sources = (len(keys[key].labels) for key in KEYS)
+    check_size(name, (n_events, n_regions, n_sources), 0, n_slots)
     event, region, source = (keys[key].codes for key in KEYS)
     # A forecast's rows are usually together, so only the first of each run is looked up.
     starts = np.ones(len(event), dtype=bool)
     starts[1:] = (
         (event[1:] != event[:-1]) | (region[1:] != region[:-1]) | (source[1:] != source[:-1])
     )
-    heads = np.flatnonzero(starts)
-    flat = (event[heads] * n_regions + region[heads]) * n_sources + source[heads]
-    distinct, rows = np.unique(flat, return_inverse=True)
-    rows = rows.repeat(np.diff(heads, append=len(event)))
-    check_limit(name, len(distinct), "forecasts", PANEL_LIMITS)
-    check_limit(name, len(distinct) * n_slots, "cells")
-    codes = (
-        distinct // n_sources // n_regions,
-        distinct // n_sources % n_regions,
-        distinct % n_sources,
-    )
-    return {key: Coded(c, keys[key].labels) for key, c in zip(KEYS, codes, strict=True)}, rows
+    heads = slice(None) if starts.all() else np.flatnonzero(starts)
+    flat, size = _flat(keys, heads), n_events * n_regions * n_sources
+    if size <= 4 * len(flat):  # Marking every possible key is quicker than sorting.
+        seen = np.zeros(size, dtype=bool)
+        seen[flat] = True
+        distinct, rows = np.flatnonzero(seen), (seen.cumsum() - 1)[flat]
+    else:
+        distinct, rows = np.unique(flat, return_inverse=True)
+    del flat
+    if not isinstance(heads, slice):
+        rows = rows.repeat(np.diff(heads, append=len(event)))
+    check_size(name, (n_events, n_regions, n_sources), len(distinct), n_slots)
+    found = {}
+    for key in KEYS[::-1]:
+        codes = compact(distinct % max(len(keys[key].labels), 1), len(distinct))
+        found[key] = Coded(codes, keys[key].labels)
+        distinct //= max(len(keys[key].labels), 1)
+    return found, rows
 
 
 def _scatter(
@@ -164,6 +204,7 @@ def _scatter(
     positions: Ints,
     values: Floats,
     place: Callable[[int], str],
+    tell_apart: Callable[[int, int], str] = lambda later, earlier: "",
 ) -> ForecastRows:
     table = np.full((len(keys["event"].codes), len(slots)), np.nan)
     table.ravel()[positions] = values
@@ -171,12 +212,16 @@ def _scatter(
         name, keys, slots, table, lambda at: place(int((positions == at).argmax()))
     )
     if table.size - np.count_nonzero(np.isnan(table)) < len(values):
-        _check_repeats(forecasts, positions, values, place)
+        _check_repeats(forecasts, positions, values, place, tell_apart)
     return forecasts
 
 
 def _check_repeats(
-    forecasts: ForecastRows, positions: Ints, values: Floats, place: Callable[[int], str]
+    forecasts: ForecastRows,
+    positions: Ints,
+    values: Floats,
+    place: Callable[[int], str],
+    tell_apart: Callable[[int, int], str],
 ) -> None:
     first = np.full(forecasts.values.size, len(positions))
     np.minimum.at(first, positions, np.arange(len(positions)))
@@ -193,82 +238,10 @@ def _check_repeats(
         raise InputError(
             f"{place(later)}: conflicting duplicate: the {what} for {whose} is "
             f"{values[later]:.12g} here, but {values[earlier]:.12g} in {place(earlier)}"
+            f"{tell_apart(later, earlier)}"
         )
+    index = int(repeats[0])
     warn(
         f"ignored {counted(len(repeats), 'identical duplicate forecast value')} "
-        f"(the first is in {place(int(repeats[0]))})"
+        f"(the first is in {place(index)}){tell_apart(index, int(originals[0]))}"
     )
-
-
-def repaired_quantiles(forecasts: ForecastRows, *, signed: bool) -> Floats:
-    """(n_rows, n_levels) at ``LEVELS``. The given values are repaired in place."""
-    inner = slice(*forecasts.slots.searchsorted([1e-9, 1 - 1e-9]))
-    if not signed:
-        _raise_negatives(forecasts)
-    _sort_crossings(forecasts, int(forecasts.slots.searchsorted(0)))
-    _warn_of_extremes(forecasts)
-    levels, given = forecasts.slots[inner], forecasts.values[:, inner]
-    if len(levels) == len(forecasts.slots):
-        return from_quantiles(levels, given)
-    has_levels = np.count_nonzero(~np.isnan(given), axis=1) > 0
-    points, sds = _slot(forecasts, POINT), _slot(forecasts, SD)
-    _check_forms(forecasts, has_levels, ~np.isnan(points))
-    quantiles = np.empty((len(points), len(LEVELS)))
-    quantiles[~has_levels] = from_normal(points[~has_levels], np.nan_to_num(sds[~has_levels]))
-    if has_levels.any():
-        quantiles[has_levels] = from_quantiles(levels, given[has_levels])
-    return quantiles
-
-
-def _slot(forecasts: ForecastRows, slot: float) -> Floats:
-    if slot not in forecasts.slots:
-        return np.full(len(forecasts.values), np.nan)
-    return forecasts.values[:, forecasts.slots.searchsorted(slot)]
-
-
-def _raise_negatives(forecasts: ForecastRows) -> None:
-    negative = forecasts.values < 0
-    if count := int(np.count_nonzero(negative)):
-        warn(
-            f"raised {counted(count, 'negative forecast value')} to 0, since demand cannot be "
-            f"negative (the first is in {forecasts.place(int(negative.argmax()))})"
-        )
-        forecasts.values[negative] = 0
-
-
-def _sort_crossings(forecasts: ForecastRows, start: int) -> None:
-    """Sorting is the rearrangement of Chernozhukov, Fernández-Val and Galichon (2010)."""
-    values = forecasts.values[:, start:]
-    doubtful = np.flatnonzero(~(values[:, 1:] >= values[:, :-1]).all(axis=1))
-    before = values[doubtful]
-    given = ~np.isnan(before)
-    ordered, after = np.sort(before, axis=1), before.copy()
-    after[given] = ordered[~np.isnan(ordered)]
-    values[doubtful] = after
-    moved = given & ~np.isclose(after, before, rtol=1e-12, atol=0)
-    if moved.any():
-        row, slot = divmod(int(moved.argmax()), moved.shape[1])
-        first = forecasts.place(int(doubtful[row]) * len(forecasts.slots) + start + slot)
-        warn(
-            f"sorted crossing quantiles in {counted(int(moved.any(axis=1).sum()), 'forecast')}, "
-            f"which moved {counted(int(moved.sum()), 'value')} (the first is in {first})"
-        )
-
-
-def _warn_of_extremes(forecasts: ForecastRows) -> None:
-    extremes = forecasts.values[:, np.isin(forecasts.slots, (0, 1))]
-    if count := int(np.count_nonzero(~np.isnan(extremes))):
-        warn(f"{forecasts.name}: ignored {counted(count, 'value')} at quantile level 0 or 1")
-
-
-def _check_forms(forecasts: ForecastRows, has_levels: Bools, has_point: Bools) -> None:
-    if (neither := ~has_levels & ~has_point).any():
-        raise InputError(
-            f"{forecasts.row_place(int(neither.argmax()))}: the forecast is missing; an sd, or a "
-            "quantile at level 0 or 1, is not enough"
-        )
-    if (both := has_levels & has_point).any():
-        warn(
-            f"used the quantiles of {counted(int(both.sum()), 'forecast')} also given as a point "
-            f"(the first is in {forecasts.row_place(int(both.argmax()))})"
-        )

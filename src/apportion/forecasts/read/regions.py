@@ -1,6 +1,7 @@
 """Checks on regions: those that match nothing in the other file."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -39,11 +40,21 @@ def excluded_keys(asked: Iterable[str], labels: Iterable[str], what: str = "regi
 
 
 def check_regions(
-    forecasts: ForecastRows, actuals: InputTable, excluded: set[str], *, strict: bool
+    parts: Sequence[ForecastRows],
+    actuals: InputTable,
+    excluded: set[str],
+    *,
+    strict: bool,
+    quietly: bool,
 ) -> None:
-    """Refuse regions that seem misspelt (if ``strict``), and warn of those merely absent."""
+    """Refuse regions that seem misspelt (if ``strict``), and warn of those merely absent.
+
+    The ``parts`` have the same labels. ``quietly`` allows a region to have no actuals.
+    """
     column = actuals.coded["region"]
-    regions, observed = forecasts.keys["region"].labels, column.used()
+    regions, observed = parts[0].keys["region"].labels, column.used()
+    if tuple(observed) == regions:
+        return
     expected, observed_keys = excluded.union(map(label_key, regions)), set(map(label_key, observed))
     unforecast = [x for x in observed if label_key(x) not in expected]
     unobserved = [x for x in regions if label_key(x) not in observed_keys]
@@ -51,13 +62,14 @@ def check_regions(
         raise _unmatched(actuals, unforecast[0], regions)
     if strict:
         _refuse_slips_in_actuals(actuals, unforecast, unobserved, regions)
-        _refuse_slips_in_forecasts(forecasts, unobserved, actuals.name)
+        for forecasts in parts if unobserved else ():
+            _refuse_slips_in_forecasts(forecasts, unobserved, actuals.name)
     if unforecast:
         warn(
             f"{actuals.name}: ignored {counted(len(unforecast), 'region')} with no forecast: "
             f"{listed(unforecast)}"
         )
-    if unobserved and observed:
+    if unobserved and observed and not quietly:
         warn(
             f"{actuals.name} has no actuals for {counted(len(unobserved), 'region')}: "
             f"{listed(unobserved)}"
@@ -84,6 +96,28 @@ def _side_by_side(regions: Coded, labels: Sequence[str], *others: Coded) -> bool
     return bool(seen[0] & seen[1])
 
 
+def distinct_codes(name: str, regions: Coded, others: Sequence[Coded]) -> list[str]:
+    """The codes of one table, such as 0123 and 123, that are alike but are different regions.
+
+    They are if they have rows that agree in the ``others``. If not, say that they are merged.
+    """
+    alike = defaultdict(list)
+    for label in regions.used():
+        alike[label_key(label)].append(label)
+    apart, merged = [], []
+    for labels in (each for each in alike.values() if len(each) > 1):
+        rows = np.flatnonzero(np.isin(regions.codes, [*map(regions.labels.index, labels)]))
+        keys = np.unique([column.codes[rows] for column in (regions, *others)], axis=1)
+        if np.unique(keys[1:], axis=1).shape[1] < keys.shape[1]:
+            apart += labels
+        else:
+            merged.append(labels)
+    if merged:
+        more = f", as were {counted(len(merged) - 1, 'other set')}" if merged[1:] else ""
+        warn(f"{name}: {listed(merged[0])} were taken as one region{more}")
+    return apart
+
+
 def _refuse_slips_in_actuals(
     actuals: InputTable, unforecast: list[str], unobserved: list[str], regions: Sequence[str]
 ) -> None:
@@ -103,7 +137,7 @@ def _refuse_slips_in_actuals(
 def _refuse_slips_in_forecasts(forecasts: ForecastRows, unobserved: list[str], name: str) -> None:
     column, absent = forecasts.keys["region"], set(unobserved)
     matched = [label for label in column.labels if label not in absent]
-    for label in unobserved[:_MOST_COMPARED]:
+    for label in [x for x in column.used() if x in absent][:_MOST_COMPARED]:
         near = near_miss(label, matched)
         if near and not _side_by_side(
             column, (label, near), forecasts.keys["event"], forecasts.keys["source"]

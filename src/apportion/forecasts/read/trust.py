@@ -37,7 +37,7 @@ def read_trust(
     A row with no region holds wherever that source has no row of its own. A source that is not
     listed gets no trust, and a region that no row covers trusts every source equally.
     """
-    table = read_table(source, _FIELDS, name="trust", columns=columns)
+    table = read_table(source, _FIELDS, name="trust", columns=columns, settings=True)
     if not table.coded["source"].labels:
         raise InputError(f"{table.name} has no rows")
     table.refuse(table.numbers["trust"] < 0, "trust", "it cannot be negative")

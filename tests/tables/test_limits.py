@@ -4,7 +4,7 @@ import pytest
 from apportion.core.errors import InputError
 from apportion.forecasts.read.panel import read_panel
 from apportion.forecasts.read.quantiles import PANEL_LIMITS
-from apportion.tables.sheet import LIMITS
+from apportion.tables.limits import LIMITS
 from tests.tables.helpers import gzipped, quantiles, save
 
 
@@ -13,7 +13,7 @@ from tests.tables.helpers import gzipped, quantiles, save
     [
         *(("rows", 72), ("columns", 5), ("cells", 360), ("events", 4), ("regions", 3)),
         *(("sources", 2), ("quantile levels", 3), ("forecasts", 24)),
-        *(("pairs of event and region", 12), ("pairs of region and source", 6)),
+        ("pairs of event and region", 12),
     ],
 )
 def test_each_limit_is_exact(tmp_path, monkeypatch, what, size):

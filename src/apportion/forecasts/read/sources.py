@@ -1,0 +1,211 @@
+"""Which columns of numbers are not forecasts: told by the header, and then by the numbers."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from apportion.core.arrays import Floats, Ints, divide
+from apportion.forecasts.read.fields import EVENT, REGION
+from apportion.tables.headers import header_key, header_words
+
+_KEYS = {*EVENT.spellings(), *REGION.spellings(), "referencedate", "forecastdate"}
+# A header that ends in one of these is no forecast, whatever comes before.
+_LAST_WORDS = frozenset(
+    [
+        "price",
+        "prices",
+        "cost",
+        "costs",
+        "stock",
+        "inventory",
+        "id",
+        "code",
+        "flag",
+        "error",
+        "err",
+        "residual",
+        "resid",
+        "mae",
+        "rmse",
+        "mape",
+        "smape",
+        "mase",
+        "wape",
+        "variance",
+        "var",
+        "scale",
+        "loc",
+        "discount",
+        "temperature",
+    ]
+)
+# Nor is one made of these alone, or with qualifiers. 'price_model' and 'last_year' are forecasts.
+_WORDS = _LAST_WORDS | frozenset(
+    [
+        "population",
+        "pop",
+        "name",
+        "abbreviation",
+        "index",
+        "horizon",
+        "step",
+        "lead",
+        "leadtime",
+        "cutoff",
+        "fold",
+        "window",
+        "split",
+        "year",
+        "quarter",
+        "month",
+        "week",
+        "weekday",
+        "dow",
+        "hour",
+        "note",
+        "notes",
+        "comment",
+        "store",
+        "shop",
+        "product",
+        "item",
+        "sku",
+        "warehouse",
+        "dept",
+        "department",
+        "category",
+        "hand",
+        "onhand",
+        "soh",
+        "transit",
+        "backlog",
+        "backorders",
+        "capacity",
+        "promo",
+        "promotion",
+        "onpromotion",
+        "holiday",
+        "weekend",
+        "temp",
+        "rain",
+        "rainfall",
+        "precipitation",
+        "humidity",
+        "lat",
+        "lon",
+        "latitude",
+        "longitude",
+        "weight",
+        "margin",
+        "revenue",
+        "min",
+        "max",
+        "minimum",
+        "maximum",
+        "moq",
+        "pack",
+        "bias",
+        "total",
+        "preis",
+        "bestand",
+        "prix",
+        "precio",
+        "prezzo",
+    ]
+)
+_QUALIFIERS = frozenset(
+    [
+        "on",
+        "in",
+        "is",
+        "has",
+        "of",
+        "per",
+        "unit",
+        "units",
+        "qty",
+        "quantity",
+        "num",
+        "no",
+        "nr",
+        "number",
+        "level",
+        "time",
+        "days",
+        "size",
+        "case",
+        "opening",
+        "closing",
+        "current",
+        "start",
+        "end",
+        "safety",
+        "usd",
+        "eur",
+        "gbp",
+        "pct",
+        "c",
+        "f",
+        "mm",
+        "iso",
+        "fiscal",
+        "grand",
+    ]
+)
+_MOST_ROWS = 500_000
+
+
+def is_named_as_other(header: str) -> bool:
+    """Whether a header names a key, a price, a stock or another known thing, not a forecast."""
+    words = header_words(header.partition("(")[0])
+    if header_key(header) in _KEYS or not words:
+        return bool(words)
+    return words[-1] in _LAST_WORDS or (
+        not _WORDS.isdisjoint(words) and set(words) <= _WORDS | _QUALIFIERS
+    )
+
+
+def sampled_rows(height: int) -> slice:
+    """Enough of a long table's rows to judge its columns by."""
+    return slice(None, None, height // _MOST_ROWS * 2 + 1)
+
+
+def copies_of(actual: Floats, columns: Mapping[str, Floats]) -> list[str]:
+    """The columns that mostly equal the actuals, more often than repeating the past would."""
+    found = []
+    for name, values in columns.items():
+        telling = ~np.isnan(values) & ~np.isnan(actual) & ((values != 0) | (actual != 0))
+        same = np.isclose(values[telling], actual[telling], rtol=1e-6, atol=0)
+        matched = len(np.unique(actual[telling][same]))
+        if (matched > 2 and same.all()) or (matched > 5 and same.mean() > 0.8):
+            found.append(name)
+    return found
+
+
+def out_of_scale(actual: Floats, columns: Mapping[str, Floats], region: Ints) -> list[str]:
+    """The columns that are over 3 times too large or small in most regions, where another fits.
+
+    They are measured against the actuals, or with none against the middle column of at least 3.
+    """
+
+    def sizes(values: Floats) -> Floats:
+        given = ~np.isnan(values)
+        return divide(np.bincount(region, np.where(given, values, 0)), np.bincount(region, given))
+
+    if len(columns) < 2 or any((values < 0).mean() > 0.2 for values in columns.values()):
+        return []
+    usual = None
+    if np.count_nonzero(actual > 0) < 5:
+        if len(columns) < 3:
+            return []
+        usual = np.median([sizes(values) for values in columns.values()], axis=0)
+    gaps = {}
+    for name, values in columns.items():
+        own = sizes(values if usual is not None else np.where(np.isnan(actual), np.nan, values))
+        other = usual if usual is not None else sizes(np.where(np.isnan(values), np.nan, actual))
+        if (both := (own > 0) & (other > 0)).any():
+            gaps[name] = float(np.median(np.abs(np.log(own[both] / other[both]))))
+    fitting = sum(gap < np.log(1.5) for gap in gaps.values())
+    if fitting < (1 if usual is None else 2):
+        return []
+    return [name for name, gap in gaps.items() if gap > np.log(3)]
