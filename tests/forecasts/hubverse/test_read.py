@@ -1,62 +1,34 @@
 import json
-from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 import pytest
 
+import apportion
 from apportion.core.errors import ApportionWarning, InputError
 from apportion.forecasts.hubverse.read import hub_region_names, read_hub
 from apportion.forecasts.levels import LEVELS, MEDIAN
+from tests.forecasts.hubverse.helpers import (
+    TARGET,
+    configure,
+    day,
+    make,
+    output,
+    series,
+    submit,
+    tasks,
+    vintages,
+)
 from tests.tables.helpers import assert_same, quietly, save
 
-TARGET = "wk inc hosp"
 pytestmark = pytest.mark.filterwarnings("ignore::apportion.core.errors.ApportionWarning")
-
-
-def day(week, days=0):
-    return str(date(2025, 1, 4) + timedelta(weeks=week, days=days))
-
-
-def output(week, kind="quantile", pairs=((0.25, 8), (0.5, 10), (0.75, 12)), target=TARGET):
-    rows = [
-        (day(week), target, horizon, day(week + horizon), region, kind, id_, value + week)
-        for horizon in (-1, 0, 1)
-        for region in ("01", "06")
-        for id_, value in pairs
-    ]
-    names = (
-        "reference_date target horizon target_end_date location output_type output_type_id value"
-    )
-    return pl.DataFrame(rows, names.split(), orient="row")
-
-
-def series(weeks=range(-1, 8), add=100):
-    rows = [(day(w), r, TARGET, add + w) for w in weeks for r in ("01", "06")]
-    return pl.DataFrame(
-        rows, ["target_end_date", "location", "target", "observation"], orient="row"
-    )
-
-
-def submit(hub, model, frame):
-    save(hub, frame, f"model-output/{model}/{frame['reference_date'][0]}-{model}.csv")
-
-
-def make(hub, weeks=range(4), observed=None, due=None):
-    for week in weeks:
-        submit(hub, "a-one", output(week))
-    save(hub, series() if observed is None else observed, "target-data/time-series.csv")
-    if due is not None:
-        rounds = [{"submissions_due": {"relative_to": "reference_date", "end": due}}]
-        save(hub, json.dumps({"rounds": rounds}), "hub-config/tasks.json")
-    return hub
 
 
 def test_csv_and_parquet_in_any_column_order(tmp_path):
     expected = quietly(read_hub, make(tmp_path), horizon=1)
     assert expected.events == tuple(day(week) for week in range(1, 5))
     assert expected.actuals[:, 0].tolist() == [101, 102, 103, 104]
-    assert expected.quantiles[::2, MEDIAN].tolist() == pytest.approx([10, 11, 12, 13])
+    assert expected.quantiles[::2, MEDIAN].tolist() == pytest.approx([100, 101, 102, 103])
     path = next(tmp_path.glob(f"*/a-one/{day(2)}*"))
     path.unlink()
     typed = output(2).with_columns(pl.col("location").cast(int), pl.col("^.*date$").str.to_date())
@@ -79,82 +51,9 @@ def test_output_types_and_their_precedence(tmp_path):
     for name, parts in models.items():
         submit(tmp_path, f"{name}-x", pl.concat(parts, how="vertical_relaxed"))
     a, b, c, d, e = quietly(read_hub, make(tmp_path, [0]), horizon=0).at(0)[1]
-    np.testing.assert_allclose([b, c, d, e], [[7] * 23, [6] * 23, np.quantile(draws, LEVELS), a])
-
-
-@pytest.mark.parametrize(
-    ("weeks", "horizon", "usable"),
-    [
-        (range(4), 0, [1, 2, 3, 4]),
-        (range(4), 1, [2, 3, 4, 4]),
-        (range(4), -1, [1, 2, 3, 4]),
-        ([0, 2, 3, 4], 1, [1, 3, 4, 4]),
-    ],
-)
-def test_the_lag_follows_the_dates(tmp_path, weeks, horizon, usable):
-    panel = read_hub(make(tmp_path, weeks), horizon=horizon)
-    assert (panel.usable_from[:, 0].tolist(), panel.reported) == (usable, None)
-
-
-def test_a_deadline_after_the_round_date_knows_that_date(tmp_path):
-    assert read_hub(make(tmp_path, due=3), horizon=1).usable_from[:, 0].tolist() == [1, 2, 3, 4]
-
-
-def vintages(*versions):
-    return pl.concat(
-        series(weeks, add).with_columns(as_of=pl.lit(on)) for on, weeks, add in versions
+    np.testing.assert_allclose(
+        [b, c, d, e], [[97] * 23, [96] * 23, 90 + np.quantile(draws, LEVELS), a]
     )
-
-
-def test_trust_sees_the_vintage_of_its_deadline_and_scores_see_the_last(tmp_path):
-    observed = vintages(
-        (day(0, 4), [0], 10),
-        (day(0, 6), [0], 20),  # After the deadline for week 1, though before that week's date.
-        (day(2, 4), [0, 1, 2], 30),  # Week 1 was published a week late.
-        (day(9), range(4), 40),
-    )
-    panel = quietly(read_hub, make(tmp_path, observed=observed, due=-3), horizon=0)
-    assert panel.usable_from[:, 0].tolist() == [1, 3, 3, 4]
-    assert panel.reported[:3, 0].tolist() == [10, 31, 32]
-    assert panel.actuals[:, 0].tolist() == [40, 41, 42, 43]
-
-
-def test_an_archive_that_starts_late_is_used_aloud(tmp_path):
-    observed = vintages((day(8), range(4), 10), (day(9), range(4), 20))
-    with pytest.warns(ApportionWarning, match="no vintage before 2025-03-01.*3 events"):
-        panel = read_hub(make(tmp_path, observed=observed), horizon=0)
-    assert (panel.usable_from[:, 0].tolist(), panel.reported[0, 0]) == ([1, 2, 3, 4], 10)
-
-
-def test_every_form_of_target_data(tmp_path):
-    expected = read_hub(make(tmp_path / "plain"), horizon=0)
-    oracle = (
-        series()
-        .rename({"observation": "oracle_value"})
-        .with_columns(output_type=pl.lit("quantile"))
-    )
-    cdf = oracle.with_columns(output_type=pl.lit("cdf"), oracle_value=pl.lit(1, pl.Int64))
-    own = series().drop("target").rename({"target_end_date": "date", "observation": "value"})
-    other = series(add=0).with_columns(target=pl.lit("deaths"))
-    forms = [
-        {"time-series.csv": pl.concat([other, series()])},
-        {"time-series.csv": other, "oracle-output.csv": pl.concat([cdf, oracle, oracle])},
-        {"target-hospital-admissions.csv": own, "target-ed-visits.csv": own.with_columns(value=0)},
-        {
-            "time-series/target=wk%20inc%20hosp/a.csv": series(range(2)).drop("target"),
-            "time-series/target=wk%20inc%20hosp/b.csv": series(range(2, 5)).drop("target"),
-            "time-series/target=deaths/a.csv": other.drop("target"),
-        },
-    ]
-    for number, files in enumerate(forms):
-        hub = make(tmp_path / str(number))
-        (hub / "target-data" / "time-series.csv").unlink()
-        for name, frame in files.items():
-            save(hub / "target-data", frame, name)
-        assert_same(quietly(read_hub, hub, horizon=0), expected)
-    with pytest.warns(ApportionWarning, match="no target data"):
-        read_hub(make(tmp_path / "none", observed=other), horizon=0)
-    assert_same(quietly(read_hub, tmp_path / "none", horizon=0, actuals=own), expected)
 
 
 def test_dates_are_worked_out_where_the_hub_gives_none(tmp_path):
@@ -199,7 +98,7 @@ def test_another_task_column_is_part_of_the_target(tmp_path):
     with pytest.raises(InputError, match="'wk inc hosp, age=0-64'"):
         read_hub(tmp_path, target=TARGET, horizon=0)
     panel = read_hub(tmp_path, target=f"{TARGET}, age=65+", horizon=0)
-    assert (panel.quantiles[0, MEDIAN], panel.actuals[0, 0]) == (pytest.approx(20), 200)
+    assert (panel.quantiles[0, MEDIAN], panel.actuals[0, 0]) == (pytest.approx(200), 200)
 
 
 def test_only_the_hubs_own_ensembles_are_held_out(tmp_path):
@@ -212,15 +111,6 @@ def test_only_the_hubs_own_ensembles_are_held_out(tmp_path):
         assert read_hub(make(tmp_path), horizon=0).held_out == own
 
 
-def test_refusals_name_the_file_and_row(tmp_path):
-    with pytest.raises(InputError, match="no model-output folder"):
-        read_hub(tmp_path)
-    broken = output(1).with_columns(value=pl.Series(["1"] * 17 + ["x"]))
-    submit(make(tmp_path), "b-two", broken)
-    with pytest.raises(InputError, match=r"11-b-two\.csv, row 19: 'x'"):
-        read_hub(tmp_path, horizon=1)
-
-
 @pytest.mark.parametrize(("horizon", "lag"), [(0, 1), (1, 2)])
 def test_flusight(real_data, horizon, lag):
     hub = real_data / "flu-hub"
@@ -230,3 +120,134 @@ def test_flusight(real_data, horizon, lag):
     assert panel.usable_from[:8, 0].tolist() == list(range(lag, 8 + lag))
     assert not np.isnan(panel.actuals).any()
     assert hub_region_names(hub)["06"] == "California"
+
+
+def test_metadata_outranks_a_name_and_a_name_counts_by_whole_words(tmp_path):
+    for model in ("hub-ensemble", "hub-sensor", "hub-meanEnsemble", "y-mix"):
+        submit(tmp_path, model, output(0))
+    save(tmp_path, "ensemble_of_hub_models: false", "model-metadata/hub-ensemble.yaml")
+    save(tmp_path, "team_model_designation: 'ensemble'", "model-metadata/y-mix.yml")
+    assert read_hub(make(tmp_path), horizon=0).held_out == ("hub-meanEnsemble", "y-mix")
+
+
+def test_a_folder_with_no_outputs_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no model-output folder"):
+        read_hub(tmp_path)
+    save(tmp_path, "a,b\n1,2\n", "model-output/a-one/x.csv")
+    with pytest.raises(InputError, match=r"first fault: .*x\.csv has no column 'output_type'"):
+        read_hub(tmp_path)
+
+
+def test_faulty_files_are_skipped_by_name_or_all_refused(tmp_path):
+    submit(make(tmp_path), "b-two", output(0))
+    expected = read_hub(tmp_path, horizon=1)
+    submit(tmp_path, "b-two", output(1).with_columns(value=pl.Series(["1"] * 17 + ["x"])))
+    save(tmp_path, b"PAR1 cut short", f"model-output/b-two/{day(2)}-b-two.parquet")
+    save(tmp_path, output(3, pairs=[(0.5, 1)]), f"model-output/a-one/{day(3)}-a-one (copy).csv")
+    with pytest.warns(ApportionWarning, match=r"skipped .*11-b-two\.csv, row 19: 'x'"):
+        assert_same(read_hub(tmp_path, horizon=1), expected)
+    with pytest.raises(InputError, match=r"(?s)3 faults.*row 19.*parquet.*copy"):
+        read_hub(tmp_path, horizon=1, strict=True)
+    next(tmp_path.rglob("*copy*")).unlink()
+    alone = quietly(read_hub, tmp_path, horizon=1, exclude_sources=["B-two"], strict=True)
+    assert alone.sources == ("a-one",)
+
+
+@pytest.mark.parametrize(("week", "days"), [(0, -7), (2, 365), (3, 1), (4, 7)])
+@pytest.mark.parametrize("moved", ["target_end_date", "^.*_date$"])
+def test_rows_that_disagree_with_their_round_or_horizon_are_dropped(tmp_path, week, days, moved):
+    expected = read_hub(make(tmp_path), horizon=1)
+    astray = output(week).with_columns(pl.col(moved).str.to_date() + pl.duration(days=days))
+    save(tmp_path, astray, f"model-output/b-two/{day(week)}-b-two.csv")
+    with pytest.warns(ApportionWarning, match=f"skipped .*{day(week)}-b-two.csv: rows"):
+        assert_same(read_hub(tmp_path, horizon=1), expected)
+
+
+def test_a_round_may_move_for_a_holiday_and_a_hub_may_change_its_habit(tmp_path):
+    submit(make(tmp_path), "a-one", output(4).with_columns(reference_date=pl.lit(day(4, 2))))
+    for model in ("a-one", "b-two"):
+        submit(tmp_path, model, output(6).with_columns(reference_date=pl.lit(day(5))))
+    events = quietly(read_hub, tmp_path, horizon=1).events
+    assert events[-2:] == (day(5), day(7))
+
+
+def test_roles_come_from_the_tasks_whatever_the_columns_are_called(tmp_path):
+    expected = read_hub(make(tmp_path / "plain"), horizon=1)
+    names = {"reference_date": "issued", "target_end_date": "closing", "target": "measure"}
+    for week in range(4):
+        frame = output(week).rename({**names, "horizon": "steps"})
+        frame = frame.with_columns(epiweek=pl.lit(f"2025-0{week + 1}"), mandate=pl.lit("on"))
+        save(tmp_path, frame, f"model-output/a-one/{day(week)}-a-one.csv")
+    save(tmp_path, series().rename(names, strict=False), "target-data/time-series.csv")
+    target = {"target_id": "beds", "target_keys": {"measure": [TARGET]}, "is_step_ahead": True}
+    ids = {"issued": None, "closing": [day(1)], "steps": [0, 1], "epiweek": ["2025-01"]}
+    block = tasks([target], measure=[TARGET], mandate=["on", "off"], **ids)
+    configure(tmp_path, {"round_id_from_variable": True, "round_id": "issued", **block})
+    for name in ("beds", f"{TARGET}, mandate=on"):
+        assert_same(quietly(read_hub, tmp_path, target=name, horizon=1), expected)
+
+
+def test_settings_may_have_comments_and_last_commas(tmp_path):
+    text = (
+        '{"a": "https://x/*y*/", // one\n/* two */ "rounds": [{"submissions_due": {"end": -8,}}]}'
+    )
+    save(make(tmp_path), text, "hub-config/tasks.json")
+    assert read_hub(tmp_path, horizon=0).usable_from[:, 0].tolist() == [2, 3, 4, 4]
+    save(tmp_path, '/* a\nb */ {"rounds": }', "hub-config/tasks.json")
+    with pytest.raises(InputError, match=r"tasks\.json, line 2"):
+        read_hub(tmp_path, horizon=0)
+
+
+def test_horizon_and_location_are_optional(tmp_path):
+    expected = read_hub(make(tmp_path / "plain"), horizon=1)
+    for week in range(4):
+        submit(tmp_path, "a-one", output(week).filter(location="01").drop("horizon", "location"))
+    make(tmp_path, [], series().filter(location="01").drop("location"))
+    panel = quietly(read_hub, tmp_path, horizon=1)
+    assert (panel.events, panel.regions) == (expected.events, ("all",))
+    np.testing.assert_array_equal(panel.actuals, expected.actuals[:, :1])
+
+
+def test_a_monthly_horizon_is_counted_in_months(tmp_path):
+    ends = ["2025-01-31", "2025-02-28", "2025-03-31", "2025-04-30"]
+    for month in range(3):
+        frame = output(0).filter(horizon=0).drop("horizon")
+        frame = frame.with_columns(reference_date=pl.lit(f"2025-0{month + 1}-17"))
+        both = [frame.with_columns(target_end_date=pl.lit(end)) for end in ends[month : month + 2]]
+        submit(tmp_path, "a-one", pl.concat(both))
+    panel = read_hub(tmp_path, horizon=1)
+    assert (panel.events, panel.usable_from[:, 0].tolist()) == (tuple(ends[1:]), [2, 3, 3])
+
+
+def test_an_exact_label_wins_and_a_stray_target_needs_no_choice(tmp_path):
+    submit(make(tmp_path), "a-aged", output(0).with_columns(age=pl.lit("65+")))
+    submit(tmp_path, "a-aslip", output(0, target="wk inc hops"))
+    configure(tmp_path, tasks(target=[TARGET], age=None))
+    assert read_hub(tmp_path, target=TARGET, horizon=0).sources == ("a-one",)
+    assert read_hub(tmp_path, horizon=0, exclude_sources=["a-aged"]).sources == ("a-one",)
+
+
+def test_negative_values_are_kept_where_demand_may_be_negative(tmp_path):
+    for week in range(4):
+        submit(tmp_path, "a-one", output(week).with_columns(pl.col("value") - 200))
+    make(tmp_path, [], vintages(*((day(w, 3), [w], -100) for w in range(4))))
+    panel = quietly(read_hub, tmp_path, horizon=0, signed=True)
+    assert (panel.centres[0], panel.reported[0, 0]) == (pytest.approx(-100), -100)
+    assert read_hub(tmp_path, horizon=0).reported[0, 0] == 0
+
+
+def test_a_region_that_is_no_longer_forecast_does_not_stop_a_plan(tmp_path):
+    submit(make(tmp_path), "a-one", output(4).filter(location="06"))
+    with pytest.warns(ApportionWarning, match="no forecast.*'01'"):
+        plan = apportion.plan(tmp_path, horizon=1, under=5, over=1)
+    assert plan.table["region"].to_list() == ["06"]
+
+
+def test_the_european_hub_learns_from_its_snapshots(real_data):
+    panel = read_hub(real_data / "europe-hub", horizon=1)
+    assert (panel.held_out, panel.revised) == (("respicast-hubEnsemble",), False)
+    event, region = panel.events.index("2025-01-05"), panel.regions.index("BE")
+    first = pl.read_csv(next(real_data.glob("europe-hub/*/ERVISS/snapshots/2025-01-10*")))
+    assert panel.usable_from[event, region] == event + 1
+    seen = first.filter(location="BE", truth_date="2025-01-05")["value"].item()
+    assert panel.reported[event, region] == seen != panel.actuals[event, region]

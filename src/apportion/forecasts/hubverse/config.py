@@ -1,19 +1,20 @@
-"""What a hub says about itself: its folders, its tasks, and which models are its own ensembles."""
+"""A hub's folders, and its three files of settings: admin, tasks and target-data."""
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from apportion.core.errors import InputError
+from apportion.forecasts.hubverse.tasks import Tasks, find, read_tasks
 from apportion.tables.decode import read_text
 
-TABLE_ENDINGS = (".csv", ".tsv", ".gz", ".parquet", ".arrow", ".xlsx")
+TABLE_ENDINGS = (".csv", ".tsv", ".gz", ".parquet", ".pqt", ".arrow", ".xlsx")
 
-_UNIT_WORDS = {"wk": "week", "week": "week", "weekly": "week", "day": "day", "daily": "day"}
-_COMBINES = re.compile(r"ens|lop|pool|trained|mean|median|avg|average|stack|combin")
+_STRING = r'("(?:[^"\\]|\\.)*")'
+_COMMENT = re.compile(_STRING + r"|//[^\n]*|/\*.*?\*/", re.DOTALL)
+_LAST_COMMA = re.compile(_STRING + r"|,(?=\s*[\]}])")
 
 
 @dataclass(frozen=True)
@@ -24,24 +25,17 @@ class HubConfig:
         root: The hub's folder.
         outputs: The folder with a subfolder for each model.
         title: Its name and repository, from admin.json.
-        task_ids: The columns that say what is forecast, from tasks.json.
-        time_units: By target, the unit of its horizon: "day", "week" or "month".
-        due: Days from a round's date to its deadline; negative if the deadline comes first.
+        tasks: What tasks.json defines.
+        date_column: The header of the dates in the target data, if target-data.json gives it.
+        versioned: False if target-data.json says that the time series has no versions.
     """
 
     root: Path
     outputs: Path
     title: str
-    task_ids: tuple[str, ...]
-    time_units: Mapping[str, str]
-    due: int
-
-    def time_unit(self, target: str) -> str:
-        """The unit of a target's horizon: as configured, as its name says, or as all others'."""
-        named = [_UNIT_WORDS[word] for word in re.findall(r"\w+", target) if word in _UNIT_WORDS]
-        units = [self.time_units[target]] if target in self.time_units else named
-        distinct = set(units or self.time_units.values())
-        return distinct.pop() if len(distinct) == 1 else ""
+    tasks: Tasks
+    date_column: str
+    versioned: bool
 
 
 def open_hub(folder: str | Path) -> HubConfig:
@@ -51,57 +45,33 @@ def open_hub(folder: str | Path) -> HubConfig:
         raise InputError(f"{folder}: there is no such folder")
     if root.resolve().name == "model-output":
         root = root.resolve().parent
-    admin, tasks = (_json(root / "hub-config" / name) for name in ("admin.json", "tasks.json"))
-    named = Path(str(next(_find(admin, "model_output_dir"), "model-output")))
+    admin, tasks, data = (
+        _json(root / "hub-config" / f"{name}.json") for name in ("admin", "tasks", "target-data")
+    )
+    named = Path(str(next(find(admin, "model_output_dir"), "model-output")))
     inside = not named.is_absolute() and ".." not in named.parts
-    outputs = root / (named if inside else "model-output")
+    outputs = root / (named if inside and (root / named).is_dir() else "model-output")
     if not outputs.is_dir():
         raise InputError(f"{folder} is not a hubverse folder: it has no {outputs.name} folder")
-    ids = [name for each in _find(tasks, "task_ids") if isinstance(each, dict) for name in each]
-    ends = [
-        each["end"]
-        for each in _find(tasks, "submissions_due")
-        if isinstance(each, dict) and isinstance(each.get("end"), int) and abs(each["end"]) < 999
-    ]
-    title = " ".join(str(text) for key in ("name", "repository_url") for text in _find(admin, key))
+    title = " ".join(str(text) for key in ("name", "repository_url") for text in find(admin, key))
+    date_column = str(next(find(data, "date_col"), None) or "")
+    versioned = [*find(list(find(data, "time-series")), "versioned"), *find(data, "versioned")]
     return HubConfig(
-        root, outputs, title, tuple(dict.fromkeys(ids)), _units(tasks), min(ends, default=0)
+        root, outputs, title, read_tasks(tasks, date_column), date_column, versioned[:1] != [False]
     )
 
 
 def _json(path: Path) -> Any:
+    """Comments and trailing commas are allowed, since live hubs have them."""
     if not path.is_file():
         return {}
-    text = read_text(path)
+    text = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), read_text(path))
     try:
-        return json.loads(text)
+        return json.loads(_LAST_COMMA.sub(lambda found: found[1] or "", text), strict=False)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path} is nested too deeply, or has too long a number") from None
-
-
-def _find(document: Any, key: str) -> Iterator[Any]:
-    """Every value under a key, at any depth."""
-    pending = [document]
-    for item in pending:
-        if isinstance(item, dict):
-            if key in item:
-                yield item[key]
-            pending.extend(item.values())
-        elif isinstance(item, list):
-            pending.extend(item)
-
-
-def _units(tasks: Any) -> dict[str, str]:
-    described = [
-        x for each in _find(tasks, "target_metadata") if isinstance(each, list) for x in each
-    ]
-    return {
-        str(next(_find(item, "target"), item.get("target_id"))).casefold(): str(item["time_unit"])
-        for item in described
-        if isinstance(item, dict) and "time_unit" in item
-    }
 
 
 def tables_in(folder: Path) -> list[Path]:
@@ -113,28 +83,3 @@ def tables_in(folder: Path) -> list[Path]:
         and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
         and path.is_file()
     )
-
-
-def own_ensembles(hub: HubConfig, models: Sequence[str]) -> tuple[str, ...]:
-    """The models that the hub builds from the others.
-
-    A model's metadata settles it. Otherwise the team, before the '-', must be the hub itself.
-    """
-    names = {path.name.casefold() for path in hub.outputs.iterdir()}
-    words = set(re.findall(r"\w+", hub.title.casefold()))
-    found = []
-    for model in models:
-        team, own = model.casefold().split("-", 1) if "-" in model else ("", model.casefold())
-        is_hub = not team or team in words or f"{team}-baseline" in names
-        is_hub = is_hub or team.endswith("hub") or team == "flusight" or own.startswith("hub")
-        combines = "base" not in own and bool(_COMBINES.search(own) if team else own == "ensemble")
-        declared = _declared_ensemble(hub, model)
-        if (is_hub and combines) or declared:
-            found.append(model)
-    return tuple(found)
-
-
-def _declared_ensemble(hub: HubConfig, model: str) -> bool:
-    paths = (hub.root / "model-metadata" / f"{model}.{ending}" for ending in ("yml", "yaml"))
-    pattern = r"""(?im)^["']?ensemble_of_hub_models["']?\s*:\s*["']?(true|yes)"""
-    return any(path.is_file() and re.search(pattern, read_text(path)) for path in paths)

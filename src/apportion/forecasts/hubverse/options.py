@@ -18,3 +18,7 @@ class HubOptions(TypedDict, total=False):
             "Refuse a hub that has faulty files, listing them all.", default=False, setting=False
         ),
     ]
+    learn_revised: Annotated[
+        bool,
+        Option("Learn from a hub's latest actuals, not from their dated versions.", default=False),
+    ]

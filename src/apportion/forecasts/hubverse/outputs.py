@@ -1,276 +1,279 @@
-"""A hub's model outputs: choose one target and horizon, and read that part of every file."""
+"""A hub's model outputs: read one target and horizon from every file, and note the faulty ones."""
 
 import re
-from calendar import monthrange
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
-from apportion.core.arrays import Bools, Ints
+from apportion.core.arrays import Bools
 from apportion.core.errors import InputError
 from apportion.core.progress import track
 from apportion.core.text import choose
+from apportion.forecasts.hubverse import columns as hub_columns
+from apportion.forecasts.hubverse.choice import ModelTask, choose_task, is_target
+from apportion.forecasts.hubverse.columns import constant, dates, labels, places_of
 from apportion.forecasts.hubverse.config import HubConfig, tables_in
-from apportion.forecasts.levels import LEVELS
-from apportion.forecasts.read.layouts import REGION, quantile_slots
-from apportion.forecasts.read.quantiles import KEYS, POINT, ForecastRows, gather
-from apportion.tables.events import clean_events, is_date
-from apportion.tables.headers import Field, header_key, locate, wanted_headers
-from apportion.tables.labels import MISSING, Coded, clean_labels, fold, natural_key, tidy
-from apportion.tables.open import open_sheet
-from apportion.tables.read import InputTable, clean_table
+from apportion.forecasts.hubverse.output_types import OUTPUT_TYPES, read_forecasts
+from apportion.forecasts.hubverse.periods import as_date, shift, steps_between, unit_of
+from apportion.forecasts.hubverse.submissions import Submission, consistent
+from apportion.forecasts.read.quantiles import ForecastRows
+from apportion.tables.headers import header_key
+from apportion.tables.labels import Coded, fold
 from apportion.tables.sheet import Sheet
 
-# In order of preference, where a model gives more than one for the same forecast.
-_OUTPUT_TYPES = ("quantile", "sample", "median", "point", "mean")
-_EVENT = Field("event", "event", required=False)
-_ROUND = Field("round", "event", False, ("reference_date", "origin_date", "forecast_date"))
-_VALUE = Field("value", "number", blank=True)
-TARGET = Field("target", "label", False, ("target_variable", "outcome_measure"))
-_FIELDS = (
-    _ROUND,
-    _EVENT,
-    REGION,
-    TARGET,
-    Field("horizon", "label", required=False),
-    Field("output_type", "label", synonyms=("type",)),
-    Field("output_type_id", "label", False, ("quantile", "type_id")),
-    _VALUE,
-)
-_KNOWN = {key for each in _FIELDS for key in each.spellings()}
+_UNIT_WORDS = {"wk": "week", "week": "week", "weekly": "week", "day": "day", "daily": "day"}
+_ORIGINS = ("origin_date", "reference_date")
 
 
 @dataclass(frozen=True)
-class ModelTask:
-    """What is forecast: a target, the values of other tasks such as an age group, and a horizon."""
+class ModelOutputs:
+    """The chosen task's forecasts.
 
-    target: str
-    others: tuple[tuple[str, str], ...]
-    horizon: str
+    Attributes:
+        task: The target and horizon.
+        unit: The unit of the horizon.
+        submissions: Those whose dates are consistent.
+        nowcast_rounds: The rounds that forecast the target at horizon 0.
+        targets: Every target with a date that some model forecasts.
+        faults: What was skipped, each with its file and cause.
+    """
 
-    @property
-    def label(self) -> str:
-        """What ``--target`` calls it."""
-        return ", ".join([self.target or "value", *(f"{k}={v}" for k, v in self.others)])
+    task: ModelTask
+    unit: str
+    submissions: list[Submission]
+    nowcast_rounds: set[date]
+    targets: set[str]
+    faults: list[str]
+
+    @cached_property
+    def tables(self) -> list[ForecastRows]:
+        """Every submission's forecasts."""
+        return [table for each in self.submissions for table in each.tables]
+
+    @cached_property
+    def regions(self) -> set[str]:
+        """The labels of the regions that are forecast."""
+        return {label for table in self.tables for label in table.keys["region"].used()}
 
 
 @dataclass
-class ModelOutputs:
-    """The chosen task's forecasts, the date of each event's round, and every target seen."""
+class _Scan:
+    """What a pass over the files found. It keeps the first task that is wanted, and no other."""
 
-    task: ModelTask
-    tables: list[ForecastRows] = field(default_factory=list)
-    rounds: dict[str, date] = field(default_factory=dict)
-    targets: set[str] = field(default_factory=set)
+    seen: dict[ModelTask, None] = field(default_factory=dict)
+    kept: ModelTask | None = None
+    submissions: list[Submission] = field(default_factory=list)
+    nowcasts: set[tuple[str, date]] = field(default_factory=set)
+    units: Counter[tuple[str, str]] = field(default_factory=Counter)
+    faults: list[str] = field(default_factory=list)
 
 
 def read_outputs(
-    hub: HubConfig, target: str | None, horizon: int | None, columns: Mapping[str, str] | None
+    hub: HubConfig,
+    target: str | None,
+    horizon: int | None,
+    columns: Mapping[str, str] | None,
+    excluded: Collection[str],
 ) -> ModelOutputs:
-    """Read every model's files; refuse, listing the choices, unless one task fits the request."""
-    files = [path for path in tables_in(hub.outputs) if path.parent != hub.outputs]
-    seen: set[ModelTask] = set()
-    chosen: dict[tuple[str, str], ModelOutputs] = {}
-    for path in track(files, description="Reading the hub"):
-        sheet = open_sheet(path, "", wanted_headers(_FIELDS, columns))
-        places = locate(sheet, _FIELDS, columns)
-        for task, rows in _tasks(sheet, places, hub):
-            seen.add(task)
-            if _is_target(task, target) and _is_horizon(task, horizon):
-                outputs = chosen.setdefault((fold(task.label), task.horizon), ModelOutputs(task))
-                if len(chosen) == 1:
-                    _read_task(sheet.filter(rows), places, path, hub, outputs)
-    if len(chosen) != 1:
-        raise _choices(hub, seen, target, horizon)
-    return replace(chosen.popitem()[1], targets={fold(task.target) for task in seen})
+    """Read the files of every model but the ``excluded``."""
+    files = _model_files(hub, excluded)
+    scan = _scan(
+        hub, files, columns, lambda t: is_target(hub, t, target) and horizon in (None, t.horizon)
+    )
+    if not scan.seen:
+        raise _nothing_read(hub, scan.faults)
+    task = choose_task(hub, scan.seen, target, horizon)
+    if scan.kept is None or scan.kept.key != task.key:
+        scan = _scan(hub, files, columns, lambda other: other.key == task.key)
+    if not scan.submissions:
+        raise _nothing_read(hub, scan.faults)
+    unit, label = _unit(hub, task, scan), fold(task.label)
+    submissions = consistent(scan.submissions, task.horizon or 0, unit, scan.faults)
+    if not any(each.tables for each in submissions):
+        raise _nothing_read(hub, scan.faults)
+    return ModelOutputs(
+        task,
+        unit,
+        submissions,
+        {day for name, day in scan.nowcasts if name == label},
+        {each.target for each in scan.seen if each.horizon is not None},
+        list(dict.fromkeys(scan.faults)),
+    )
 
 
-def _is_target(task: ModelTask, target: str | None) -> bool:
-    return target is None or fold(tidy(target)) in (fold(task.target), fold(task.label))
-
-
-def _is_horizon(task: ModelTask, horizon: int | None) -> bool:
-    return horizon is None or task.horizon == str(horizon)
-
-
-def _choices(
-    hub: HubConfig, seen: set[ModelTask], target: str | None, horizon: int | None
-) -> InputError:
-    if not seen:
-        return InputError(f"{hub.outputs} has no quantile, sample, median or mean forecasts")
-    tasks = [task for task in seen if _is_target(task, target)]
-    if not tasks:
-        labels = sorted({task.label for task in seen})
-        choose(str(target), labels, "target with quantile, sample, median or mean forecasts called")
-    labels = sorted({task.label for task in tasks}, key=natural_key)
-    offered = [
-        f"{label!r} ({_horizons([t for t in tasks if t.label == label])})" for label in labels
-    ]
-    if len(labels) > 1:
-        more = f"; and {len(offered) - 30} more" if len(offered) > 30 else ""
-        return InputError(
-            f"{hub.root} has several targets; choose one with --target and --horizon: "
-            f"{'; '.join(offered[:30])}{more}"
-        )
-    problem = "several horizons" if horizon is None else f"no horizon {horizon} for this target"
-    return InputError(f"{hub.root} has {problem}; choose one with --horizon: {offered[0]}")
-
-
-def _horizons(tasks: list[ModelTask]) -> str:
-    steps = sorted({int(task.horizon) for task in tasks if task.horizon})
-    return f"horizons {', '.join(map(str, steps))}" if steps else "no horizon"
-
-
-def other_tasks(sheet: Sheet, hub: HubConfig, taken: Mapping[str, int]) -> dict[str, int]:
-    """The places of task columns that we have no name for, such as age_group."""
-    keys = {header_key(name): name for name in hub.task_ids if header_key(name) not in _KNOWN}
-    return {
-        keys[header_key(header)]: place
-        for place, header in enumerate(sheet.headers)
-        if header_key(header) in keys and place not in taken.values() and "date" not in header
+def _model_files(hub: HubConfig, excluded: Collection[str]) -> dict[Path, str]:
+    files = {
+        path: path.relative_to(hub.outputs).parts[0].removeprefix("model_id=")
+        for path in tables_in(hub.outputs)
+        if path.parent != hub.outputs
     }
+    models = sorted(set(files.values()))
+    left_out = {models[choose(name, models, "source")] for name in excluded}
+    if left_out and len(left_out) == len(models):
+        raise InputError(f"{hub.root}: every source is excluded")
+    return {path: model for path, model in files.items() if model not in left_out}
 
 
-def _labels(sheet: Sheet, place: int | None) -> Coded:
-    if place is None:
-        return Coded(np.full(sheet.cells.height, -1), ())
-    return clean_labels(sheet.column(place), MISSING)
+def _nothing_read(hub: HubConfig, faults: list[str]) -> InputError:
+    cause = f" that can be read. The first fault: {faults[0]}" if faults else ""
+    return InputError(f"{hub.outputs} has no quantile, sample, median or mean forecasts{cause}")
 
 
-def _tasks(
-    sheet: Sheet, places: Mapping[str, int], hub: HubConfig
-) -> Iterator[tuple[ModelTask, Bools]]:
-    """Each task that the file forecasts in a form that we can use, and its rows."""
-    usable = _labels(sheet, places["output_type"]).among(_OUTPUT_TYPES)
-    others = {k: _labels(sheet, at) for k, at in sorted(other_tasks(sheet, hub, places).items())}
-    targets, horizons = _labels(sheet, places.get("target")), _labels(sheet, places.get("horizon"))
-    combined = np.zeros(sheet.cells.height, dtype=np.intp)
-    for column in (targets, horizons, *others.values()):
+def _scan(
+    hub: HubConfig,
+    files: Mapping[Path, str],
+    columns: Mapping[str, str] | None,
+    wanted: Callable[[ModelTask], bool],
+) -> _Scan:
+    scan = _Scan()
+    for path in track(list(files), description="Reading the hub"):
+        try:
+            _OutputFile(hub, path, files[path], columns).add_to(scan, wanted)
+        except InputError as error:
+            scan.faults.append(str(error))
+        except OverflowError:
+            scan.faults.append(f"{path}: its round and horizon lead to no date")
+    return scan
+
+
+def _declared_unit(hub: HubConfig, task: ModelTask) -> str:
+    metadata = hub.tasks.metadata(task.target, task.others)
+    return metadata.unit if metadata else ""
+
+
+def _unit(hub: HubConfig, task: ModelTask, scan: _Scan) -> str:
+    """As declared, or else as the files' horizons are spaced, or else as the events are."""
+    spaced = [unit for (label, unit), _ in scan.units.most_common() if label == fold(task.label)]
+    if unit := _declared_unit(hub, task) or next(filter(None, spaced), ""):
+        return unit
+    [(days, _)] = Counter((each.event - each.round).days for each in scan.submissions).most_common(
+        1
+    )
+    if task.horizon and days in (task.horizon, 7 * task.horizon):
+        return "day" if days == task.horizon else "week"
+    events = (each.event for each in scan.submissions)
+    return unit_of(events) or "week"
+
+
+def _groups(columns: list[Coded], among: Bools) -> Iterator[tuple[int, Bools]]:
+    """The first row and all the rows of each combination of labels."""
+    combined = np.zeros(len(among), dtype=np.intp)
+    for column in columns:
         combined = combined * (len(column.labels) + 1) + column.codes + 1
-    for value in np.unique(combined[usable]):
-        rows = usable & (combined == value)
-        first = int(rows.argmax())
-        step = re.fullmatch(r"([+-]?[0-9]{1,4})(?:[.,]0+)?|", horizons[first])
-        if step is None:
-            raise sheet.origin.error(
-                first, f"the horizon {horizons[first]!r} is not a whole number"
+    for value in np.unique(combined[among]):
+        rows = among & (combined == value)
+        yield int(rows.argmax()), rows
+
+
+class _OutputFile:
+    def __init__(
+        self, hub: HubConfig, path: Path, model: str, columns: Mapping[str, str] | None
+    ) -> None:
+        others = set(map(header_key, hub.tasks.others))
+        events = [name for name in hub_columns.usual_headers("event") if name not in others]
+        headers = {
+            **hub.tasks.roles,
+            "event": [*hub.tasks.roles["event"], *events],
+            "region": hub_columns.usual_headers("region"),
+            "output_type": ("output_type", "type"),
+            "output_type_id": ("output_type_id", "quantile", "type_id"),
+            "value": ("value",),
+        }
+        self.hub, self.path, self.model = hub, path, model
+        self.sheet, self.places = hub_columns.open_table(path, hub, headers, columns)
+        located = ["region"] if "location" in hub.tasks.values else []
+        for role in ("output_type", "value", *located):
+            hub_columns.require(self.sheet, self.places, role)
+
+    def add_to(self, scan: _Scan, wanted: Callable[[ModelTask], bool]) -> None:
+        """Add the file's tasks, and its forecasts of the wanted one: all of them or none."""
+        sheet, submissions = self.sheet, list[Submission]()
+        usable = labels(sheet, self.places["output_type"]).among(OUTPUT_TYPES)
+        targets = labels(sheet, self.places.get("target"))
+        others = hub_columns.other_tasks(sheet, self.hub, self.places)
+        for first, rows in _groups([targets, *others.values()], usable):
+            given = tuple((name, column[first]) for name, column in others.items() if column[first])
+            series = ModelTask(targets[first], given, None)
+            submissions += self._read_series(sheet.filter(rows), series, scan, wanted)
+        scan.submissions += submissions
+
+    def _read_series(
+        self, sheet: Sheet, series: ModelTask, scan: _Scan, wanted: Callable[[ModelTask], bool]
+    ) -> Iterator[Submission]:
+        rounds, horizons = self._rounds(sheet), labels(sheet, self.places.get("horizon"))
+        events = dates(sheet, self.places["event"]) if "event" in self.places else None
+        events = events or labels(sheet, None)
+        spacing = unit_of(filter(None, map(as_date, events.labels)))
+        scan.units[fold(series.label), spacing] += 1
+        everything = np.ones(sheet.cells.height, dtype=bool)
+        for first, rows in _groups([rounds, horizons, events], everything):
+            day, event = as_date(rounds[first]), as_date(events[first])
+            if day is None:
+                raise sheet.origin.error(first, "the round's date is missing")
+            horizon = _whole(horizons[first], sheet, first)
+            if horizon is None and event:
+                unit = _declared_unit(self.hub, series) or spacing or _unit_between(day, event)
+                horizon = steps_between(day, event, unit)
+            task = ModelTask(series.target, series.others, horizon)
+            scan.seen[task] = None
+            if horizon == 0:
+                scan.nowcasts.add((fold(task.label), day))
+            if horizon is not None and wanted(task):
+                scan.kept = scan.kept or task
+                if task.key == scan.kept.key:
+                    yield self._submission(sheet.filter(rows), task, day, event)
+
+    def _rounds(self, sheet: Sheet) -> Coded:
+        if "round" in self.places:
+            return dates(sheet, self.places["round"])
+        if (day := as_date(self.path.name)) is None:
+            raise InputError(
+                f"{self.path} has no reference_date or origin_date, and no date in its name"
             )
-        given = tuple((name, column[first]) for name, column in others.items() if column[first])
-        yield ModelTask(targets[first], given, str(int(step[1])) if step[1] else ""), rows
+        return constant(sheet, str(day))
 
+    def _submission(
+        self, sheet: Sheet, task: ModelTask, day: date, event: date | None
+    ) -> Submission:
+        if event is None:
+            origin = self._date_in(sheet, _ORIGINS) or day
+            event = shift(origin, task.horizon or 0, self._stated_unit(task))
+        rules = self.hub.tasks.rules(self.path.name, day)
+        deadline = rules.deadline(self._date_in(sheet, (rules.relative_to,)) or day)
+        tables = tuple(read_forecasts(sheet, self.places, self.model, str(event)))
+        return Submission(self.path, self.model, day, event, deadline, rules.last_data_date, tables)
 
-def _read_task(
-    sheet: Sheet, places: Mapping[str, int], path: Path, hub: HubConfig, outputs: ModelOutputs
-) -> None:
-    model = path.relative_to(hub.outputs).parts[0].removeprefix("model_id=")
-    rounds = _rounds(sheet, places, path)
-    events = _events(sheet, places, rounds, hub, outputs.task)
-    for event, start in set(zip(events.codes.tolist(), rounds.codes.tolist(), strict=True)):
-        label, day = events.labels[event], date.fromisoformat(rounds.labels[start][:10])
-        outputs.rounds[label] = min(day, outputs.rounds.get(label, day))
-    table = clean_table(sheet, [REGION, _VALUE], places)
-    source = Coded(np.zeros_like(events.codes), (model,))
-    table = replace(table, coded={"event": events, **table.coded, "source": source})
-    kinds = _labels(sheet, places["output_type"])
-    cells = _cells(table)
-    waiting = ~np.isnan(table.numbers["value"])
-    for kind in _OUTPUT_TYPES:
-        rows = waiting & kinds.among({kind})
-        if rows.any():
-            part = table.take(np.flatnonzero(rows))
-            outputs.tables.append(_forecast_rows(kind, part, sheet.filter(rows), places))
-            waiting &= ~np.isin(cells, cells[rows])
+    def _date_in(self, sheet: Sheet, headers: tuple[str, ...]) -> date | None:
+        """The date in the first of some columns, unless that is the round's own column."""
+        place = next(iter(places_of(sheet, list(filter(None, headers))).values()), None)
+        if place is None or place == self.places.get("round"):
+            return None
+        return as_date(dates(sheet, place)[0])
 
-
-def _cells(table: InputTable) -> Ints:
-    """For each row, a number that stands for its event and region."""
-    regions = table.coded["region"]
-    return table.coded["event"].codes * len(regions.labels) + regions.codes
-
-
-def _dates(sheet: Sheet, place: int) -> Coded:
-    column = clean_events(sheet.column(place), sheet.origin)
-    if (bad := ~column.where(is_date)).any():
-        raise sheet.origin.error(int(bad.argmax()), f"{sheet.headers[place]} is not a date")
-    return column
-
-
-def _rounds(sheet: Sheet, places: Mapping[str, int], path: Path) -> Coded:
-    if "round" in places:
-        return _dates(sheet, places["round"])
-    named = clean_events(pl.Series([path.name[:10]]), sheet.origin)
-    if not is_date(named[0]):
-        raise InputError(f"{path} has no reference_date or origin_date, and no date in its name")
-    return named.take(np.zeros(sheet.cells.height, dtype=np.intp))
-
-
-def _events(
-    sheet: Sheet, places: Mapping[str, int], rounds: Coded, hub: HubConfig, task: ModelTask
-) -> Coded:
-    """The date that each row forecasts: as given, or else its round's date plus the horizon."""
-    if "event" in places and _labels(sheet, places["event"]).labels:
-        return _dates(sheet, places["event"])
-    if not task.horizon:
+    def _stated_unit(self, task: ModelTask) -> str:
+        """As declared; or else as the target's name, or every other target's metadata, has it."""
+        words = re.findall(r"\w+", fold(task.target))
+        named = {_UNIT_WORDS[word] for word in words if word in _UNIT_WORDS}
+        units = named or {each.unit for each in self.hub.tasks.targets if each.unit}
+        if unit := _declared_unit(self.hub, task) or (units.pop() if len(units) == 1 else ""):
+            return unit
         raise InputError(
-            f"the target {task.label!r} has no date or horizon, so it cannot be planned event by "
-            "event; choose another with --target"
+            f"{self.path} has no target_end_date, and hub-config/tasks.json gives no time_unit "
+            f"for {task.label!r}"
         )
-    unit = hub.time_unit(fold(task.target))
-    if unit not in ("day", "week", "month"):
-        raise InputError(
-            f"{sheet.origin.name} has no target_end_date, and hub-config/tasks.json gives no "
-            f"time_unit for {task.label!r}"
-        )
-    try:
-        days = [_later(date.fromisoformat(x[:10]), int(task.horizon), unit) for x in rounds.labels]
-    except (OverflowError, ValueError):
-        raise sheet.origin.error(0, f"horizon {task.horizon} leads to no date") from None
-    return rounds.renamed(days, sorted(set(days)))
 
 
-def _later(day: date, steps: int, unit: str) -> str:
-    if unit != "month":
-        return str(day + timedelta(days=steps * (7 if unit == "week" else 1)))
-    year, month = divmod(day.year * 12 + day.month - 1 + steps, 12)
-    at_end = (day + timedelta(days=1)).day == 1
-    last = monthrange(year, month + 1)[1]
-    return str(date(year, month + 1, last if at_end else min(day.day, last)))
+def _unit_between(day: date, event: date) -> str:
+    return "day" if (event - day).days % 7 else "week"
 
 
-def _forecast_rows(
-    kind: str, table: InputTable, sheet: Sheet, places: Mapping[str, int]
-) -> ForecastRows:
-    values = table.numbers["value"]
-    if kind not in ("quantile", "sample"):
-        return gather(
-            table.origin, table.coded, np.array([POINT]), np.zeros(len(values), np.intp), values
-        )
-    if "output_type_id" not in places:
-        raise InputError(f"{table.name} has {kind} rows, but no column output_type_id")
-    if kind == "sample":
-        return _sample_rows(table, clean_labels(sheet.column(places["output_type_id"])))
-    levels = clean_table(
-        sheet, [Field("quantile", "number")], {"quantile": places["output_type_id"]}
-    )
-    return gather(table.origin, table.coded, *quantile_slots(levels), values)
-
-
-def _sample_rows(table: InputTable, draws: Coded) -> ForecastRows:
-    """Each forecast's samples, reduced to their quantiles on the grid."""
-    keys = ["event", "region", "sample"]
-    table = replace(table, coded={**table.coded, "sample": draws}, columns=(*keys, "value"))
-    table = table.without_duplicates(keys)
-    cells = _cells(table)
-    order = np.lexsort((table.numbers["value"], cells))
-    _, starts, sizes = np.unique(cells[order], return_index=True, return_counts=True)
-    ranks = (starts[:, None] + (sizes[:, None] - 1) * LEVELS).ravel()
-    values = np.interp(ranks, np.arange(len(order)), table.numbers["value"][order])
-    rows = table.take(order[ranks.astype(np.intp)])
-    slots = np.tile(np.arange(len(LEVELS)), len(starts))
-    return gather(
-        rows.origin, {key: rows.coded[key] for key in KEYS}, LEVELS.round(6), slots, values
-    )
+def _whole(horizon: str, sheet: Sheet, row: int) -> int | None:
+    step = re.fullmatch(r"([+-]?[0-9]{1,4})(?:[.,]0+)?|", horizon)
+    if step is None:
+        raise sheet.origin.error(row, f"the horizon {horizon!r} is not a whole number")
+    return int(step[1]) if step[1] else None

@@ -8,15 +8,17 @@ from pathlib import Path
 
 from apportion.core.arrays import whole_number
 from apportion.core.errors import ApportionWarning, InputError, warn
-from apportion.core.text import listed
-from apportion.forecasts.hubverse import timing
-from apportion.forecasts.hubverse.config import HubConfig, open_hub, own_ensembles, tables_in
+from apportion.core.text import counted, listed
+from apportion.forecasts.hubverse.config import HubConfig, open_hub, tables_in
+from apportion.forecasts.hubverse.ensembles import own_ensembles
 from apportion.forecasts.hubverse.outputs import read_outputs
-from apportion.forecasts.hubverse.targets import find_observations, read_observations
+from apportion.forecasts.hubverse.targets import find_observations, given_observations
+from apportion.forecasts.hubverse.timing import with_timing
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.read.actuals import distinct_actuals
 from apportion.forecasts.read.panel import assemble
 from apportion.tables.read import Field, TableSource, read_table
+
+_MOST_NAMED = 10
 
 
 def read_hub(
@@ -31,11 +33,12 @@ def read_hub(
     exclude_sources: Iterable[str] = (),
     strict: bool = False,
     signed: bool = False,
+    learn_revised: bool = False,
 ) -> Panel:
     """Read one target and horizon of a hub. Events are the dates forecast; sources are models.
 
-    The panel's ``usable_from`` comes from the rounds' deadlines, ``reported`` from any ``as_of``
-    vintages, and ``held_out`` names the hub's own ensembles.
+    The panel's ``usable_from`` comes from the rounds' deadlines, ``reported`` from any dated
+    versions of the actuals, and ``held_out`` names the hub's own ensembles.
 
     Args:
         folder: The folder that holds model-output.
@@ -45,35 +48,43 @@ def read_hub(
         actuals: A table to use in place of the hub's target data.
         columns: {our name: the hub's header}, for headers that are not recognised.
         fuse_ensembles: Hold no source out.
+        exclude_sources: Models whose files are not to be opened.
+        strict: Refuse faulty files, which are otherwise skipped with a warning.
+        signed: Keep negative values. By default they are raised to 0.
+        learn_revised: Learn from the newest actuals, even where earlier versions were kept.
     """
     hub = open_hub(folder)
     horizon = None if horizon is None else whole_number(horizon, "horizon", -9999)
-    outputs = read_outputs(hub, target, horizon, columns)
+    outputs = read_outputs(hub, target, horizon, columns, list(exclude_sources))
+    faults = list(outputs.faults)
     if actuals is None:
-        observed = find_observations(hub, outputs.task, len(outputs.targets), columns)
+        observed = find_observations(hub, outputs, columns, faults)
     else:
-        observed = read_observations(actuals, hub, outputs.task, columns)
-    final = observed and distinct_actuals(timing.latest_vintage(observed), repeats_expected=True)
+        observed = given_observations(actuals, hub, outputs, columns)
+    _report(faults, strict=strict)
     panel = assemble(
         str(folder),
         outputs.tables,
-        final,
+        observed and observed.latest(),
         exclude_regions=exclude_regions,
         signed=signed,
         strict=actuals is not None,
     )
-    events, rounds = (
-        timing.days(panel.events),
-        timing.days([outputs.rounds[e] for e in panel.events]),
+    return replace(
+        with_timing(panel, outputs, None if learn_revised else observed, signed=signed),
+        held_out=() if fuse_ensembles else _held_out(hub, panel),
+        regions_vary=True,
+        actuals_file=observed.name if observed else "",
     )
-    # Even with a late deadline, nothing dated after the round itself is taken to be known.
-    reported, usable = None, timing.first_use(events, timing.deadlines(rounds, min(hub.due, 1)))
-    if observed and "as_of" in observed.coded and observed.coded["as_of"].labels:
-        due = timing.deadlines(rounds, hub.due)
-        reported, usable = timing.as_first_used(panel, observed, due, usable)
-    held_out = () if fuse_ensembles else _held_out(hub, panel)
-    usable = usable.repeat(len(panel.regions)).reshape(panel.actuals.shape)
-    return replace(panel, reported=reported, usable_from=usable, held_out=held_out)
+
+
+def _report(faults: list[str], *, strict: bool) -> None:
+    if strict and faults:
+        raise InputError("\n  ".join([f"the hub has {counted(len(faults), 'fault')}:", *faults]))
+    for fault in faults[:_MOST_NAMED]:
+        warn(f"skipped {fault}")
+    if more := faults[_MOST_NAMED:]:
+        warn(f"skipped {counted(len(more), 'more fault')}; --strict lists them all")
 
 
 def _held_out(hub: HubConfig, panel: Panel) -> tuple[str, ...]:
