@@ -6,9 +6,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from apportion.core.deadline import time_limited
 from apportion.core.errors import InputError, missing_extra
 from apportion.core.scenarios import Scenarios
-from apportion.robust.general.program import Ball, check_time_limit
+from apportion.robust.general.program import Ball
 from apportion.robust.general.worst_case import WorstCase
 
 
@@ -30,9 +31,11 @@ def solve_robust_convex(
     no such variable, this only finds the worst case. It needs the extra ``convex``.
 
     Args:
-        loss: The pieces. Each is a sum of terms: convex in the decision, or concave in ξ, or an
-            affine function of the decision times a function of ξ. Where that function is not
-            affine, the decision is held to the sign that keeps the product concave.
+        loss: The pieces. Each is a sum of terms that are convex in the decision x, concave in ξ,
+            or one of these: an affine function of x times an affine or concave function of ξ
+            (x is then held to the sign that keeps the product concave); a convex function of x
+            times a concave one of ξ, neither ever negative; ``x @ Ξ @ x`` for a semidefinite Ξ;
+            ``sqrt(ξ @ square(x))``; and ``log(ξ @ exp(x))``.
         scenarios: (n_scenarios, n_uncertain).
         weights: (n_scenarios,).
         uncertain: The ``cvxpy.Variable`` that stands for ξ.
@@ -44,6 +47,14 @@ def solve_robust_convex(
 
     Returns:
         The objective, and a distribution that is worst for the best decision.
+
+    Example:
+        >>> import cvxpy as cp
+        >>> wall, flood = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+        >>> cost = wall + flood / wall
+        >>> worst = solve_robust_convex([cost], [[2], [4]], uncertain=flood, radius=1)
+        >>> round(float(wall.value), 2), round(worst.objective, 2)
+        (2.0, 4.0)
     """
     if importlib.util.find_spec("cvxpy") is None:
         raise missing_extra("the convex reduction", "convex")
@@ -53,5 +64,5 @@ def solve_robust_convex(
     if not isinstance(loss, Sequence) or not loss:
         raise InputError("the loss must be a list of at least one CVXPY expression")
     check_model(uncertain, nominal, support, constraints)
-    seconds = check_time_limit(time_limit)
-    return reduce_and_solve(loss, uncertain, nominal, ball, support, constraints, seconds)
+    with time_limited(time_limit):
+        return reduce_and_solve(loss, uncertain, nominal, ball, support, constraints)

@@ -18,11 +18,11 @@ from scipy import sparse
 
 from apportion.core.arrays import Floats, Ints
 from apportion.core.cones import TOLERANCES
+from apportion.core.deadline import check_time, interruptibly, seconds_left
 from apportion.core.errors import (
     InfeasibleError,
     InputError,
     SolverError,
-    TimeLimitError,
     UnboundedError,
 )
 from apportion.core.scenarios import Scenarios
@@ -64,13 +64,15 @@ def hypograph(uncertain: Any, features: list[Any], support: list[Any]) -> ConicS
 
 def in_dual_cones(duals: Any, cones: Any) -> list[Any]:
     """Require each row of ``duals`` to lie in the dual of the product of cones."""
-    if cones.psd or getattr(cones, "pnd", None):
-        raise InputError("the loss or the support needs a semidefinite or general power cone")
     first = cones.zero + cones.nonneg
     rules = [duals[:, cones.zero : first] >= 0] if cones.nonneg else []
     for size in cones.soc:
         rules.append(cp.SOC(duals[:, first], duals[:, first + 1 : first + size], axis=1))
         first += size
+    for order in cones.psd:
+        unpack = _unpacking(order)
+        packed, first = duals[:, first : first + unpack.shape[1]], first + unpack.shape[1]
+        rules += [cp.reshape(unpack @ row, (order, order), order="C") >> 0 for row in packed]
     for power in [None] * cones.exp + list(cones.p3d):
         u, v, w = (duals[:, first + step] for step in range(3))
         first += 3
@@ -78,7 +80,21 @@ def in_dual_cones(duals: Any, cones: Any) -> list[Any]:
             rules.append(cp.ExpCone(u - v, -u, w))
         else:
             rules.append(cp.PowCone3D(u / power, v / (1 - power), w, power))
+    for powers in map(np.ravel, getattr(cones, "pnd", ())):
+        bases, first = duals[:, first : first + len(powers)], first + len(powers) + 1
+        tiled = np.tile(powers, (duals.shape[0], 1))
+        rules.append(
+            cp.PowConeND(cp.multiply(bases, 1 / tiled), duals[:, first - 1], tiled, axis=1)
+        )
     return rules
+
+
+def _unpacking(order: int) -> Any:
+    """From Clarabel's upper triangle, by columns and times √2 off the diagonal, to the matrix."""
+    columns, rows = np.tril_indices(order)
+    halves = np.tile(np.where(rows == columns, 0.5, 0.5**0.5), 2)
+    places = np.r_[rows * order + columns, columns * order + rows], np.tile(np.arange(len(rows)), 2)
+    return sparse.csr_array((halves, places), shape=(order**2, len(rows)))
 
 
 def reduce_and_solve(
@@ -88,20 +104,19 @@ def reduce_and_solve(
     ball: Ball,
     support: Sequence[Any],
     constraints: Sequence[Any],
-    time_limit: float | None,
 ) -> WorstCase:
     """Solve the reduction, and read the worst case from its duals."""
     multiplier, worst = cp.Variable(nonneg=True), cp.Variable(len(nominal.values))
     rules, marks = list(constraints), []
     for index, piece in enumerate(loss):
-        parts = split(piece, uncertain, f"piece {index}")
+        parts = split(piece, uncertain, list(support), f"piece {index}", len(nominal.values))
         level, slopes, pull, others = _supremum(parts, uncertain, support, nominal.values)
         dual_norm = {1: "inf", 2: 2, np.inf: 1}[ball.norm]
         marks.append((level <= worst, pull))
         rules += [*marks[-1], *others]
         rules += [cp.norm(slopes, dual_norm, axis=1) <= multiplier] if ball.radius else []
     problem = cp.Problem(cp.Minimize(ball.radius * multiplier + nominal.weights @ worst), rules)
-    objective = _solve(problem, time_limit)
+    objective = _solve(problem)
     masses = np.array([epigraph.dual_value for epigraph, _ in marks]).reshape(len(marks), -1)
     points = np.array([pull.dual_value for _, pull in marks]).reshape(*masses.shape, -1)
     return _distribution(objective, masses, points, nominal, ball)
@@ -139,35 +154,42 @@ def check_model(
 
 
 def _supremum(
-    parts: SeparatedPiece, uncertain: Any, support: Sequence[Any], values: Floats
+    parts: list[SeparatedPiece], uncertain: Any, support: Sequence[Any], values: Floats
 ) -> tuple[Any, Any, Any, list[Any]]:
     """Bound a piece's supremum for each scenario, by the dual of a conic program.
 
     Returns the bound, the slopes z, the constraint that ties them to ξ, and the other constraints.
     """
-    lifted = hypograph(uncertain, [feature for _, feature in parts.pairs], list(support))
+    lifted = hypograph(uncertain, [feature for _, feature in parts[0].pairs], list(support))
     duals, slopes = cp.Variable((len(values), len(lifted.bound))), cp.Variable(values.shape)
     rules = in_dual_cones(duals, lifted.cones)
-    if parts.pairs:
-        factors = cp.hstack([factor for factor, _ in parts.pairs])
-        rules.append(
-            duals @ lifted.matrix[:, lifted.height] == cp.outer(np.ones(len(values)), factors)
-        )
+    rules += [rule for each in parts for rule in each.constraints]
+    offsets, start = cp.hstack([cp.vec(each.offset, order="C") for each in parts]), 0
+    copies = np.eye(len(values)) if len(parts) > 1 else np.ones((len(values), 1))
+    for pairs in zip(*(each.pairs for each in parts), strict=True):
+        factors = cp.vstack([factor for factor, _ in pairs])
+        if not factors.is_affine():
+            # A convex factor's feature is never negative, so the least bound on it is best.
+            bounds = cp.Variable(factors.shape)
+            rules.append(factors <= bounds)
+            factors = bounds
+        heights, start = lifted.height[start : start + factors.shape[1]], start + factors.shape[1]
+        rules.append(duals @ lifted.matrix[:, heights] == copies @ factors)
     rest = np.setdiff1d(np.arange(lifted.matrix.shape[1]), np.r_[lifted.point, lifted.height])
     if len(rest):
         rules.append(duals @ lifted.matrix[:, rest] == 0)
-    level = parts.offset + duals @ lifted.bound + cp.sum(cp.multiply(slopes, values), axis=1)
+    level = copies @ offsets + duals @ lifted.bound + cp.sum(cp.multiply(slopes, values), axis=1)
     return level, slopes, -(duals @ lifted.matrix[:, lifted.point]) - slopes == 0, rules
 
 
-def _solve(problem: Any, time_limit: float | None) -> float:
+def _solve(problem: Any) -> float:
     if problem.is_mixed_integer():
         raise InputError("the convex reduction takes no whole decisions; solve_robust does")
-    limit = {} if time_limit is None else {"time_limit": time_limit}
+    limit = {"time_limit": seconds_left()} if np.isfinite(seconds_left()) else {}
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(cp.CLARABEL, **TOLERANCES, **limit)
+            interruptibly(lambda: problem.solve(cp.CLARABEL, **TOLERANCES, **limit))
     except cp.SolverError:
         raise SolverError("Clarabel failed; look for inputs of very different sizes") from None
     status = problem.status.removesuffix("_inaccurate")
@@ -179,8 +201,7 @@ def _solve(problem: Any, time_limit: float | None) -> float:
         raise InfeasibleError("no decision meets the constraints and keeps the loss concave in ξ")
     if status == cp.UNBOUNDED:
         raise UnboundedError("the worst-case expected loss falls without limit; bound the decision")
-    if time_limit is not None and problem.solver_stats.solve_time >= time_limit:
-        raise TimeLimitError(f"no decision was proved best within {time_limit:g} s")
+    check_time()
     raise SolverError("Clarabel did not converge; look for inputs of very different sizes")
 
 
