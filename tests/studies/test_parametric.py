@@ -10,7 +10,17 @@ from apportion.pages.html import render_page
 from apportion.studies import parametric, parametric_talk
 from apportion.studies.fusion import DEFAULT, best_of, mean_losses
 from apportion.studies.options import StudyOptions
-from apportion.studies.parametric import LEARNED, MAXIMUM, MEAN, learn, out_of_sample, study_page
+from apportion.studies.parametric import (
+    ALGORITHM_1,
+    LEARNED,
+    MAXIMUM,
+    MEAN,
+    SIGN,
+    SMALLER_STEP,
+    learn,
+    out_of_sample,
+    study_page,
+)
 
 AMPLE, TIGHT = parametric.PAPER.loss_tables
 (TALK,) = parametric_talk.PAPER.loss_tables
@@ -75,8 +85,15 @@ def test_learned_trust_is_where_the_references_put_it(trials):
     assert drone(TALK, MAXIMUM) == pytest.approx([0.68, 0.63, 0.84], abs=0.021)
 
 
+def test_algorithm_1_steps_by_w_times_the_slope_of_the_loss():
+    # At equal trust every plan falls short, so the slope is −under × (drone − satellite).
+    panel, trust = AMPLE.setting.panel(0, 2), learn(AMPLE.setting, 2, SMALLER_STEP, 0).trust
+    drone, satellite = panel.centres[:6].reshape(3, 2).T
+    assert trust[1, :, 0] - 0.5 == pytest.approx(0.0001 * 5 * (drone - satellite), rel=0.05)
+
+
 def test_ten_regions_learn_the_same_trust_as_three():
-    trust = learn(AMPLE.setting.with_regions(10), 60, 0).trust[-10:, :, 0].mean(axis=0)
+    trust = learn(AMPLE.setting.with_regions(10), 60, SIGN, 0).trust[-10:, :, 0].mean(axis=0)
     assert trust == pytest.approx(np.resize([0.72, 0.35, 0.86], 10), abs=0.015)
 
 
@@ -89,7 +106,11 @@ def test_the_page_sets_the_papers_figures_beside_ours():
     row = tables[AMPLE.title].filter(method=PAPERS).row(0, named=True)
     assert row["paper_loss"] == 155.79
     assert row["loss"] == pytest.approx(155.79, rel=0.08)
-    settling = tables["Where trust settles"]
+    assert row["trust"] == "plugged in from the paper"
+    row = tables[AMPLE.title].filter(method=ALGORITHM_1).row(0, named=True)
+    assert (row["paper_loss"], row["trust"]) == (155.79, "learned here")
+    assert tables["Loss and time"]["rule"][0] == ALGORITHM_1
+    settling = tables["Where trust settles"].filter(rule=SIGN)
     assert settling["trials_settled"].to_list() == [0, 0, 0, 2, 2, 2]
     assert settling["paper_interval"][3] == "0.55 to 0.63"
     assert "623.7 s in the paper" in page.lead[-1]

@@ -6,6 +6,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -42,15 +43,17 @@ from apportion.studies.synthetic import CDC, CDC_TIGHT, ScaledSetting
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SIGN_RULE = Gradient(step=0.01)
 # The paper does not give the unit of loss in which its w is 0.001. Its tables use thousands.
-DERIVATIVE_RULES = {
-    f"derivative rule, w = {w}": Gradient(step=w / THOUSAND, form="derivative")
-    for w in (0.001, 0.0001)
+ALGORITHM_1, SMALLER_STEP = "Algorithm 1, w = 0.001", "Algorithm 1, w = 0.0001"
+SIGN = "sign rule"
+RULES = {
+    ALGORITHM_1: Gradient(step=0.001 / THOUSAND, form="derivative"),
+    SMALLER_STEP: Gradient(step=0.0001 / THOUSAND, form="derivative"),
+    SIGN: Gradient(step=0.01),
 }
-MEAN, MAXIMUM = "sign rule, interval mean", "sign rule, interval maximum"
+MEAN, MAXIMUM = f"{SIGN}, interval mean", f"{SIGN}, interval maximum"
 RESIDUAL_RULES = {f"residual, {name}": method for name, method in ERROR_RULES.items()}
-LEARNED = (MEAN, MAXIMUM, *DERIVATIVE_RULES, *RESIDUAL_RULES)
+LEARNED = (ALGORITHM_1, SMALLER_STEP, MEAN, MAXIMUM, *RESIDUAL_RULES)
 """The published ways to learn trust, which the default is compared with."""
 
 
@@ -71,12 +74,10 @@ class LossTable:
     published: Mapping[str, float]
 
 
-def learn(
-    setting: ScaledSetting, n_events: int, seed: int, rule: Gradient = SIGN_RULE
-) -> MethodRecord:
-    """Run the trust update from equal trust (Algorithm 1)."""
+def learn(setting: ScaledSetting, n_events: int, rule: str, seed: int) -> MethodRecord:
+    """Run one of ``RULES`` from equal trust."""
     return evaluate(
-        setting, setting.panel(seed, n_events), replace(_normal(setting, seed), trust=rule)
+        setting, setting.panel(seed, n_events), replace(_normal(setting, seed), trust=RULES[rule])
     )
 
 
@@ -100,12 +101,6 @@ def out_of_sample(loss_table: LossTable, n_later: int, seed: int) -> Trial:
     return trial
 
 
-def seconds_to_learn(setting: ScaledSetting, n_events: int, seed: int) -> tuple[float, float]:
-    """The time to plan and learn at every event: by the sign rule, and by the default."""
-    default = evaluate(setting, setting.panel(seed, n_events), Method())
-    return learn(setting, n_events, seed).seconds[-1], default.seconds[-1]
-
-
 def _normal(setting: ScaledSetting, seed: int) -> Method:
     return Method(fusion="normal", samples=setting.n_samples, seed=seed)
 
@@ -113,9 +108,9 @@ def _normal(setting: ScaledSetting, seed: int) -> Method:
 def _trusts(loss_table: LossTable, seed: int) -> dict[str, Floats]:
     setting = loss_table.setting
     trusts = {name: np.c_[first, 1 - np.array(first)] for name, first in loss_table.trust.items()}
-    trusts[MEAN], trusts[MAXIMUM] = _selected(learn(setting, setting.n_events, seed).trust)
-    for name, rule in DERIVATIVE_RULES.items():
-        trusts[name] = _selected(learn(setting, setting.n_events, seed, rule).trust)[0]
+    for rule in RULES:
+        mean, maximum = _selected(learn(setting, setting.n_events, rule, seed).trust)
+        trusts |= {MEAN: mean, MAXIMUM: maximum} if rule == SIGN else {rule: mean}
     return trusts
 
 
@@ -152,6 +147,7 @@ class Paper:
         title: The page's title.
         source: A sentence that cites the paper and describes its setting.
         loss_tables: Its out-of-sample tables, the baseline first.
+        rules: The trust rules to follow event by event, its own first.
         learning: Its trust updates, by the number of events.
         seconds: Its time for 200 events, by the number of regions.
         remarks: What a reader needs in order to compare the out-of-sample figures.
@@ -160,6 +156,7 @@ class Paper:
     title: str
     source: str
     loss_tables: Sequence[LossTable]
+    rules: Sequence[str]
     learning: Mapping[int, PublishedTrust]
     seconds: Mapping[int, float]
     remarks: Sequence[str]
@@ -170,7 +167,10 @@ def study_page(paper: Paper, options: StudyOptions) -> Page:
     setting, seeds = paper.loss_tables[0].setting, trial_seeds(options, quick=2, full=20)
     n_later = _QUICK_LATER_EVENTS if options.quick else _LATER_EVENTS
     spread = partial(fan_out, items=seeds, executor=options.executor)
-    runs = spread(partial(learn, setting, max(paper.learning)), description="Learning trust")
+    runs = {
+        rule: spread(partial(learn, setting, max(paper.learning), rule), description=rule)
+        for rule in paper.rules
+    }
     losses = [
         mean_losses(spread(partial(out_of_sample, each, n_later), description=each.title))
         for each in paper.loss_tables
@@ -184,12 +184,13 @@ def study_page(paper: Paper, options: StudyOptions) -> Page:
     best = best_of(losses[0], LEARNED)
     alone = best_of(losses[0], [f"{source} alone, DRO" for source in setting.sources])
     mean = {name: format_number(round(values.mean(), 3), 3) for name, values in losses[0].items()}
-    regions, ours, _, theirs = times.row(-1)
+    regions, _, ours, _, theirs = times.filter(rule=paper.rules[0]).row(-1)
+    own = MEAN if paper.rules[0] == SIGN else paper.rules[0]
     lead = [
         paper.source,
         f"Out of sample, the mean loss in thousands is {mean[alone]} with the better source alone "
-        f"and {mean[MEAN]} with the mean of the learned trust. The best of the papers' "
-        f"rules ({best}) loses {mean[best]}, and the default {mean[DEFAULT]}.",
+        f"and {mean[own]} with the trust that the paper's own rule learns ({own}). The best "
+        f"published rule ({best}) loses {mean[best]}, and the default {mean[DEFAULT]}.",
         f"Learning trust for {regions} regions over {_TIMED_EVENTS} events took "
         f"{format_number(ours, 2)} s here, and {format_number(theirs)} s in the paper.",
     ]
@@ -201,30 +202,43 @@ def study_page(paper: Paper, options: StudyOptions) -> Page:
     return Page(paper.title, lead, sections, figures, _settings(setting, seeds))
 
 
-def _learning_section(paper: Paper, runs: Sequence[MethodRecord]) -> Section:
+def _learning_section(paper: Paper, runs: Mapping[str, Sequence[MethodRecord]]) -> Section:
     setting = paper.loss_tables[0].setting
     caption = (
-        "The line is the mean over the trials, and its band one standard deviation. Trust settles "
+        "A line is the mean over the trials, and its band one standard deviation. Trust settles "
         "a little towards the source that runs low, since each plan adds a margin of its own."
     )
-    draw = partial(_draw_learning, paper, np.array([run.trust[..., 0] for run in runs]))
+    paths = {rule: np.array([run.trust[..., 0] for run in each]) for rule, each in runs.items()}
     intervals, costs = [], []
-    for n_events, published in paper.learning.items():
-        rows, loss = _settled(runs, n_events, published)
-        intervals += rows
-        seconds = float(np.median([run.seconds[n_events - 1] for run in runs]))
-        costs.append((n_events, loss, published.loss, round(seconds, 3), published.seconds))
-    names = ["events", "region", "trials_settled", "interval", "mean", "paper_interval"]
+    for (rule, each), (n_events, published) in product(runs.items(), paper.learning.items()):
+        rows, loss = _settled(each, n_events, published)
+        intervals += [(rule, *row) for row in rows]
+        later = float(np.mean([run.losses[n_events // 2 : n_events] for run in each]))
+        seconds = round(float(np.median([run.seconds[n_events - 1] for run in each])), 3)
+        costs.append((rule, n_events, loss, later, published.loss, seconds, published.seconds))
+    names = ["rule", "events", "region", "trials_settled", "interval", "mean", "paper_interval"]
     note = (
-        f"Trust in the {setting.sources[0]} under the sign rule, averaged over the trials in which "
-        f"it settled. The paper's baseline has {setting.n_events} events."
+        f"Trust in the {setting.sources[0]}, averaged over the trials in which it settled. The "
+        f"paper's baseline has {setting.n_events} events."
     )
-    cost_names = ["events", "loss", "paper_loss", "seconds", "paper_seconds"]
-    cost_note = "The loss is the mean in thousands once trust has settled in every region."
-    blocks: list[Table | Chart] = [
-        Chart(f"Trust in the {setting.sources[0]}", draw, caption, (7.5, 2.9)),
-        Table("Where trust settles", pl.DataFrame(intervals, names, orient="row"), note),
-        Table("Loss and time", pl.DataFrame(costs, cost_names, orient="row"), cost_note),
+    cost_names = ["rule", "events", "loss", "later_loss", "paper_loss", "seconds", "paper_seconds"]
+    cost_note = (
+        "The loss is the mean in thousands once trust has settled in every region. The later loss "
+        "is the mean over the second half of the events, settled or not."
+    )
+    table = partial(pl.DataFrame, orient="row", infer_schema_length=None)
+    blocks: list[str | Table | Chart] = [
+        "Algorithm 1 of the conference paper moves trust by w times the slope of the loss. The "
+        "paper gives w = 0.001 but no unit of loss: we take thousands, as its tables do, and the "
+        "smaller w is our choice. The sign rule, from the talk, moves trust by a fixed step.",
+        Chart(
+            f"Trust in the {setting.sources[0]}",
+            partial(_draw_learning, paper, paths),
+            caption,
+            (7.5, 3.1),
+        ),
+        Table("Where trust settles", table(intervals, names), note),
+        Table("Loss and time", table(costs, cost_names), cost_note),
     ]
     return Section("Learning trust, with a varying number of events", blocks)
 
@@ -254,13 +268,14 @@ def _interval(ends: Sequence[float] | None) -> str:
     return f"{ends[0]:.2f} to {ends[1]:.2f}" if ends else "not settled"
 
 
-def _draw_learning(paper: Paper, trust: Floats, figure: "Figure") -> None:
+def _draw_learning(paper: Paper, paths: Mapping[str, Floats], figure: "Figure") -> None:
     setting = paper.loss_tables[0].setting
     intervals = paper.learning[setting.n_events].intervals or ()
     grid = region_panels(figure, setting.n_regions, "event", "trust")
     for region, (axes, (low, high)) in enumerate(zip(grid, intervals, strict=True)):
-        draw_band(axes, trust[..., region], "sign rule")
-        axes.axhspan(low, high, color=style.ORANGE, alpha=0.2, lw=0, label="published interval")
+        for rule, trust in paths.items():
+            draw_band(axes, trust[..., region], rule)
+        axes.axhspan(low, high, color=style.MUTED, alpha=0.2, lw=0, label="published interval")
         ideal = setting.ideal_trust[region]
         axes.axhline(ideal, color=style.INK, linestyle="--", linewidth=1, label="biases cancel")
     style.legend(figure)
@@ -272,14 +287,17 @@ def _out_of_sample_section(
     blocks: list[str | Table | Chart] = [
         f"Each method learns from {paper.loss_tables[0].setting.n_events} events, then plans "
         f"{n_later} more without learning further. DRO uses the paper's radius, and SP none. "
-        "The derivative rule's w multiplies the slope of the loss in thousands, which is our "
-        "reading of the conference paper's w = 0.001; the smaller w is our choice. The residual "
-        "rules are those of the authors' later paper.",
+        "Each learned trust is held at the mean of the interval in which it settled, unless its "
+        "row says maximum, or at its last value where it did not settle. The residual rules are "
+        "those of the authors' later paper.",
         *paper.remarks,
     ]
     for loss_table, ours in zip(paper.loss_tables, losses, strict=True):
         published = pl.col("method").replace_strict(dict(loss_table.published), default=None)
-        frame = loss_frame(ours).with_columns(paper_loss=published)
+        origins = dict.fromkeys(loss_table.trust, "plugged in from the paper")
+        origins |= dict.fromkeys((*LEARNED, DEFAULT), "learned here")
+        origin = pl.col("method").replace_strict(origins, default="one source")
+        frame = loss_frame(ours).with_columns(paper_loss=published, trust=origin)
         blocks += [
             Table(loss_table.title, frame, "Mean loss for an event, in thousands."),
             loss_chart("", ours, loss_table.published),
@@ -292,15 +310,19 @@ def _time_frame(paper: Paper, options: StudyOptions) -> pl.DataFrame:
     setting = paper.loss_tables[0].setting
     rows = []
     for count in [max(paper.seconds)] if options.quick else paper.seconds:
-        ours = seconds_to_learn(setting.with_regions(count), _TIMED_EVENTS, options.seed)
-        rows.append((count, *(round(float(s), 2) for s in ours), paper.seconds[count]))
-    names = ["regions", "seconds", "default_seconds", "paper_seconds"]
+        wider = setting.with_regions(count)
+        default = evaluate(wider, wider.panel(options.seed, _TIMED_EVENTS), Method())
+        for rule in (name for name in paper.rules if name != SMALLER_STEP):
+            records = learn(wider, _TIMED_EVENTS, rule, options.seed), default
+            seconds = (round(float(record.seconds[-1]), 2) for record in records)
+            rows.append((count, rule, *seconds, paper.seconds[count]))
+    names = ["regions", "rule", "seconds", "default_seconds", "paper_seconds"]
     return pl.DataFrame(rows, names, orient="row")
 
 
 def _time_table(times: pl.DataFrame) -> Table:
     note = (
-        "The first time is the sign rule's, which plans again for each nudge of trust. The paper "
+        "Each rule plans again for each nudge of trust. The paper "
         "ran Gurobi on an Apple M1 Pro, and does not describe its further regions: we repeat the "
         "first three, with the same budget for each."
     )
@@ -315,8 +337,8 @@ def _settings(setting: ScaledSetting, seeds: range) -> dict[str, object]:
             for name, r in zip(setting.sources, setting.ratios, strict=True)
         },
         "samples": setting.n_samples,
-        "sign rule's step": SIGN_RULE.step,
-        "nudge of trust (our choice)": SIGN_RULE.nudge,
+        "sign rule's step": RULES[SIGN].step,
+        "nudge of trust (our choice)": RULES[SIGN].nudge,
         "test of settling (our choice)": "the MSER cut, then a narrow band with no drift",
     }
 
@@ -328,6 +350,7 @@ _ROWS = (
     "drone alone, SP",
     "satellite alone, SP",
     *_TRUST,
+    ALGORITHM_1,
 )
 
 PAPER = Paper(
@@ -342,15 +365,16 @@ PAPER = Paper(
             "A budget of 1,000",
             CDC,
             _TRUST,
-            dict(zip(_ROWS, (325.11, 775.03, 325.11, 775.03, 155.79), strict=True)),
+            dict(zip(_ROWS, (325.11, 775.03, 325.11, 775.03, 155.79, 155.79), strict=True)),
         ),
         LossTable(
             "A tight budget of 400",
             CDC_TIGHT,
             _TRUST,
-            dict(zip(_ROWS, (394.61, 776.74, 409.88, 777.10, 304.60), strict=True)),
+            dict(zip(_ROWS, (394.61, 776.74, 409.88, 777.10, 304.60, 304.60), strict=True)),
         ),
     ),
+    rules=(ALGORITHM_1, SMALLER_STEP, SIGN),
     learning={
         10: PublishedTrust(None),
         50: PublishedTrust(((0.55, 0.63), (0.38, 0.48), (0.66, 0.77)), 152.25, 155.40),
@@ -360,8 +384,9 @@ PAPER = Paper(
     },
     seconds={3: 623.67, 5: 1571.55, 10: 6621.60},
     remarks=(
-        "The paper's trust stops well short of the point at which the two biases cancel, so its "
-        "figure is repeated with that trust held fixed, and the learned trust is shown beside it. "
+        "The paper's trust stops well short of the point at which the two biases cancel, and no "
+        "rule here settles there. Its figure therefore stands beside two rows: Algorithm 1 as we "
+        "run it, and the paper's own trust plugged in. "
         "Demand has no upper bound, so the radius cannot change a plan: the paper's DRO and SP "
         "rows can differ only by ties or sampling.",
         "The forecasts here are exact multiples of demand. The default learns those multiples, so "

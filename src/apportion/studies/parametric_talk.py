@@ -2,7 +2,15 @@
 
 from apportion.pages.content import Page
 from apportion.studies.options import StudyOptions
-from apportion.studies.parametric import MAXIMUM, MEAN, LossTable, Paper, PublishedTrust, study_page
+from apportion.studies.parametric import (
+    MAXIMUM,
+    MEAN,
+    SIGN,
+    LossTable,
+    Paper,
+    PublishedTrust,
+    study_page,
+)
 from apportion.studies.synthetic import TALK
 
 _MEAN, _MAXIMUM = "the talk's mean trust", "the talk's maximum trust"
@@ -32,6 +40,7 @@ PAPER = Paper(
             },
         ),
     ),
+    rules=(SIGN,),
     learning={
         10: PublishedTrust(None, seconds=75.79),
         50: PublishedTrust(((0.62, 0.66), (0.59, 0.62), (0.78, 0.82)), 43.25, 341.97),
