@@ -65,7 +65,7 @@ def read_hub(
     panel = assemble(
         str(folder),
         outputs.tables,
-        observed and observed.latest(),
+        observed.latest() if observed else None,
         exclude_regions=exclude_regions,
         signed=signed,
         strict=actuals is not None,
