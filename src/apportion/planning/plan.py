@@ -21,6 +21,7 @@ from apportion.planning.planner import EventPlan, Planner, plan_events
 from apportion.robust.allocation import Allocation, radius_matters
 from apportion.robust.stock.solve import StockAllocation
 from apportion.robust.stock.terms import StockTerms
+from apportion.robust.stock.transfers import new_stock
 from apportion.tables.keys import with_region_columns
 
 
@@ -171,7 +172,8 @@ def plan_columns(step: EventPlan) -> dict[str, Floats]:
     """One event's rows of the plan table, with positions in place of labels."""
     fused, allocation = step.fused, step.allocation
     ranges = fused.scenarios.quantiles(list(_RANGE.values()))
-    return {
+    ranges[np.abs(ranges) < 1e-12 * np.abs(ranges).max(axis=0)] = 0.0
+    columns = {
         "event": np.full(len(fused.regions), fused.event),
         "region": fused.regions,
         "allocation": allocation.amounts,
@@ -180,6 +182,10 @@ def plan_columns(step: EventPlan) -> dict[str, Floats]:
         "expected_shortfall": allocation.expected_shortfall,
         "need_met": allocation.need_met,
     }
+    if step.terms.priced:
+        bought = new_stock(allocation.amounts, step.terms.product)
+        columns["cost"] = (bought * step.terms.price).round(9)
+    return columns
 
 
 def with_labels(table: pl.DataFrame, planner: Planner, names: Mapping[str, str]) -> pl.DataFrame:
@@ -193,8 +199,6 @@ def with_labels(table: pl.DataFrame, planner: Planner, names: Mapping[str, str])
     if (terms.pack != 1).any():
         packs = pl.col("allocation") / terms.pack[at]
         table = table.with_columns(packs=packs.round().cast(pl.Int64))
-    if terms.priced:
-        table = table.with_columns(cost=(pl.col("allocation") * terms.price[at]).round(9))
     if any(terms.products):
         products = labels(terms.products, terms.product[at])
         if not any(column.equals(products) for column in table.select(pl.col(pl.String))):
@@ -211,6 +215,8 @@ def plan_table(panel: Panel, events: Sequence[dict[str, Floats]], whole: bool) -
         event=labels(panel.events, columns["event"]),
         region=labels(panel.regions, columns["region"]),
     )
+    last = [name for name in ("need_met", "cost") if name in columns]
+    table = table.select(pl.exclude(last), *last)
     return table.cast({"allocation": pl.Int64}) if whole else table
 
 

@@ -15,6 +15,7 @@ from apportion.robust.stock.limits import Limits
 from apportion.robust.stock.relaxation import Relaxation
 from apportion.robust.stock.segments import Segments
 
+OPT={}
 _CORE = 200
 _NODES = 500
 # Small changes come first, so that regions which tie stay near their even shares.
@@ -35,10 +36,13 @@ def whole_packs(
         lost = float(segments.gains @ (ideal - segments.taken(packs)))
         return lost if limits.allow(packs) else np.inf
 
+    net, enough = relaxed.net_gains(segments, limits), max(enough, tolerance)
+    if shortfall(packs) > enough:
+        packs = _topped_up(segments, limits, packs, net)
     lost, unavoidable = shortfall(packs), 0.0
-    if lost <= max(enough, tolerance):
+    if lost <= enough:
         return packs, lost if lost > 100 * tolerance else 0.0
-    net = np.abs(relaxed.net_gains(segments, limits))
+    net = np.abs(net)
     core = np.flatnonzero(net < lost)
     core = core[net[core].argsort(kind="stable")]
     core, left_out = core[:_CORE], net[core[_CORE:]].min(initial=np.inf)
@@ -46,12 +50,12 @@ def whole_packs(
     for reach in _REACHES:
         complete = reach >= segments.lengths[core].max(initial=0)
         with suppress(InfeasibleError):
-            found, missed = _search(segments, limits, start, core, reach)
+            found, missed = _search(segments, limits, start, core, reach, enough)
             if shortfall(found) < lost - tolerance:
                 packs, lost = found, shortfall(found)
             if complete:
                 unavoidable = min(shortfall(found) - missed, left_out)
-        if complete or lost <= max(enough, tolerance):
+        if complete or lost <= enough:
             break
     if lost < np.inf:
         return packs, lost - unavoidable if lost - unavoidable > 100 * tolerance else 0.0
@@ -68,22 +72,45 @@ def _rounded(segments: Segments, limits: Limits, relaxed: Relaxation) -> Floats:
     # A region in a limit with a price of its own must fill that limit before others take the rest.
     urgent = (np.abs(relaxed.prices[:-1]) @ limits.matrix[:-1])[split] != 0
     order = np.lexsort((-shares[split], -np.round(shares - packs, 9)[split], ~urgent))
-    columns, totals = limits.matrix.tocsc(), limits.matrix @ packs
-    most = limits.most + 1e-12 * np.abs(limits.most)
-    worth = relaxed.prices @ limits.matrix
-    for region in split[order].tolist():
-        entries = slice(*columns.indptr[region : region + 2])
-        rows, after = columns.indices[entries], columns.data[entries]
-        after = after + totals[rows]
-        useful = worth[region] > 0 or (totals[rows] < limits.least[rows]).any()
-        if useful and (after <= most[rows]).all():
-            totals[rows] = after
-            packs[region] += 1
+    split, worth = split[order], relaxed.prices @ limits.matrix
+    if (limits.least > 0).any():
+        before, packs = packs, _added(limits, packs, split, np.ones(len(split)), only_owed=True)
+        split = split[packs[split] == before[split]]
+    split = split[worth[split] > 0]
+    return _added(limits, packs, split, np.ones(len(split)))
+
+
+def _topped_up(segments: Segments, limits: Limits, packs: Floats, net: Floats) -> Floats:
+    """Use what rounding left over on each region's next packs, the best value first."""
+    room = segments.lengths - segments.taken(packs)
+    following = np.flatnonzero((room > 0) & (segments.starts <= packs[segments.region]))
+    following = following[segments.gains[following] > 0]
+    following = following[(-net[following] / segments.gains[following]).argsort(kind="stable")]
+    return _added(limits, packs, segments.region[following], room[following])
+
+
+def _added(
+    limits: Limits, packs: Floats, regions: Ints, wanted: Floats, *, only_owed: bool = False
+) -> Floats:
+    """Give regions in turn as many of the packs wanted as fit, or as a lower limit still needs."""
+    columns, packs = limits.matrix.tocsc(), packs.copy()
+    starts, rows, sizes = (a.tolist() for a in (columns.indptr, columns.indices, columns.data))
+    totals, least = (limits.matrix @ packs).tolist(), limits.least.tolist()
+    most = (limits.most + 1e-12 * np.abs(limits.most)).tolist()
+    for region, count in zip(regions.tolist(), wanted.tolist(), strict=True):
+        entries = [(rows[at], sizes[at]) for at in range(starts[region], starts[region + 1])]
+        if only_owed and all(totals[row] >= least[row] - 1e-9 * size for row, size in entries):
+            continue
+        fitting = [(most[row] - totals[row]) / size for row, size in entries if size > 0]
+        if (added := min([count, *fitting]) // 1) > 0:
+            packs[region] += added
+            for row, size in entries:
+                totals[row] += added * size
     return packs
 
 
 def _search(
-    segments: Segments, limits: Limits, start: Floats, core: Ints, reach: float
+    segments: Segments, limits: Limits, start: Floats, core: Ints, reach: float, enough: float
 ) -> tuple[Floats, float]:
     """The best packs within reach of the start, and what stopping the search may have missed."""
     from apportion.core.highs import LinearProgram
@@ -97,6 +124,7 @@ def _search(
         integer=True,
         mip_max_nodes=_NODES,
         mip_feasibility_tolerance=1e-9,
+        **OPT,
     )
     packs = segments.totals(start)
     used = limits.matrix @ packs

@@ -26,3 +26,11 @@ def match_transfers(amounts: Floats, product: Ints) -> tuple[Ints, Ints, Floats]
         rows += zip(*pairs, sizes[real], strict=True)
     table = np.array(rows).reshape(-1, 3)
     return table[:, 0].astype(np.intp), table[:, 1].astype(np.intp), table[:, 2]
+
+
+def new_stock(amounts: Floats, product: Ints) -> Floats:
+    """What each region gets from the central supply, and not by a transfer."""
+    if amounts.min() >= 0:
+        return amounts
+    _, takers, sizes = match_transfers(amounts, product)
+    return np.maximum(amounts - np.bincount(takers, sizes, len(amounts)), 0.0)
