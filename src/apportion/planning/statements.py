@@ -42,7 +42,7 @@ def stock_facts(plan: Plan) -> list[str]:
             f"A fair share of {terms.fair_share:g} adds "
             f"{added if cost > 1e-9 * free else 'nothing'} to the expected loss."
         )
-    if allocation.gap:
+    if allocation.gap > 1e-12:
         facts.append(
             f"The loss is at most {share_text(max(allocation.gap, 1e-4))} above the least possible."
         )

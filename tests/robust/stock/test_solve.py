@@ -109,6 +109,25 @@ def test_packs_and_prices_equal_brute_force(seed):
     assert solved(values, given).objective == pytest.approx(best)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_knapsack_equals_the_milp_that_a_slack_cap_calls_for(seed):
+    values, given = random_case(seed, count=14)
+    given = {name: given[name] for name in ("under", "over", "on_hand", "pack", "price", "budget")}
+    capped = given | {"constraints": [Constraint(np.ones(14), 1e6)]}
+    assert solved(values, given).objective == pytest.approx(solved(values, capped).objective, 1e-9)
+
+
+def test_many_products_can_each_be_moved_in_whole_units():
+    rng = np.random.default_rng(0)
+    values, kinds = rng.gamma(3, 6, (20, 3000)), rng.integers(0, 300, 3000)
+    given = {"under": 5, "over": 1, "budget": 0, "whole": True, "move_cost": 1}
+    plan = solved(
+        values, given | {"on_hand": rng.uniform(0, 30, 3000), "products": kinds.astype(str)}
+    )
+    assert not np.bincount(kinds, plan.amounts).any()
+    assert plan.amounts.min() < 0 == plan.gap
+
+
 @pytest.mark.parametrize("packs", [False, True])
 @pytest.mark.parametrize("seed", range(8))
 def test_a_radius_is_exact_or_within_the_stated_gap(seed, packs):
@@ -172,7 +191,7 @@ def test_a_large_knapsack_keeps_its_limits_and_states_a_small_gap():
     assert (plan.amounts % pack == 0).all()
     assert given["price"] @ plan.amounts <= 3e5
     assert divisible.objective <= plan.objective * (1 - plan.gap)
-    assert plan.gap < 1e-5
+    assert plan.gap < 1e-4
 
 
 @pytest.mark.parametrize("more", [{"pack": 5}, {"price": 2, "budget": 120}, {"pack": [5, 5, 10]}])

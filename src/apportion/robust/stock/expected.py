@@ -68,7 +68,9 @@ def _best_multiplier(
     objective(high)
     if terms.order == 1:
         objective(low)
-    minimize_scalar(objective, bounds=(low, high), options={"xatol": 1e-9 * high})
+    # With many regions a type-2 loss is smooth, so a rough multiplier gives a precise objective.
+    precision = 1e-4 if terms.order == 2 and len(terms.under) > _FEW else 1e-9
+    minimize_scalar(objective, bounds=(low, high), options={"xatol": precision * high})
     best = min(tried, key=lambda multiplier: tried[multiplier].objective)
     return tried[best], best
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from apportion.core.arrays import Floats, Ints
 from apportion.core.errors import InfeasibleError, SolverError
+from apportion.robust.stock.knapsack import best_changes
 from apportion.robust.stock.limits import Limits
 from apportion.robust.stock.relaxation import Relaxation
 from apportion.robust.stock.segments import Segments
 
-OPT={}
 _CORE = 200
 _NODES = 500
 # Small changes come first, so that regions which tie stay near their even shares.
@@ -46,11 +46,12 @@ def whole_packs(
     core = np.flatnonzero(net < lost)
     core = core[net[core].argsort(kind="stable")]
     core, left_out = core[:_CORE], net[core[_CORE:]].min(initial=np.inf)
-    start = segments.taken(packs)
+    # The search starts from the rounded plan where regions tie, and from the relaxation elsewhere.
+    start = np.where(net == 0, segments.taken(packs), ideal.round())
     for reach in _REACHES:
         complete = reach >= segments.lengths[core].max(initial=0)
         with suppress(InfeasibleError):
-            found, missed = _search(segments, limits, start, core, reach, enough)
+            found, missed = _search(segments, limits, relaxed.prices, start, core, reach)
             if shortfall(found) < lost - tolerance:
                 packs, lost = found, shortfall(found)
             if complete:
@@ -110,27 +111,29 @@ def _added(
 
 
 def _search(
-    segments: Segments, limits: Limits, start: Floats, core: Ints, reach: float, enough: float
+    segments: Segments, limits: Limits, prices: Floats, start: Floats, core: Ints, reach: float
 ) -> tuple[Floats, float]:
     """The best packs within reach of the start, and what stopping the search may have missed."""
-    from apportion.core.highs import LinearProgram
-
     if not len(core):
         raise InfeasibleError
-    program = LinearProgram(
-        -segments.gains[core],
+    fewest, most = (
         np.maximum(-start[core], -reach),
         np.minimum(segments.lengths[core] - start[core], reach),
-        integer=True,
-        mip_max_nodes=_NODES,
-        mip_feasibility_tolerance=1e-9,
-        **OPT,
     )
-    packs = segments.totals(start)
-    used = limits.matrix @ packs
-    program.add_rows(
-        limits.matrix.tocsc()[:, segments.region[core]], limits.least - used, limits.most - used
-    )
-    found = program.solve()
-    np.add.at(packs, segments.region[core], found.x.round())
-    return packs, max(found.objective - found.bound, 0.0)
+    packs, gains = segments.totals(start), segments.gains[core]
+    used, columns = limits.matrix @ packs, limits.matrix.tocsc()[:, segments.region[core]]
+    changes, missed = None, 0.0
+    room = limits.most[-1] * (1 + 1e-12) - used[-1]
+    if len(used) == 1 and limits.least[0] <= 0 <= room:
+        changes = best_changes(gains, columns.toarray()[0], fewest, most, room, prices[0])
+    if changes is None:
+        from apportion.core.highs import LinearProgram
+
+        program = LinearProgram(
+            -gains, fewest, most, integer=True, mip_max_nodes=_NODES, mip_feasibility_tolerance=1e-9
+        )
+        program.add_rows(columns, limits.least - used, limits.most - used)
+        found = program.solve()
+        changes, missed = found.x.round(), max(found.objective - found.bound, 0.0)
+    np.add.at(packs, segments.region[core], changes)
+    return packs, missed

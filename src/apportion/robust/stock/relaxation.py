@@ -125,7 +125,7 @@ def _program(segments: Segments, limits: Limits, start: Relaxation | None) -> Re
 
 def _with_ties_shared(plan: Relaxation, segments: Segments, limits: Limits) -> Relaxation:
     """A linear program ends in a corner, which would favour some regions for no reason."""
-    from apportion.robust.newsvendor.lp import _share_ties as share_ties
+    from apportion.robust.newsvendor.lp import share_ties
 
     tied = np.flatnonzero(plan.net_gains(segments, limits) == 0)
     tied = tied[(segments.gains[tied] != 0) | (plan.taken[tied] > 0)]

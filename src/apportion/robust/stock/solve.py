@@ -8,15 +8,11 @@ import numpy as np
 from apportion.core.arrays import Floats, divide
 from apportion.core.errors import InfeasibleError
 from apportion.core.scenarios import Scenarios
-from apportion.core.text import format_number
 from apportion.robust.allocation import Allocation, describe, solve_problem
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.problem import Problem
 from apportion.robust.stock.fair import fair_minimums, proportional_shares
 from apportion.robust.stock.terms import StockTerms
-
-NOTABLE_GAP = 1e-4
-"""A plan that may be this much worse than the best says so in its notes."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,12 +20,10 @@ class StockAllocation(Allocation):
     """An allocation whose amounts are sent on top of the stock on hand.
 
     Attributes:
-        gap: No plan's objective is lower by more than this fraction; 0 when it is proved best.
         fair_share_cost: How much the fair shares add to the objective.
         fair_minimum: The least amounts that they called for, if there are fair shares.
     """
 
-    gap: float = 0.0
     fair_share_cost: float = 0.0
     fair_minimum: Floats | None = None
 
@@ -104,11 +98,10 @@ def _solve(
     except InfeasibleError:
         raise contradiction(terms) from None
     gap = float(best.gap / best.objective) if best.gap else 0.0
-    note = f"No plan in whole packs is better by more than {format_number(100 * gap, 2)}%."
-    held, notes = terms.on_hand + best.amounts, [note] * (gap > NOTABLE_GAP)
-    plan = _widened(describe(problem, cdf, held, best.objective, best.price, notes, plain))
+    held = terms.on_hand + best.amounts
+    plan = _widened(describe(problem, cdf, held, best.objective, best.price, [], plain, gap=gap))
     nominal = plan.nominal_loss + float(terms.moving_costs(best.amounts).sum())
-    return replace(plan, amounts=best.amounts, nominal_loss=nominal, gap=gap)
+    return replace(plan, amounts=best.amounts, nominal_loss=nominal)
 
 
 def _net_of_stock(scenarios: Scenarios, terms: StockTerms) -> Problem:
