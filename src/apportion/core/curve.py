@@ -37,10 +37,22 @@ class Curve:
         if repeated.any():
             amount = ", ".join(f"{part:g}" for part in rows[repeated.argmax()])
             raise InputError(f"the amount {amount} comes twice; give each amount one utility")
+        self._hold(
+            rows, values[order], errors[order] if errors.ndim else np.full(len(rows), errors)
+        )
+
+    @classmethod
+    def unchecked(cls, amounts: Floats, utilities: Floats, standard_errors: Floats) -> "Curve":
+        """Wrap (n, n_resources) amounts and their utilities, already sorted and valid."""
+        curve = object.__new__(cls)
+        curve._hold(amounts, utilities, standard_errors)
+        return curve
+
+    def _hold(self, amounts: Floats, utilities: Floats, standard_errors: Floats) -> None:
         for name, array in (
-            ("amounts", rows[:, 0] if rows.shape[1] == 1 else rows),
-            ("utilities", values[order]),
-            ("standard_errors", errors[order] if errors.ndim else np.full(len(rows), errors)),
+            ("amounts", amounts[:, 0] if amounts.shape[1] == 1 else amounts),
+            ("utilities", utilities),
+            ("standard_errors", standard_errors),
         ):
             array.flags.writeable = False
             object.__setattr__(self, name, array)

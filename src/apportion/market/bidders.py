@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Floats, as_floats, number
 from apportion.core.curve import Curve
+from apportion.core.deadline import check_time
 from apportion.core.errors import InputError
 from apportion.market.hull import Hull
 from apportion.market.stack import StackedCurves
@@ -66,7 +67,7 @@ class Auctioneer:
             else:
                 self.private[index] = site
         self.listed = np.array(list(curves), dtype=np.intp)
-        self.stack = StackedCurves(list(curves.values())) if curves else None
+        self.stack = StackedCurves.of(curves) if curves else None
         self._rounds: list[tuple[Floats, Floats]] = []
 
     def _bounded(self, index: int, site: Curve | Bidder) -> Hull:
@@ -79,6 +80,7 @@ class Auctioneer:
 
     def demands(self, price: Floats) -> Floats:
         """What each site asks for at a price, shape (n_sites, n_resources)."""
+        check_time()
         asked = np.empty_like(self.minimums)
         if self.stack:
             asked[self.listed] = self.stack.amounts[self.stack.best_points(price)]
@@ -116,7 +118,7 @@ class Auctioneer:
         if self.stack and self.width == 1:
             values[self.listed] = self.stack.interpolate(amounts[self.listed, 0])
         elif self.stack:
-            for index, curve in zip(self.listed, self.stack.curves, strict=True):
+            for index, curve in zip(self.listed, self.stack, strict=True):
                 values[index] = Hull(curve).utility(amounts[index])
         for index in self.private:
             values[index] = self._worth(index, amounts[index])

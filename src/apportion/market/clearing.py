@@ -3,25 +3,32 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import compress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Floats, Ints, number
 from apportion.core.curve import Curve
+from apportion.core.deadline import time_limited
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, format_number, listed
 from apportion.market.bidders import Bidder, PriceTrace
 from apportion.market.forecast import Budgeted, sample_budgeted
 from apportion.market.gap import GapBounds, bounds_of, describe_loss, far_sites, warn_if_falling
 from apportion.market.options import DEFAULTS
-from apportion.market.problem import MarketProblem, Minimum, Supply
+from apportion.market.problem import MarketProblem, Minimum, Supply, checked_supply
 from apportion.market.solve import solve
-from apportion.market.stack import StackedCurves
+from apportion.market.stack import SiteCurves, StackedCurves
+from apportion.pages.result import Result
+
+if TYPE_CHECKING:
+    from apportion.tables.read import TableSource
 
 
-@dataclass(frozen=True, eq=False)
-class Clearing:
+@dataclass(frozen=True, eq=False, repr=False)
+class Clearing(Result):
     """A cleared market. With several resources, amounts, price and supply gain a last axis.
 
     Attributes:
@@ -57,6 +64,23 @@ class Clearing:
         return float(self.utilities.sum())
 
     @property
+    def sampled_utilities(self) -> Floats:
+        """Like ``utilities``, but on the curves as given, joined by straight lines.
+
+        With several resources, a curve that its fit changes has no such value, and gives NaN.
+        """
+        if self.fits is self.curves or self.method == "samples":
+            return self.utilities
+        samples, values = StackedCurves.of(self.curves), self.utilities.copy()
+        has_curve = np.flatnonzero([name in self.curves for name in self.sites])
+        changed = (
+            samples.largest(np.abs(StackedCurves.of(self.fits).utilities - samples.utilities)) > 0
+        )
+        moved, one = has_curve[changed], len(self.resources) == 1
+        values[moved] = samples.interpolate(self.amounts[has_curve])[changed] if one else np.nan
+        return values
+
+    @property
     def allocation(self) -> dict[str, Any]:
         """{site: amount}, or {site: {resource: amount}} for several resources."""
         rows = (self.amounts.astype(np.int64) if self.whole else self.amounts).tolist()
@@ -78,12 +102,12 @@ class Clearing:
         if not self.curves:
             raise InputError("no site gave a curve, so there is no fit whose gap to bound")
         known = None if curvature is None else number(curvature, "curvature", 0)
-        samples, fits = (StackedCurves(list(part.values())) for part in (self.curves, self.fits))
+        samples, fits = StackedCurves.of(self.curves), StackedCurves.of(self.fits)
         return bounds_of(samples, fits, known, self.whole)
 
 
 def clear_market(
-    sites: Mapping[str, Curve | Bidder | Budgeted],
+    sites: "Mapping[str, Curve | Bidder | Budgeted] | TableSource | tuple[ArrayLike, ArrayLike]",
     supply: Supply,
     *,
     whole: bool = DEFAULTS["whole"],
@@ -92,6 +116,7 @@ def clear_market(
     step: float | None = None,
     rounds: int = DEFAULTS["rounds"],
     time_limit: float | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Clearing:
     """Maximise ΣF(y) over the sites, with Σy ≤ supply, by finding the price that clears.
 
@@ -100,9 +125,11 @@ def clear_market(
     proportion to what they ask for there. Supply that gains nothing is left over.
 
     Args:
-        sites: By name, a ``Curve``, which is first fitted concave; a ``Bidder``; or the result
-            of ``allocate``, whose utility is minus its best loss at each budget. A site never
-            gets less than its curve's smallest amount.
+        sites: A table of site, amount and utility, as a path or a data frame. Or the arrays
+            ``(amounts, utilities)`` with a row for each site, named "0", "1" and so on. Or, by
+            name, a ``Curve``, a ``Bidder``, or the result of ``allocate``, whose utility is minus
+            its best loss at each budget. Curves are first fitted concave, and a site never gets
+            less than its curve's smallest amount.
         supply: A number, or {resource: amount} in the order of the curves' columns.
         whole: Give whole units only.
         minimum: The least that every site must get, or {site: least}.
@@ -110,7 +137,11 @@ def clear_market(
             whole units of one resource on the curves as they are, concave or not.
         step: The iteration's α. By default it is scaled to the curves.
         rounds: The length of the iteration.
-        time_limit: Seconds allowed for whole units of several resources.
+        time_limit: The most seconds to spend.
+        columns: {our name: the table's header}, for headers that are not recognised.
+
+    Returns:
+        Each site's share, the price, and the curves with their fits.
 
     Raises:
         InputError: An argument cannot be used.
@@ -121,16 +152,41 @@ def clear_market(
         >>> clear_market({"north": north, "south": south}, 5).allocation
         {'north': 2.0, 'south': 3.0}
     """
-    if not isinstance(sites, Mapping):
-        raise InputError(f"sites must map each name to a curve, not be a {type(sites).__name__}")
+    named, stated = _named(sites, supply, columns)
     problem = MarketProblem.checked(
-        list(sites), supply, minimum, whole, method, step, rounds, time_limit
+        list(named), supply, minimum, whole, method, step, rounds, time_limit
     )
-    clearing, samples, fits = clear_quietly(_with_curves(sites, problem), problem)
+    return clear_and_warn(named, problem.raised_to(stated))
+
+
+def _named(
+    sites: Any, supply: Supply, columns: Mapping[str, str] | None
+) -> tuple[Mapping[str, Any], Floats | None]:
+    """The sites by name, and the minimums that their table states."""
+    if columns and isinstance(sites, Mapping | tuple):
+        raise InputError("columns names the headers of a table, but the sites are not one")
+    if isinstance(sites, Mapping):
+        return sites, None
+    from apportion.market.read import from_arrays, read_sites
+
+    if isinstance(sites, tuple) and len(sites) == 2:
+        return from_arrays(*sites), None
+    if isinstance(sites, list | tuple | np.ndarray):
+        raise InputError(
+            "sites must map each name to a curve, or be a table or the pair (amounts, utilities), "
+            f"not be a {type(sites).__name__}"
+        )
+    return read_sites(sites, checked_supply(supply)[0], columns)
+
+
+def clear_and_warn(sites: Mapping[str, Any], problem: MarketProblem) -> Clearing:
+    """Clear sites of any kind, and warn where the curves do not support the result."""
+    with time_limited(problem.time_limit):
+        clearing, samples, fits = clear_quietly(_with_curves(sites, problem), problem)
     if samples and fits and problem.method != "samples" and len(far := far_sites(samples, fits)):
         _warn_far(clearing, samples, far, problem)
-    if problem.minimums.any():
-        _warn_beyond(clearing, problem)
+    if samples and problem.minimums.any():
+        _warn_beyond(clearing, samples, problem)
     return clearing
 
 
@@ -138,12 +194,13 @@ def clear_quietly(
     sites: Mapping[str, Any], problem: MarketProblem
 ) -> tuple[Clearing, StackedCurves | None, StackedCurves | None]:
     """Clear curves and bidders without judging the fits; also return the samples and the fits."""
-    curves = dict(sites)
-    if not _all_curves(sites):
+    curves = sites
+    if not isinstance(sites, SiteCurves):
         curves = {name: site for name, site in sites.items() if isinstance(site, Curve)}
     samples = _stacked(curves, len(problem.supply))
-    fits = samples.fitted() if samples else None
-    found = solve(sites, samples, fits, problem)
+    with time_limited(problem.time_limit):
+        fits = samples.fitted() if samples else None
+        found = solve(sites, samples, fits, problem)
     one = len(problem.supply) == 1
     clearing = Clearing(
         sites=tuple(sites),
@@ -155,16 +212,10 @@ def clear_quietly(
         whole=problem.whole,
         method=problem.method,
         curves=curves,
-        fits=dict(zip(curves, fits.curves, strict=True))
-        if fits and fits is not samples
-        else curves,
+        fits=SiteCurves(tuple(curves), fits) if fits and fits is not samples else curves,
         trace=found.trace,
     )
     return clearing, samples, fits
-
-
-def _all_curves(sites: Mapping[str, Any]) -> bool:
-    return set(map(type, sites.values())) == {Curve}
 
 
 def _stacked(curves: Mapping[str, Curve], width: int) -> StackedCurves | None:
@@ -172,7 +223,7 @@ def _stacked(curves: Mapping[str, Curve], width: int) -> StackedCurves | None:
         return None
     # Curves of unlike widths cannot be joined. Looking for the culprit only then saves a pass.
     with suppress(ValueError):
-        stack = StackedCurves(list(curves.values()))
+        stack = StackedCurves.of(curves)
         if stack.amounts.shape[1] == width:
             return stack
     name = next(name for name, curve in curves.items() if curve.n_resources != width)
@@ -184,7 +235,7 @@ def _stacked(curves: Mapping[str, Curve], width: int) -> StackedCurves | None:
 
 def _with_curves(sites: Mapping[str, Any], problem: MarketProblem) -> Mapping[str, Any]:
     """Replace each forecast-driven allocation by samples of its utility."""
-    if _all_curves(sites):
+    if isinstance(sites, SiteCurves):
         return sites
     problems = {}
     for name, site in sites.items():
@@ -226,11 +277,8 @@ def _warn_far(
     warn(f"{subject} far from concave, and the market cleared on the concave fit. {loss}")
 
 
-def _warn_beyond(clearing: Clearing, problem: MarketProblem) -> None:
-    beyond = [
-        name
-        for name, least in zip(clearing.sites, problem.minimums, strict=True)
-        if name in clearing.curves and (least > clearing.curves[name].amounts.max(axis=0)).any()
-    ]
-    if beyond:
+def _warn_beyond(clearing: Clearing, samples: StackedCurves, problem: MarketProblem) -> None:
+    least = problem.minimums[[name in clearing.curves for name in clearing.sites]]
+    outside = (least > samples.largest(samples.amounts)).any(axis=1)
+    if beyond := list(compress(clearing.curves, np.ravel(outside))):
         warn(f"the minimum of {listed(beyond)} lies beyond the curve, which is taken as flat there")

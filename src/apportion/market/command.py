@@ -1,5 +1,6 @@
 """``apportion market``: share a supply between sites by price."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -78,8 +79,10 @@ def market(
       apportion demo market --folder .
       apportion market curves.csv --supply 40 --whole --report market.html
     """
-    from apportion.market.clearing import clear_market
-    from apportion.market.page import market_page, shares_frame, summary
+    from apportion.market.clearing import clear_and_warn
+    from apportion.market.page import market_page, shares_frame, shown_frame, summary
+    from apportion.market.problem import MarketProblem
+    from apportion.market.read import read_sites
 
     chosen: dict[str, Any] = {**DEFAULTS, **options}
     if chosen["rounds"] != DEFAULTS["rounds"] and chosen["method"].strip().casefold() != "iterate":
@@ -87,16 +90,19 @@ def market(
     files, known = files_by_site("--forecasts", forecasts), files_by_site("--actuals", actuals)
     check_outputs(out, report, [curves, *files.values(), *known.values()])
     supplies, columns = amounts_by_resource("--supply", supply, "amount"), column_map(column)
-    sites, stated = _read_curves(curves, list(supplies), columns)
-    sites |= _plans(files, known, under, over, columns, set(sites))
+    sites: Mapping[str, Any]
+    sites, stated = ({}, None) if curves is None else read_sites(curves, list(supplies), columns)
+    if plans := _plans(files, known, under, over, columns, set(sites)):
+        sites = {**sites, **plans}
     if not sites:
         raise InputError("give a table of curves, as in: apportion market curves.csv --supply 40")
-    chosen["minimum"] = _minimums(options.get("minimum", []), list(supplies), list(sites), stated)
-    clearing = clear_market(sites, supplies, **chosen)
+    chosen["minimum"] = _minimums(options.get("minimum", []), list(supplies))
+    problem = MarketProblem.checked(list(sites), supplies, **chosen)
+    clearing = clear_and_warn(sites, problem.raised_to(stated))
     if as_json:
         print_json(_document(clearing))
     else:
-        print_table(shares_frame(clearing))
+        print_table(shown_frame(clearing))
         print_text(*summary(clearing))
     settings = {
         "curves": curves.name if curves else "from forecasts",
@@ -107,10 +113,8 @@ def market(
     write_outputs(out, shares_frame(clearing), report, lambda: market_page(clearing, settings))
 
 
-def _minimums(
-    words: list[str], resources: list[str], sites: list[str], stated: dict[str, Any]
-) -> Any:
-    """The larger of ``--minimum`` and the file's own minimum, for each site."""
+def _minimums(words: list[str], resources: list[str]) -> Any:
+    """The least of each resource, from ``--minimum``."""
     import numpy as np
 
     from apportion.core.arrays import number
@@ -120,18 +124,7 @@ def _minimums(
     for name, amount in amounts_by_resource("--minimum", words, "amount").items():
         which = slice(None) if name == "amount" else choose(name, resources, "resource")
         least[which] = number(amount, "--minimum", 0)
-    return {site: np.maximum(least, stated.get(site, 0.0)) for site in sites} if stated else least
-
-
-def _read_curves(
-    path: Path | None, resources: list[str], columns: dict[str, str]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    from apportion.market.read import read_curves
-
-    if path is None:
-        return {}, {}
-    table = read_curves(path, resources=resources, columns=columns)
-    return table.curves, table.minimum
+    return least
 
 
 def _plans(
@@ -170,6 +163,7 @@ def _document(clearing: "Clearing") -> dict[str, Any]:
         "allocation": clearing.allocation,
         "price": by_resource(clearing.price),
         "utility": clearing.utility,
+        "sampled_utility": float(clearing.sampled_utilities.sum()),
         "unused": by_resource(clearing.supply - clearing.amounts.sum(axis=0)),
         "method": clearing.method,
     }

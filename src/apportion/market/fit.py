@@ -4,6 +4,7 @@ import numpy as np
 
 from apportion.core.arrays import Bools, Floats
 from apportion.core.curve import Curve
+from apportion.core.deadline import check_time
 
 _NEIGHBOURS = 40
 """With several resources, each point's plane starts out held above this many others."""
@@ -18,21 +19,29 @@ def fit_concave(curve: Curve) -> Curve:
 
     The result has the same amounts and standard errors.
     """
-    centre, spread = curve.utilities.mean(), np.ptp(curve.utilities)
+    amounts = curve.amounts.reshape(len(curve.amounts), -1)
+    utilities = fitted_utilities(amounts, curve.utilities)
+    same = utilities is curve.utilities
+    return curve if same else Curve.unchecked(amounts, utilities, curve.standard_errors)
+
+
+def fitted_utilities(amounts: Floats, utilities: Floats) -> Floats:
+    """The fit at (n, n_resources) amounts; ``utilities`` itself if that needs no change."""
+    check_time()
+    centre, spread = utilities.mean(), np.ptp(utilities)
     if spread == 0:
-        return curve
-    points = curve.amounts - curve.amounts.min(axis=0)
+        return utilities
+    points, one = amounts - amounts.min(axis=0), amounts.shape[1] == 1
     sizes = points.max(axis=0)
     points = points / np.where(sizes > 0, sizes, 1.0)
-    values = (curve.utilities - centre) / spread
-    fitted = _fit_line(points, values) if points.ndim == 1 else _fit_planes(points, values)
-    kept = np.abs(fitted - values) < (1e-13 if points.ndim == 1 else _ACCURACY)
+    values = (utilities - centre) / spread
+    fitted = _fit_line(points[:, 0], values) if one else _fit_planes(points, values)
+    kept = np.abs(fitted - values) < (1e-13 if one else _ACCURACY)
     if kept.all():
-        return curve
-    utilities = centre + spread * fitted
-    if points.ndim > 1:
-        utilities[kept] = curve.utilities[kept]
-    return Curve(curve.amounts, utilities, curve.standard_errors)
+        return utilities
+    fitted = centre + spread * fitted
+    fitted[np.abs(fitted) < 1e-13 * spread] = 0.0
+    return fitted if one else np.where(kept, utilities, fitted)
 
 
 def _fit_line(points: Floats, values: Floats) -> Floats:

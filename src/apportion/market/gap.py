@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from apportion.core.arrays import Floats, Ints
+from apportion.core.deadline import check_time
 from apportion.core.errors import InputError, warn
 from apportion.core.text import format_number, listed
-from apportion.market.single import on_whole_amounts, spare_supply
+from apportion.market.single import spare_supply
 from apportion.market.stack import StackedCurves
 
 
@@ -60,14 +61,14 @@ def _bulges(fits: StackedCurves, whole: bool) -> Floats:
     room = pieces.lengths * after / (1 + after / np.maximum(before, 1e-100))
     if whole:
         room[(pieces.lengths == 1) & (pieces.starts % 1 == 0)] = 0.0
-    bulges = np.zeros(len(fits.curves))
+    bulges = np.zeros(len(fits))
     np.maximum.at(bulges, pieces.sites, room)
     return bulges
 
 
 def _least_curvature(fits: StackedCurves) -> float:
     pieces = fits.segments.without_empty()
-    if np.bincount(pieces.sites, minlength=len(fits.curves)).min() < 2:
+    if np.bincount(pieces.sites, minlength=len(fits)).min() < 2:
         return 0.0
     joined = pieces.sites[1:] == pieces.sites[:-1]
     drops = -np.diff(pieces.slopes)[joined]
@@ -86,10 +87,10 @@ _LOOP_COST = 3000
 
 def best_on_samples(stack: StackedCurves, minimums: Floats, supply: float) -> Floats:
     """The best whole amounts of one resource on any curves, by dynamic programming."""
-    grid = _Grid(on_whole_amounts(stack), minimums, supply)
-    if grid.work > _MOST_WORK or len(stack.curves) * grid.count > 1e8:
+    grid = _Grid(stack.on_whole_amounts(), minimums, supply)
+    if grid.work > _MOST_WORK or len(stack) * grid.count > 1e8:
         raise InputError(
-            f"{len(stack.curves):,} sites and {supply:,.0f} units are too many for the method "
+            f"{len(stack):,} sites and {supply:,.0f} units are too many for the method "
             "'samples'; count in larger lots, or use 'exact'"
         )
     return grid.solve()
@@ -118,12 +119,13 @@ class _Grid:
     def solve(self) -> Floats:
         """best[k] is the most utility that the sites so far can draw from k steps."""
         best, stages = np.zeros(self.count), []
-        for curve, least, choices in zip(self.stack.curves, self.least, self.choices, strict=True):
+        for curve, least, choices in zip(self.stack, self.least, self.choices, strict=True):
             amounts = least + self.step * np.arange(choices)
             values = np.interp(amounts, curve.amounts, curve.utilities)
             stages.append((best, values))
             before, best = best, best + values[0]
             for taken in range(1, choices):
+                check_time()
                 np.maximum(best[taken:], before[:-taken] + values[taken], out=best[taken:])
         left, steps = self.count - 1, []
         for before, values in reversed(stages):
@@ -167,7 +169,7 @@ def describe_loss(
     When dynamic programming would be slow, the Lagrangian at the price bounds the best instead.
     """
     reached = float(samples.interpolate(amounts).sum())
-    grid = _Grid(on_whole_amounts(samples) if whole else samples, minimums, supply)
+    grid = _Grid(samples.on_whole_amounts() if whole else samples, minimums, supply)
     if grid.work <= _QUICK_WORK:
         best, bound = float(samples.interpolate(grid.solve()).sum()), "" if grid.exact else "about "
     else:

@@ -53,11 +53,9 @@ class Hull:
         count, width = self.curve.amounts.shape
         cost = np.r_[self.curve.utilities.min() - self.curve.utilities, price * self._sizes]
         program = LinearProgram(
-            cost / unit_of(np.abs(cost).max()),
+            cost,
             np.r_[np.zeros(count), lower / self._sizes],
             np.r_[np.ones(count), upper / self._sizes],
-            integer=False,
-            time_limit=None,
             **TIGHT,
         )
         program.add_rows(np.ones((1, count)), 1.0, 1.0)
@@ -65,19 +63,13 @@ class Hull:
         return program.solve().x[:count]
 
 
-def best_whole(
-    offers: Sequence[tuple[Floats, Floats]],
-    supply: Floats,
-    minimums: Floats,
-    time_limit: float | None,
-) -> Floats:
+def best_whole(offers: Sequence[tuple[Floats, Floats]], supply: Floats, minimums: Floats) -> Floats:
     """Maximise ΣF̂ over whole amounts of several resources, which no price need support.
 
     Args:
         offers: For each site, its points (n, n_resources) and their utilities (n,).
         supply: (n_resources,).
         minimums: (n_sites, n_resources).
-        time_limit: Seconds.
     """
     from scipy import sparse
 
@@ -86,10 +78,9 @@ def best_whole(
     gains = np.concatenate([values - values.min() for _, values in offers])
     count, cells = len(gains), minimums.size
     program = LinearProgram(
-        np.r_[-gains / unit_of(gains.max()), np.zeros(cells)],
+        np.r_[-gains, np.zeros(cells)],
         np.r_[np.zeros(count), minimums.ravel()],
         integer=np.arange(count + cells) >= count,
-        time_limit=time_limit,
     )
     used = sparse.block_diag([points.T for points, _ in offers])
     totals = sparse.kron(np.ones((1, len(offers))), sparse.eye_array(len(supply)))

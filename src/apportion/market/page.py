@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from apportion.core.arrays import Floats
 from apportion.core.text import counted, format_number
 from apportion.market.clearing import Clearing
 from apportion.market.stack import StackedCurves
@@ -25,7 +26,49 @@ def shares_frame(clearing: Clearing) -> pl.DataFrame:
     amounts = clearing.amounts.reshape(len(clearing.sites), -1)
     names = clearing.resources if len(clearing.resources) > 1 else ("allocation",)
     shares = dict(zip(names, amounts.T.astype(np.int64 if clearing.whole else float), strict=True))
-    return pl.DataFrame({"site": clearing.sites, **shares, "utility": clearing.utilities})
+    worth = {"utility": clearing.utilities, "sampled_utility": clearing.sampled_utilities}
+    return pl.DataFrame({"site": clearing.sites, **shares, **worth}, nan_to_null=True)
+
+
+def shown_frame(clearing: Clearing) -> pl.DataFrame:
+    """The shares for a reader, who takes "utility" to be the figure in their own table."""
+    frame = shares_frame(clearing)
+    if frame["utility"].equals(frame["sampled_utility"]):
+        return frame.drop("sampled_utility")
+    sampled = [pl.col("sampled_utility").alias("utility")] if len(clearing.resources) == 1 else []
+    fitted = pl.col("utility").alias("fitted_utility")
+    return frame.select(*frame.columns[:-2], *sampled, fitted)
+
+
+def _total(utilities: Floats) -> str:
+    """A sum, without the rounding error that is left where its terms cancel."""
+    total = float(utilities.sum())
+    return format_number(0 if abs(total) < 1e-12 * np.abs(utilities).sum() else total, 6)
+
+
+def _utility_sentence(clearing: Clearing) -> str:
+    fitted, sampled = _total(clearing.utilities), _total(clearing.sampled_utilities)
+    if not fitted:
+        return "The total utility is unknown, as a site does not tell its own."
+    if fitted == sampled:
+        return f"The total utility is {fitted}."
+    given = f"{sampled} on the curves as given, and " if sampled else ""
+    return f"The total utility is {given}{fitted} on the concave fits."
+
+
+def _who_gets_what(clearing: Clearing, most: int = 6) -> str:
+    amounts = clearing.amounts.reshape(len(clearing.sites), -1)
+    units = ["" if name == "amount" else f" {name}" for name in clearing.resources]
+    shares = [
+        f"{clearing.sites[site]} gets "
+        + " and ".join(
+            format_number(x) + unit for x, unit in zip(amounts[site], units, strict=True)
+        )
+        for site in np.argsort(-amounts[:, 0], kind="stable")[:most]
+    ]
+    rest = len(amounts) - most
+    others = f"; the table has {counted(rest, 'more site')}" if rest > 0 else ""
+    return f"{', '.join(shares)}{others}."
 
 
 def trace_frame(clearing: Clearing) -> pl.DataFrame:
@@ -57,7 +100,7 @@ def summary(clearing: Clearing) -> list[str]:
         sentences.append(
             f"Gave out {format_number(used)} of {format_number(supply)}{what}. {worth}"
         )
-    sentences.append(f"The total utility is {format_number(clearing.utility, 6)}.")
+    sentences.append(_utility_sentence(clearing))
     if clearing.method == "iterate" and clearing.trace is not None:
         sentences.append(
             f"This averages the second half of {counted(len(clearing.trace.prices), 'round')} of "
@@ -70,17 +113,37 @@ def summary(clearing: Clearing) -> list[str]:
 def market_page(clearing: Clearing, settings: Mapping[str, object] | None = None) -> Page:
     """The page of ``apportion market``."""
     one = len(clearing.resources) == 1
-    sections = [Section("Shares", [Table("What each site gets", shares_frame(clearing))])]
-    if one:
+    sections = [Section("Shares", [Table("What each site gets", shown_frame(clearing))])]
+    sections.append(Section("Largest shares", [_shares_chart(clearing)]))
+    if one and clearing.curves:
         sections.append(Section("Curves", [curves_chart(clearing), demand_chart(clearing)]))
     if clearing.trace is not None:
         sections.append(Section("Rounds", [trace_chart(clearing)]))
-    if clearing.method == "exact":
+    if clearing.method == "exact" and clearing.curves:
         sections.append(Section("How much the fit can cost", [gap_sentence(clearing)]))
-    figures = {"Sites": f"{len(clearing.sites):,}", "Utility": format_number(clearing.utility, 6)}
+    figures = {"Sites": f"{len(clearing.sites):,}"}
+    if total := _total(clearing.sampled_utilities):
+        figures["Utility"] = total
     for resource, price in zip(clearing.resources, np.atleast_1d(clearing.price), strict=True):
         figures["Price" if one else f"Price of {resource}"] = format_number(price)
-    return Page("Shares by price", [" ".join(summary(clearing))], sections, figures, settings or {})
+    lead = [_who_gets_what(clearing), " ".join(summary(clearing))]
+    return Page("Shares by price", lead, sections, figures, settings or {})
+
+
+def _shares_chart(clearing: Clearing) -> Chart:
+    amounts = clearing.amounts.reshape(len(clearing.sites), -1)
+    shown = np.argsort(-amounts[:, 0], kind="stable")[:MOST_PANELS][::-1]
+
+    def draw(figure: "Figure") -> None:
+        panels = figure.subplots(1, amounts.shape[1], sharey=True, squeeze=False)[0]
+        for axes, resource, column in zip(panels, clearing.resources, amounts.T, strict=True):
+            labels = [style.label(str(clearing.sites[site])) for site in shown]
+            axes.barh(range(len(shown)), column[shown], tick_label=labels, color=style.BLUE)
+            axes.set(xlabel=style.label(resource))
+            axes.locator_params(axis="x", integer=clearing.whole)
+
+    caption = "The sites that get most." if len(shown) < len(amounts) else "Each site's share."
+    return Chart("Who gets what", draw, caption, (7.5, 0.9 + 0.3 * len(shown)))
 
 
 def gap_sentence(clearing: Clearing) -> str:
@@ -131,7 +194,7 @@ def _draw_curves(
                 linewidth=0.9,
                 label="Samples ± 2 standard errors" if noisy else "Samples",
             )
-        elif fit is not curve:
+        elif not np.array_equal(fit.utilities, curve.utilities):
             axes.plot(curve.amounts, curve.utilities, color=style.GREY, zorder=1, label="Samples")
         axes.axvline(shares[site], color=style.ORANGE, linestyle="--", linewidth=1.2, label="Share")
         axes.set(title=style.label(site), xlabel=unit, ylabel=worth)
@@ -143,9 +206,9 @@ def demand_chart(clearing: Clearing) -> Chart:
     """The staircase of total demand against the supply."""
 
     def draw(figure: "Figure") -> None:
-        stack = StackedCurves(list(clearing.fits.values()))
+        stack = StackedCurves.of(clearing.fits)
         pieces = stack.segments.without_empty()
-        shares = np.array([clearing.allocation[site] for site in clearing.fits])
+        shares = clearing.amounts[[site in clearing.fits for site in clearing.sites]]
         # What a site gets although its slope is below the price is its minimum.
         held = np.clip(shares[pieces.sites] - pieces.starts, 0, pieces.lengths)
         held[pieces.slopes >= clearing.price * (1 - 1e-9)] = 0

@@ -1,7 +1,7 @@
 """The supply, the minimums and the method of one clearing, checked."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,7 +44,7 @@ class MarketProblem:
         """Check the arguments of ``clear_market``."""
         if not sites:
             raise InputError("there are no sites to share the supply between")
-        resources, totals = _supplies(supply)
+        resources, totals = checked_supply(supply)
         minimums = _minimums(minimum, sites, len(totals))
         method = METHODS[choose(method, METHODS, "method")]
         _check_method(method, whole, len(totals), step)
@@ -55,8 +55,18 @@ class MarketProblem:
         limit = None if time_limit is None else number(time_limit, "time_limit", 0)
         return cls(resources, totals, minimums, whole, method, step, rounds, limit)
 
+    def raised_to(self, stated: Floats | None) -> "MarketProblem":
+        """Raise the first sites' minimums to those that a table states."""
+        if stated is None:
+            return self
+        minimums = self.minimums.copy()
+        first = minimums[: len(stated)]
+        np.maximum(first, np.ceil(stated) if self.whole else stated, out=first)
+        return replace(self, minimums=minimums)
 
-def _supplies(supply: Supply) -> tuple[tuple[str, ...], Floats]:
+
+def checked_supply(supply: Supply) -> tuple[tuple[str, ...], Floats]:
+    """The resources' names, and the amount of each."""
     if not isinstance(supply, Mapping):
         totals = as_floats(supply, "supply").ravel()
         if len(totals) == 1:

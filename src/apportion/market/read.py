@@ -1,15 +1,16 @@
-"""Utility curves from a table: site, amount, utility, and optional standard errors and minimums."""
+"""Utility curves from a table of site, amount and utility, or from arrays."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
+from numpy.typing import ArrayLike
 
-from apportion.core.arrays import Floats, Ints
+from apportion.core.arrays import Bools, Floats, Ints, as_floats, require_finite
 from apportion.core.curve import Curve
 from apportion.core.errors import InputError, warn
 from apportion.core.text import listed
+from apportion.market.stack import SiteCurves, StackedCurves
 from apportion.tables.headers import header_key
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
@@ -41,26 +42,62 @@ def read_curves(
         resources: The columns that hold the amounts. The optional minimums are in ``minimum``
             for one resource, and in ``minimum_NAME`` for several.
         columns: {our name: the table's header}, for headers that are not recognised.
+
+    Returns:
+        A ``Curve`` for each site, to mix with other kinds of site, and the minimums.
+
+    Example:
+        >>> import polars as pl
+        >>> table = pl.DataFrame({"site": ["a", "a"], "amount": [4, 0], "utility": [9, 1]})
+        >>> read_curves(table).curves["a"].utilities
+        array([1., 9.])
     """
+    curves, least = read_sites(source, resources, columns)
+    return CurveTable(dict(curves), {} if least is None else dict(zip(curves, least, strict=True)))
+
+
+def read_sites(
+    source: TableSource, resources: Sequence[str], columns: Mapping[str, str] | None
+) -> tuple[SiteCurves, Floats | None]:
+    """The table's curves in flat arrays, and its (n_sites, n_resources) minimums if it has any."""
     amounts, minimums = _resource_fields(resources)
     fields = [_SITE, *amounts, _UTILITY, _ERROR, *minimums]
     table = read_table(source, fields, name="curves", columns=columns)
-    if not table.frame.height:
+    if not len(table.numbers["utility"]):
         raise InputError(f"{table.name} has no rows; it needs one for each site and amount")
     for name, values in table.numbers.items():
         if name != "utility":
             table.refuse(values < 0, name, "it cannot be negative")
-    table = table.without_duplicates(["site", *resources])
-    points = np.column_stack([table.numbers[name] for name in resources])
-    errors = np.nan_to_num(table.numbers.get(_ERROR.name, np.zeros(len(points))))
-    stated = [field.name in table.numbers for field in minimums]
-    curves, least = {}, {}
-    for site, rows in _rows_by_site(table).items():
-        curves[site] = Curve(points[rows], table.numbers["utility"][rows], errors[rows])
-        if any(stated):
-            least[site] = np.array([_minimum(table, field.name, site, rows) for field in minimums])
+    table, points, firsts = _grouped(table, resources)
+    site = table.coded["site"]
+    names = tuple(map(site.labels.__getitem__, site.codes[firsts].tolist()))
+    errors = table.numbers.get(_ERROR.name)
+    errors = np.broadcast_to(0.0, len(points)) if errors is None else np.nan_to_num(errors)
+    counts = np.diff(firsts, append=len(points))
+    stack, least = StackedCurves(points, table.numbers["utility"], errors, counts), None
+    if any(field.name in table.numbers for field in minimums):
+        least = np.column_stack([_minimums(table, field.name, stack) for field in minimums])
+    curves = SiteCurves(names, stack)
     _warn_of_ends(table.name, curves, least)
-    return CurveTable(curves, least)
+    return curves, least
+
+
+def from_arrays(amounts: ArrayLike, utilities: ArrayLike) -> SiteCurves:
+    """Sites named "0", "1", ... from (n_sites, n_points) utilities, at shared or own amounts."""
+    points, values = as_floats(amounts, "amounts"), as_floats(utilities, "utilities")
+    if values.ndim != 2 or not values.size or points.shape not in (values.shape, values.shape[1:]):
+        raise InputError(
+            f"utilities has shape {values.shape} and amounts {points.shape}; they must be "
+            "(n_sites, n_points), or amounts (n_points,) if the sites share them"
+        )
+    require_finite(points, "amounts")
+    require_finite(values, "utilities")
+    points = np.broadcast_to(points, values.shape)
+    if (wrong := (points[:, 1:] <= points[:, :-1]).any(axis=1) | (points[:, 0] < 0)).any():
+        raise InputError(f"the amounts of site {wrong.argmax()} must rise, from 0 or above")
+    errors, counts = np.broadcast_to(0.0, values.size), np.full(len(values), values.shape[1])
+    stack = StackedCurves(points.flatten()[:, None], values.flatten(), errors, counts)
+    return SiteCurves(tuple(map(str, range(len(values)))), stack)
 
 
 def _resource_fields(resources: Sequence[str]) -> tuple[list[Field], list[Field]]:
@@ -86,36 +123,50 @@ def _resource_fields(resources: Sequence[str]) -> tuple[list[Field], list[Field]
     ]
 
 
-def _rows_by_site(table: InputTable) -> dict[str, Ints]:
-    groups = table.frame.with_row_index("_row").group_by("site", maintain_order=True)
-    return {site: np.array(rows) for site, rows in groups.agg(pl.col("_row")).iter_rows()}
+def _grouped(table: InputTable, resources: Sequence[str]) -> tuple[InputTable, Floats, Ints]:
+    """Sort the rows by site, as first seen, and amount. Also give each site's first row."""
+    codes, amounts = table.coded["site"].codes, [table.numbers[name] for name in resources]
+    same_site = codes[1:] == codes[:-1]
+    firsts = np.r_[0, np.flatnonzero(~same_site) + 1]
+    together = np.bincount(codes[firsts]).max() == 1
+    if not together or (same_site & (amounts[0][1:] <= amounts[0][:-1])).any():
+        table = table.without_duplicates(["site", *resources])
+        codes, amounts = table.coded["site"].codes, [table.numbers[name] for name in resources]
+        seen = np.full(codes.max() + 1, len(codes))
+        np.minimum.at(seen, codes, np.arange(len(codes)))
+        order = np.lexsort([*amounts[::-1], seen[codes]])
+        table, amounts = table.take(order), [column[order] for column in amounts]
+        firsts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+    return table, amounts[0][:, None] if len(amounts) == 1 else np.column_stack(amounts), firsts
 
 
-def _minimum(table: InputTable, column: str, site: str, rows: Ints) -> float:
+def _minimums(table: InputTable, column: str, stack: StackedCurves) -> Floats:
     if column not in table.numbers:
-        return 0.0
-    rows = rows[~np.isnan(table.numbers[column][rows])]
-    values = table.numbers[column][rows]
-    if (others := rows[values != values[:1]]).size:
+        return np.zeros(len(stack))
+    values = table.numbers[column]
+    least = np.fmin.reduceat(values, stack.firsts)
+    if (others := values > least[stack.sites]).any():
+        row = int(others.argmax())
         raise table.error(
-            int(others[0]),
-            f"{column} is {table.numbers[column][others[0]]:g}, but an earlier row gives site "
-            f"{site!r} {values[0]:g}; a site has one minimum",
+            row,
+            f"{column} is {values[row]:g}, but another row gives site "
+            f"{table.coded['site'][row]!r} {least[stack.sites[row]]:g}; a site has one minimum",
         )
-    return float(values[0]) if len(values) else 0.0
+    return np.nan_to_num(least)
 
 
-def _warn_of_ends(name: str, curves: Mapping[str, Curve], least: Mapping[str, Floats]) -> None:
+def _warn_of_ends(name: str, curves: SiteCurves, least: Floats | None) -> None:
     """A curve says nothing beyond its ends, so say how those were read."""
-    if lonely := [site for site, curve in curves.items() if len(curve.utilities) == 1]:
-        warn(f"{name}: there is only one row for {listed(lonely)}, which fixes the amount there")
-    late = [
-        site
-        for site, curve in curves.items()
-        if len(curve.utilities) > 1 and (curve.amounts[0] > least.get(site, 0.0)).any()
-    ]
-    if late:
+
+    def named(chosen: Bools) -> str:
+        return listed(curves.names[site] for site in np.flatnonzero(chosen).tolist())
+
+    stack = curves.stack
+    if (lonely := stack.counts == 1).any():
+        warn(f"{name}: there is only one row for {named(lonely)}, which fixes the amount there")
+    late = ~lonely & (stack.amounts[stack.firsts] > (0.0 if least is None else least)).any(axis=1)
+    if late.any():
         warn(
-            f"{name}: there is no row at amount 0 for {listed(late)}, so the smallest amount "
+            f"{name}: there is no row at amount 0 for {named(late)}, so the smallest amount "
             "listed is taken as a minimum. Add such a row if a site may get less"
         )

@@ -3,8 +3,7 @@
 import numpy as np
 
 from apportion.core.arrays import Floats
-from apportion.core.budget import TIE, spend
-from apportion.core.curve import Curve
+from apportion.core.budget import TIE, leeway, spend
 from apportion.core.errors import InfeasibleError
 from apportion.core.text import format_number
 from apportion.market.bidders import FREE, PROHIBITIVE, Auctioneer
@@ -73,23 +72,10 @@ def clear_by_bisection(auctioneer: Auctioneer, supply: float) -> tuple[Floats, f
 def spare_supply(least: Floats, supply: float, resource: str = "") -> float:
     """What is left once every site has the least that it can take."""
     needed = float(least.sum())
-    if needed > supply * (1 + 1e-12):
+    if needed > supply + leeway(supply):
         raise InfeasibleError(
             f"the sites' minimums{resource and ' of ' + resource} add up to "
             f"{format_number(needed, 10)}, which is {format_number(needed - supply)} more than "
             f"the supply of {format_number(supply, 10)}"
         )
     return max(supply - needed, 0.0)
-
-
-def on_whole_amounts(stack: StackedCurves) -> StackedCurves:
-    """Move every corner to the whole amounts beside it; no utility at a whole amount changes."""
-    amounts = stack.amounts[:, 0]
-    fractional = np.unique(stack.sites[amounts != np.floor(amounts)])
-    curves = list(stack.curves)
-    for site in fractional:
-        old = curves[site]
-        corners = np.union1d(np.floor(old.amounts), np.ceil(old.amounts))
-        corners = corners[corners >= old.amounts[0]]
-        curves[site] = Curve(corners, np.interp(corners, old.amounts, old.utilities))
-    return StackedCurves(curves) if len(fractional) else stack

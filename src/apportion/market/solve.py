@@ -8,19 +8,14 @@ import numpy as np
 from apportion.core.arrays import Floats
 from apportion.core.budget import round_shares
 from apportion.core.curve import Curve
-from apportion.core.errors import InputError
+from apportion.core.errors import InputError, SolverError
 from apportion.market.bidders import Auctioneer, Bidder, PriceTrace
 from apportion.market.gap import best_on_samples
 from apportion.market.hull import best_whole
 from apportion.market.iteration import iterate_prices
 from apportion.market.problem import MarketProblem
 from apportion.market.several import clear_by_cuts
-from apportion.market.single import (
-    clear_by_bisection,
-    clear_schedules,
-    on_whole_amounts,
-    spare_supply,
-)
+from apportion.market.single import clear_by_bisection, clear_schedules, spare_supply
 from apportion.market.stack import StackedCurves
 
 
@@ -42,8 +37,8 @@ def solve(
 ) -> Equilibrium:
     """Clear the market. The stacks hold the sites that are curves, in the sites' order."""
     if fits and problem.whole and len(problem.supply) == 1:
-        fits = on_whole_amounts(fits)
-    only_curves = fits is not None and len(fits.curves) == len(sites)
+        fits = fits.on_whole_amounts()
+    only_curves = fits is not None and len(fits) == len(sites)
     if problem.method == "samples" and not only_curves:
         raise InputError("the method 'samples' needs a curve for every site")
     if (
@@ -54,7 +49,7 @@ def solve(
         and problem.method != "iterate"
     ):
         return _from_schedules(samples, fits, problem)
-    fitted = iter(fits.curves if fits else ())
+    fitted = iter(fits or ())
     bidders: dict[str, Curve | Bidder] = {
         name: next(fitted) if isinstance(site, Curve) else site  # type: ignore[misc]
         for name, site in sites.items()
@@ -93,7 +88,7 @@ def _from_bids(sites: Mapping[str, Curve | Bidder], problem: MarketProblem) -> E
                 (site.amounts, site.utilities) if isinstance(site, Curve) else (points, values)
                 for site, points, values in zip(sites.values(), asked, worth, strict=True)
             ]
-            amounts = best_whole(offers, problem.supply, problem.minimums, problem.time_limit)
+            amounts = best_whole(offers, problem.supply, problem.minimums)
     amounts = _tidy(amounts, problem)
     return Equilibrium(amounts, auctioneer.utilities(amounts), price, trace)
 
@@ -110,7 +105,17 @@ def _require_minimums(sites: Mapping[str, Curve | Bidder], problem: MarketProble
 def _tidy(amounts: Floats, problem: MarketProblem) -> Floats:
     """Round shared ties to whole units, or take back what rounding put above the supply."""
     if problem.whole:
-        return np.column_stack([round_shares(column) for column in amounts.T])
+        amounts = np.column_stack([round_shares(column) for column in amounts.T])
+    slack = 0.0 if problem.whole else 1e-6 * np.maximum(problem.supply, amounts.sum(axis=0))
+    if (amounts.sum(axis=0) > problem.supply + slack).any() or (
+        amounts < problem.minimums - slack
+    ).any():
+        raise SolverError(
+            "the shares found break the supply or a minimum, so they are withheld; "
+            "look for curves of very different sizes"
+        )
+    if problem.whole:
+        return amounts
     amounts = np.maximum(amounts, problem.minimums)
     for column, least, total in zip(amounts.T, problem.minimums.T, problem.supply, strict=True):
         free = column > least

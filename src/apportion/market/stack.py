@@ -1,15 +1,16 @@
 """Many sites' curves in flat arrays, so that they all answer a price at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from apportion.core.arrays import Floats, Ints
 from apportion.core.curve import Curve
 from apportion.core.errors import InputError
-from apportion.market.fit import fit_concave
+from apportion.market.fit import fitted_utilities
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,25 +36,47 @@ class StackedCurves:
 
     Attributes:
         amounts: (n_points, n_resources).
-        utilities: (n_points,).
+        utilities, standard_errors: (n_points,).
+        counts: (n_sites,) how many points each site has.
         firsts: (n_sites,) where each site's points begin.
-        sites: (n_points,) whose each point is.
     """
 
-    def __init__(self, curves: Sequence[Curve]) -> None:
-        self.curves = curves
-        utilities = [curve.utilities for curve in curves]
-        counts = np.fromiter(map(len, utilities), np.intp, len(curves))
-        self.utilities: Floats = np.concatenate(utilities)
-        amounts = np.concatenate([curve.amounts for curve in curves])
-        self.amounts: Floats = amounts.reshape(len(amounts), -1)
+    def __init__(
+        self, amounts: Floats, utilities: Floats, standard_errors: Floats, counts: Ints
+    ) -> None:
+        self.amounts, self.utilities, self.standard_errors = amounts, utilities, standard_errors
+        self.counts = counts
         self.firsts: Ints = counts.cumsum() - counts
-        self.sites: Ints = np.repeat(np.arange(len(curves)), counts)
+
+    @classmethod
+    def of(cls, curves: Mapping[Any, Curve]) -> "StackedCurves":
+        """Join curves that have the same number of resources."""
+        if isinstance(curves, SiteCurves):
+            return curves.stack
+        utilities = [curve.utilities for curve in curves.values()]
+        amounts = np.concatenate([curve.amounts for curve in curves.values()])
+        errors = np.concatenate([curve.standard_errors for curve in curves.values()])
+        counts = np.fromiter(map(len, utilities), np.intp, len(curves))
+        return cls(amounts.reshape(len(amounts), -1), np.concatenate(utilities), errors, counts)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __iter__(self) -> Iterator[Curve]:
+        return map(self.curve, range(len(self)))
+
+    def curve(self, site: int) -> Curve:
+        """One site's curve."""
+        own = self._points(site)
+        return Curve.unchecked(self.amounts[own], self.utilities[own], self.standard_errors[own])
+
+    def _points(self, site: int) -> slice:
+        return slice(self.firsts[site], self.firsts[site] + self.counts[site])
 
     @cached_property
-    def standard_errors(self) -> Floats:
-        """(n_points,) of the utilities."""
-        return np.concatenate([curve.standard_errors for curve in self.curves])
+    def sites(self) -> Ints:
+        """(n_points,) whose each point is."""
+        return np.repeat(np.arange(len(self)), self.counts)
 
     @cached_property
     def segments(self) -> Segments:
@@ -89,24 +112,65 @@ class StackedCurves:
     def interpolate(self, amounts: Floats) -> Floats:
         """Each site's utility at its own amount of one resource; flat beyond its points."""
         pieces = self.segments
-        used = amounts[pieces.sites]
-        used -= pieces.starts
-        np.minimum(np.maximum(used, 0.0, out=used), pieces.lengths, out=used)
-        used *= pieces.slopes
-        return self.utilities[self.firsts] + self.total(used)
+        passed = np.add.reduceat(
+            pieces.starts <= amounts.repeat(self.counts), self.firsts, dtype=np.intp
+        )
+        at = self.firsts + np.maximum(passed - 1, 0)
+        return self.utilities[at] + pieces.slopes[at] * np.maximum(amounts - pieces.starts[at], 0.0)
 
     def fitted(self) -> "StackedCurves":
         """The concave fits; this very stack if its curves need none."""
-        doubtful = range(len(self.curves)) if self.amounts.shape[1] > 1 else self._bent()
+        doubtful = range(len(self)) if self.amounts.shape[1] > 1 else self._bent()
         if not len(doubtful):
             return self
-        curves = list(self.curves)
-        for site in doubtful:
-            curves[site] = fit_concave(curves[site])
-        return StackedCurves(curves)
+        utilities = self.utilities.copy()
+        for own in map(self._points, doubtful):
+            utilities[own] = fitted_utilities(self.amounts[own], self.utilities[own])
+        return StackedCurves(self.amounts, utilities, self.standard_errors, self.counts)
+
+    def on_whole_amounts(self) -> "StackedCurves":
+        """Move each corner to the whole amounts beside it; their utilities do not change."""
+        amounts, slopes = self.amounts[:, 0], self.segments.slopes
+        floors, ceilings = np.floor(amounts), np.ceil(amounts)
+        if (floors == amounts).all():
+            return self
+        # The first point above a whole amount, or the last below it, has the piece that holds it.
+        first, last = np.diff(floors, prepend=-1) != 0, np.diff(ceilings, append=-1) != 0
+        first[self.firsts], last[self.firsts - 1] = (floors == amounts)[self.firsts], True
+        kept = np.flatnonzero(np.column_stack([first, last]))
+        points, corners = kept // 2, np.column_stack([floors, ceilings]).ravel()[kept]
+        utilities = self.utilities[points] + slopes[(kept - 1) // 2] * (corners - amounts[points])
+        sites = self.sites[points]
+        new = np.r_[True, (np.diff(corners) != 0) | (np.diff(sites) != 0)]
+        return StackedCurves(
+            corners[new, None], utilities[new], np.zeros(new.sum()), np.bincount(sites[new])
+        )
 
     def _bent(self) -> list[int]:
         """The sites whose slopes rise by more than rounding, if only to the last piece's 0."""
         pieces = self.segments
         rising = pieces.slopes[1:] > pieces.slopes[:-1] * (1 + 1e-11)
         return np.unique(self.sites[:-1][rising & (pieces.lengths[:-1] > 0)]).tolist()
+
+
+class SiteCurves(Mapping[str, Curve]):
+    """A stack's curves by name. A ``Curve`` is made only for a site that is looked up."""
+
+    def __init__(self, names: Sequence[str], stack: StackedCurves) -> None:
+        self.names, self.stack = names, stack
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: site for site, name in enumerate(self.names)}
+
+    def __getitem__(self, name: str) -> Curve:
+        return self.stack.curve(self._positions[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._positions
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
