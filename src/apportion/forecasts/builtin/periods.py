@@ -1,6 +1,5 @@
 """Which events repeat which: the week, the day and the year, found from the events' labels."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -8,11 +7,10 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from apportion.core.arrays import Floats
+from apportion.tables.calendar import Calendar
 
 _YEAR_DAYS = 365.25
 _EASTER_HOLIDAYS = (-3, -2, -1, 0, 1, 38, 39, 49, 50, 59, 60)
-_PERIODS = {r"(\d{4})-(\d\d)": 1, r"(\d{4})-?Q([1-4])": 3}
-"""Labels of months and quarters, with the months in each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +30,8 @@ class Periods:
     @classmethod
     def of(cls, events: Sequence[str]) -> "Periods":
         """Read the spacing of dated events. Numbered or named events have no seasons."""
-        moments = [moment for event in events if (moment := _moment(event))]
-        if len(moments) < max(len(events), 2):
+        moments = Calendar(events).dates() if len(events) > 1 else None
+        if moments is None or len(moments) != len(events):
             return cls()
         days = np.array([(moment - datetime.min) / timedelta(1) + 1 for moment in moments])
         step = float(np.median(np.diff(days)))
@@ -97,13 +95,3 @@ def _easter(year: int) -> date:
     moon = (19 * golden + 15 + (3 * century + 3) // 4 - (8 * century + 13) // 25) % 30
     full_moon = date(year, 3, 21) + timedelta(moon - (moon + golden // 11) // 29)
     return full_moon + timedelta(7 - full_moon.isoweekday() % 7)
-
-
-def _moment(event: str) -> datetime | None:
-    try:
-        for pattern, months in _PERIODS.items():
-            if found := re.fullmatch(pattern, event):
-                return datetime(int(found[1]), (int(found[2]) - 1) * months + 1, 1)
-        return datetime.fromisoformat(event).replace(tzinfo=None) if "-" in event else None
-    except ValueError:
-        return None

@@ -13,7 +13,7 @@ PRIOR_SPREAD = 0.3
 MEMORY = 0.995
 """The weight of an event beside the one after it."""
 
-INDEPENDENT_ITEMS = 50
+INDEPENDENT_ITEMS = 12
 """Items err together, so an event counts as this many observations at most."""
 
 OUTLIER = 15.0
@@ -29,9 +29,12 @@ class PooledRegression:
         self._moments, self._count = np.zeros((1, 1)), 0.0
         self._coefficients: Floats | None = None
 
-    def predict(self, plain: Floats, features: Floats, usual_error: Floats) -> Floats:
-        """Forecast from (n_features, n_items) features. Call it once after each ``learn``."""
+    def await_demand(self, plain: Floats, features: Floats, usual_error: Floats) -> None:
+        """Keep a forecast's inputs until its event comes. Call it once after each ``learn``."""
         self._waiting.append((plain, features, usual_error))
+
+    def predict(self, plain: Floats, features: Floats) -> Floats:
+        """Forecast from (n_features, n_items) features."""
         return plain if self._coefficients is None else plain + self._coefficients @ features
 
     def learn(self, demand: Floats) -> None:

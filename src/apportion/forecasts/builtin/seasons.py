@@ -13,7 +13,7 @@ SEASON_SPREAD = 0.3
 CYCLE_RATE = 0.05
 """The weight of the latest week in a weekday's index."""
 
-YEAR_DECAY = 0.7
+YEAR_DECAY = 0.6
 """The weight of a year beside the one after it."""
 
 MOST_YEARS = 5
@@ -26,7 +26,7 @@ def influence(size: Floats) -> Floats:
     if not len(sold):
         return np.ones(len(size))
     middle = len(sold) // 2
-    most = 5 * np.partition(sold, middle)[middle]
+    most = 2 * np.partition(sold, middle)[middle]
     return np.asarray(most / np.maximum(size, most))
 
 
@@ -101,7 +101,7 @@ class Year:
             start = min(max(round(at - self.length / 2), 0), self.seen - self.length)
             sold, count = self._between(start, start + self.length)
             mean, weight = divide(sold, count), YEAR_DECAY**age * (count > self.length / 2)
-            for held, reach in zip(sums, (self.reach // 4, self.reach), strict=True):
+            for held, reach in zip(sums, (self.reach / 8, self.reach), strict=True):
                 sold, count = self._between(at - reach, at + reach + 1)
                 held[0] += weight * sold
                 held[1] += weight * count * mean

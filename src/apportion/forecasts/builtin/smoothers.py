@@ -4,8 +4,8 @@ import numpy as np
 
 from apportion.core.arrays import Floats, divide
 
-RATES = np.array([0.5, 0.2, 0.05])
-"""The weight of the latest event in the fast, the medium and the slow smoother."""
+RATES = np.array([0.5, 0.2, 0.05, 0.01])
+"""The weight of the latest event in each smoother: fast, medium, slow and long-run."""
 
 GAP_AGEING = 0.25
 """How fast old demand loses weight in a gap, beside an event that is known."""

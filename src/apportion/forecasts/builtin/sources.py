@@ -42,12 +42,22 @@ def forecast_history(history: DemandHistory, horizons: Sequence[int]) -> Iterato
 
     A horizon of 1 is the next event. An item has NaN until its first actual.
     """
-    forecaster = _Forecaster(history, horizons)
+    forecaster = Forecaster(history, horizons)
     for _ in history.events:
         yield forecaster.step()
 
 
-class _Forecaster:
+class Forecaster:
+    """Steps through a history, and forecasts from where it stands.
+
+    Args:
+        history: The demand to step through.
+        horizons: Those at which the regression learns. Any other borrows from the nearest.
+
+    Attributes:
+        demand: Up to the latest step, the demand that was learned from; NaN where it is unknown.
+    """
+
     def __init__(self, history: DemandHistory, horizons: Sequence[int]) -> None:
         self.history, self.horizons, self.seen = history, horizons, 0
         shape = n_events, n_items = len(history.events), len(history.regions)
@@ -64,7 +74,7 @@ class _Forecaster:
         self.next_seasons = np.ones((3, n_items))
 
     def step(self) -> Floats:
-        """Learn from the next event, and forecast from there."""
+        """Learn from the next event, and forecast at the horizons that are learned."""
         event, seasons = self.seen, self.next_seasons
         expected = self.smoothers.levels[_SHARED_YEAR, _MEDIUM] * seasons[_SHARED_YEAR]
         demand = np.maximum(self.history.actuals[event], 0)
@@ -85,8 +95,7 @@ class _Forecaster:
         self.seen += 1
         self._learn_seasons(clipped, seasons[_NO_YEAR])
         self.next_seasons = self._seasons(self.seen)
-        forecasts = np.array([self._forecast(horizon) for horizon in self.horizons])
-        return np.asarray(np.minimum(forecasts, CEILING * self.peak))
+        return np.array([self.forecast(horizon, learn=True) for horizon in self.horizons])
 
     def _seasons(self, event: int) -> Floats:
         """(3, n_items) the index of the cycles alone, with the shared year, and with the own."""
@@ -128,14 +137,21 @@ class _Forecaster:
             for at in range(self.seen):
                 self.smoothers.learn(self.demand[at], self._seasons(at))
 
-    def _forecast(self, horizon: int) -> Floats:
+    def forecast(self, horizon: int, *, learn: bool = False) -> Floats:
+        """(n_sources, n_items) the mean demand this many events after the latest step."""
         event, alive = self.seen - 1 + horizon, self.intermittent.alive()
         seasons = self.next_seasons if horizon == 1 else self._seasons(event)
         smoothed = self.smoothers.levels * seasons[:, None]
         trended = self.smoothers.trended(horizon) * seasons[_NO_YEAR]
         intermittent = self.intermittent.level() * alive * seasons[_NO_YEAR]
         plain = smoothed[_SHARED_YEAR:, _MEDIUM].mean(axis=0)
-        others = [*smoothed.reshape(9, -1), trended, intermittent, plain * alive, 2 * plain]
+        others = [
+            *smoothed.reshape(-1, len(plain)),
+            trended,
+            intermittent,
+            plain * alive,
+            2 * plain,
+        ]
         others += self._same_phase(event, plain)
         level = self.smoothers.levels[_SHARED_YEAR, _MEDIUM]
         weights = influence(level)
@@ -145,8 +161,11 @@ class _Forecaster:
         features = np.vstack([np.array(others) - plain, changes])
         noisiness = 2 * divide(self.usual_error, self.usual_error + level) - 0.5
         features = np.vstack([features, features * noisiness])
-        learned = self.regressions[horizon].predict(plain, features, self.usual_error)
-        return np.array(
+        regression = self.regressions[min(self.horizons, key=lambda h: abs(h - horizon))]
+        if learn:
+            regression.await_demand(plain, features, self.usual_error)
+        learned = regression.predict(plain, features)
+        forecasts = np.array(
             [
                 smoothed[_NO_YEAR, _FAST],
                 smoothed[_NO_YEAR, _SLOW],
@@ -157,6 +176,7 @@ class _Forecaster:
                 np.clip(learned, 0, CEILING * smoothed.max(axis=(0, 1))),
             ]
         )
+        return np.asarray(np.minimum(forecasts, CEILING * self.peak))
 
     def _same_phase(self, event: int, plain: Floats) -> list[Floats]:
         """For each cycle, the last demand at the same point of it, and the median of the last 4."""
