@@ -1,0 +1,1 @@
+"""Orders through stock and a lead time."""
