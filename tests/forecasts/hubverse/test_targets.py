@@ -71,7 +71,7 @@ def test_dated_copies_in_several_folders_are_versions_of_the_latest_file(tmp_pat
         first = plain(weeks=range(week + 1), add=100 + week)
         files[f"east/snapshots/{day(week, 4)}-beds.csv"] = first.filter(location="01")
         files[f"west/{day(week + 1, 4).replace('-', '')}/beds.csv"] = first.filter(location="06")
-    with pytest.warns(ApportionWarning, match=r"read from .*latest-beds\.csv and 8 more files"):
+    with pytest.warns(ApportionWarning, match=r"read from .*latest-beds\.csv \(9 files"):
         panel = read_hub(with_files(tmp_path, files), horizon=0)
     assert panel.usable_from.T.tolist() == [[1, 2, 3, 4], [2, 3, 4, 4]]
     assert panel.reported[:2].tolist() == [[100, 100], [102, 102]]
@@ -149,3 +149,25 @@ def test_conflicting_actuals_are_named_by_row(tmp_path):
     twice = pl.concat([series(), series(add=101)])
     with pytest.raises(InputError, match=r"series\.csv, row 20: conflicting.* in row 2"):
         read_hub(make(tmp_path, observed=twice), horizon=0, strict=True)
+    make(tmp_path, observed=pl.concat([series(), series([1], 50)[:1]]))
+    with pytest.warns(ApportionWarning, match="skipped .*row 20: conflicting"):
+        np.testing.assert_array_equal(read_hub(tmp_path, horizon=0).actuals[1], [np.nan, 101])
+
+
+def test_weeks_counted_from_a_sunday_end_on_the_saturday_before(tmp_path):
+    for week in range(4):
+        frame = output(week).drop("target_end_date")
+        submit(tmp_path, "a-one", frame.with_columns(reference_date=pl.lit(day(week, 1))))
+    panel = quietly(read_hub, make(tmp_path, []), horizon=1)
+    assert (panel.events[0], panel.actuals[0, 0]) == (day(1, 1), 101)
+
+
+def test_a_month_dated_by_its_first_day_is_known_only_after_its_last(tmp_path):
+    for month in range(1, 5):
+        dates = {"reference_date": f"2025-0{month}-17", "target_end_date": f"2025-0{month + 1}-01"}
+        frame = output(0).filter(horizon=1)
+        submit(tmp_path, "a-one", frame.with_columns(**{k: pl.lit(v) for k, v in dates.items()}))
+    ends = pl.Series(["2025-02-28", "2025-03-31"]).gather([0, 0, 1, 1])
+    make(tmp_path, [], series(range(2)).with_columns(target_end_date=ends))
+    panel = quietly(read_hub, tmp_path)
+    assert (panel.actuals[:2, 0].tolist(), panel.usable_from[0, 0]) == ([100, 101], 2)

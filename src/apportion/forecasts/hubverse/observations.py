@@ -1,6 +1,7 @@
 """Read the observations of one task from a table of target data."""
 
 import re
+from calendar import SATURDAY
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,12 +12,13 @@ import numpy as np
 import polars as pl
 
 from apportion.core.errors import InputError
+from apportion.core.text import counted
 from apportion.forecasts.hubverse import columns as hub_columns
 from apportion.forecasts.hubverse.columns import dates, labels, places_of, usual_headers
 from apportion.forecasts.hubverse.config import HubConfig
 from apportion.forecasts.hubverse.output_types import OUTPUT_TYPES
 from apportion.forecasts.hubverse.outputs import ModelOutputs
-from apportion.forecasts.hubverse.periods import as_date, shift
+from apportion.forecasts.hubverse.periods import as_date, shift, unit_of
 from apportion.forecasts.read.fields import ACTUAL, ONLY_REGION
 from apportion.tables.events import event_key
 from apportion.tables.headers import Field
@@ -96,8 +98,13 @@ class TargetTable:
             return [self.sheet.headers[self.places["actual"]]]
         return [h for at, h in enumerate(self.sheet.headers) if at not in self.places.values()]
 
-    def read(self, header: str | None = None, as_of: date | None = None) -> pl.DataFrame:
-        """The rows of ``Observations``. ``as_of`` dates those that have no date of their own."""
+    def read(
+        self, header: str | None = None, as_of: date | None = None, faults: list[str] | None = None
+    ) -> pl.DataFrame:
+        """The rows of ``Observations``. ``as_of`` dates those that have no date of their own.
+
+        Given ``faults``, a few conflicting rows are noted there and left out.
+        """
         sheet, places = self.sheet, dict(self.places)
         if header is not None:
             places["actual"] = places_of(sheet, [header])[header]
@@ -120,7 +127,7 @@ class TargetTable:
             pl.col("as_of").fill_null(pl.lit(as_of and str(as_of), dtype=pl.String)),
             key=region_keys(regions),
         )
-        return _distinct(rows, origin.name)
+        return _on_forecast_dates(_distinct(rows, origin.name, faults), self.outputs)
 
     def _of_task(self, sheet: Sheet, hub: HubConfig) -> Sheet:
         task, places = self.outputs.task, self.places
@@ -182,18 +189,41 @@ def region_keys(regions: Sequence[str] | pl.Series) -> pl.Expr:
     return pl.col("region").replace(keys) if keys else pl.col("region")
 
 
-def _distinct(rows: pl.DataFrame, name: str) -> pl.DataFrame:
-    version = [*CELL, "as_of"]
-    rows = rows.filter(
-        pl.col("actual").is_not_null() | pl.col("actual").count().over(version).eq(0)
+def _distinct(rows: pl.DataFrame, name: str, faults: list[str] | None) -> pl.DataFrame:
+    """Many conflicts mean that the table holds several series, so it is refused."""
+    version = pl.struct(*CELL, "as_of")
+    numbered = pl.col("actual").is_not_null()
+    rows = rows.filter(numbered | ~numbered.any().over(version))
+    rows = rows.unique([*CELL, "as_of", "actual"], keep="first", maintain_order=True)
+    clashes = rows.filter(version.is_duplicated())
+    if clashes.is_empty():
+        return rows
+    first, second = clashes.filter(version == version.first())[:2].to_dicts()
+    fault = (
+        f"{name}, row {second['row']}: conflicting duplicate: event {first['event']!r}, region "
+        f"{first['region']!r} is also in row {first['row']}"
     )
-    rows = rows.unique([*version, "actual"], keep="first", maintain_order=True)
-    repeats = rows.filter(~pl.struct(version).is_first_distinct())
-    if repeats.height:
-        row = repeats.row(0, named=True)
-        earlier = rows.join(repeats[:1], version, how="semi", nulls_equal=True)["row"].min()
-        raise InputError(
-            f"{name}, row {row['row']}: conflicting duplicate: event {row['event']!r}, region "
-            f"{row['region']!r} is also in row {earlier!r}"
-        )
-    return rows
+    if faults is None or clashes.height > rows.height / 4:
+        raise InputError(fault)
+    faults.append(f"{fault} ({counted(clashes.height, 'row')} conflict in all)")
+    return rows.filter(~version.is_duplicated())
+
+
+def _on_forecast_dates(rows: pl.DataFrame, outputs: ModelOutputs) -> pl.DataFrame:
+    """Give the rows the forecasts' dates, where the two date the same periods differently.
+
+    A month may be dated by any of its days. A hub that counts weeks from a Sunday, and gives no
+    dates, means the week that ends on the Saturday before.
+    """
+    events = {each.event for each in outputs.submissions}
+    days = {day for label in rows["event"].unique() if (day := as_date(label))}
+    moved: dict[date, date] = {}
+    if outputs.unit == "month" and unit_of(days) in ("", "month"):
+        months = {(event.year, event.month): event for event in sorted(events)}
+        moved = {day: months.get((day.year, day.month), day) for day in days}
+    elif outputs.unit == "week" and not outputs.dates_given and not events & days:
+        moved = {day: shift(day, 1, "day") for day in days if day.weekday() == SATURDAY}
+    renamed = {
+        str(old): str(new) for old, new in moved.items() if new in events and old not in events
+    }
+    return rows.with_columns(pl.col("event").replace(renamed)) if renamed else rows

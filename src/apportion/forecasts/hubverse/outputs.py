@@ -40,6 +40,7 @@ class ModelOutputs:
         submissions: Those whose dates are consistent.
         nowcast_rounds: The rounds that forecast the target at horizon 0.
         targets: Every target with a date that some model forecasts.
+        dates_given: Whether the files give the dates that they forecast.
         faults: What was skipped, each with its file and cause.
     """
 
@@ -48,6 +49,7 @@ class ModelOutputs:
     submissions: list[Submission]
     nowcast_rounds: set[date]
     targets: set[str]
+    dates_given: bool
     faults: list[str]
 
     @cached_property
@@ -70,6 +72,7 @@ class _Scan:
     submissions: list[Submission] = field(default_factory=list)
     nowcasts: set[tuple[str, date]] = field(default_factory=set)
     units: Counter[tuple[str, str]] = field(default_factory=Counter)
+    dates_given: bool = False
     faults: list[str] = field(default_factory=list)
 
 
@@ -102,6 +105,7 @@ def read_outputs(
         submissions,
         {day for name, day in scan.nowcasts if name == label},
         {each.target for each in scan.seen if each.horizon is not None},
+        scan.dates_given,
         list(dict.fromkeys(scan.faults)),
     )
 
@@ -226,6 +230,7 @@ class _OutputFile:
             if horizon is not None and wanted(task):
                 scan.kept = scan.kept or task
                 if task.key == scan.kept.key:
+                    scan.dates_given |= event is not None
                     yield self._submission(sheet.filter(rows), task, day, event)
 
     def _rounds(self, sheet: Sheet) -> Coded:

@@ -11,7 +11,7 @@ import polars as pl
 
 from apportion.core.arrays import Floats
 from apportion.core.errors import InputError, warn
-from apportion.core.text import counted, listed
+from apportion.core.text import listed
 from apportion.forecasts.hubverse.config import HubConfig, tables_in
 from apportion.forecasts.hubverse.observations import CELL, Observations, TargetTable
 from apportion.forecasts.hubverse.outputs import ModelOutputs
@@ -64,7 +64,7 @@ def find_observations(
             f"learn from; give some with --actuals{passed}"
         )
         return None
-    if passed or not chosen.standard:
+    if passed or chosen.likeness is not None:
         warn(
             f"the actuals are read from {chosen.observations.name}; to use others, give "
             f"--actuals{passed}"
@@ -131,7 +131,7 @@ class _Search:
         for path, day in files.items():
             try:
                 table = TargetTable(path, self.hub, self.outputs, self.columns)
-                for key, rows in self._columns(table, name, day):
+                for key, rows in self._columns(table, name, day, faults):
                     parts[key][path] = rows
             except InputError as error:
                 faults.append(str(error))
@@ -144,19 +144,21 @@ class _Search:
             )
             if name == "oracle-output":  # Its as_of dates the final value, not the first report.
                 rows = _without_lone_version(rows)
-            observations = Observations(_title(list(frames), header), rows)
+            observations = Observations(
+                _title({path: files[path] for path in frames}, header), rows
+            )
             if likeness is None or rows.join(self.sizes, CELL).height:
                 ratios = scale_ratios(observations, self.sizes)
                 yield _Candidate(observations, standard, likeness, ratios, faults)
 
     def _columns(
-        self, table: TargetTable, name: str, day: date | None
+        self, table: TargetTable, name: str, day: date | None, faults: list[str]
     ) -> Iterator[tuple[tuple[str, int | None], pl.DataFrame]]:
         if table.sheet.cells.is_empty():
             return
         standard, target = name in _STANDARD, self.outputs.task.target
         if "actual" in table.places and (table.names_target or (standard and not self.rivals)):
-            yield ("", None), table.read(None, day)
+            yield ("", None), table.read(None, day, faults)
             return
         headers, errors = table.value_columns(), []
         for header in headers:
@@ -167,7 +169,7 @@ class _Search:
             named = ours > 0 if known else _shared_words(header, target) > 0
             if ours >= theirs and (named or (known and (standard or not self.rivals))):
                 try:
-                    yield ("" if known else header, ours), table.read(header, day)
+                    yield ("" if known else header, ours), table.read(header, day, faults)
                 except InputError as error:
                     errors.append(error)
         if errors:
@@ -211,10 +213,11 @@ def _plain_name(name: str) -> str:
     return "-".join(word for word in words if word != "latest")
 
 
-def _title(paths: list[Path], header: str) -> str:
+def _title(files: Mapping[Path, date | None], header: str) -> str:
     column = f"column {header!r} of " if header else ""
-    more = f" and {counted(len(paths) - 1, 'more file')} of that name"
-    return f"{column}{paths[-1]}{more if paths[1:] else ''}"
+    dated = sum(day is not None for day in files.values())
+    copies = f" ({len(files)} files of that name, {dated} of them dated)" if len(files) > 1 else ""
+    return f"{column}{list(files)[-1]}{copies}"
 
 
 def _shared_words(name: str, target: str) -> int:

@@ -39,7 +39,7 @@ def with_timing(
     panel: Panel, outputs: ModelOutputs, observed: Observations | None, *, signed: bool
 ) -> Panel:
     """Set the first plan that may learn each actual, and the value that this plan saw."""
-    events, limits = np.array(panel.events, dtype="datetime64[D]"), _limits(panel, outputs)
+    events, limits = _period_ends(panel, outputs.unit), _limits(panel, outputs)
     if observed is None or not _has_versions(observed, limits):
         usable = limits.presumed.searchsorted(events)[:, None].repeat(len(panel.regions), axis=1)
         learned = ~np.isnan(panel.actuals) & (usable < len(events))
@@ -48,6 +48,14 @@ def with_timing(
     _warn_of_gaps(panel, observed, reported, events, limits)
     reported = reported if signed else np.maximum(reported, 0)
     return replace(panel, reported=reported, usable_from=usable)
+
+
+def _period_ends(panel: Panel, unit: str) -> Days:
+    """An event's date is the end of its period, unless it is the first day of a month."""
+    days = np.array(panel.events, dtype="datetime64[D]")
+    months = days.astype("datetime64[M]")
+    starts = (months == days) & (unit == "month")
+    return np.where(starts, (months + 1).astype("datetime64[D]") - 1, days)
 
 
 def _limits(panel: Panel, outputs: ModelOutputs) -> _Limits:
