@@ -47,10 +47,12 @@ def test_output_types_and_their_precedence(tmp_path):
         "c": [mean, median],
         "d": [mean, samples],
         "e": [samples, output(0)],
+        "f": [samples.with_columns(output_type_id=pl.lit("NA"))],
     }
     for name, parts in models.items():
         submit(tmp_path, f"{name}-x", pl.concat(parts, how="vertical_relaxed"))
-    a, b, c, d, e = quietly(read_hub, make(tmp_path, [0]), horizon=0).at(0)[1]
+    a, b, c, d, e, f = quietly(read_hub, make(tmp_path, [0]), horizon=0).at(0)[1]
+    np.testing.assert_array_equal(f, d)
     np.testing.assert_allclose(
         [b, c, d, e], [[97] * 23, [96] * 23, 90 + np.quantile(draws, LEVELS), a]
     )

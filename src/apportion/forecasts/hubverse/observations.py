@@ -72,7 +72,8 @@ class TargetTable:
         columns: Mapping[str, str] | None,
     ) -> None:
         roles = hub.tasks.roles
-        events = [hub.date_column, *roles["event"], "truth_date", "time_value"]
+        declared = "" if hub.date_column in roles["round"] else hub.date_column
+        events = [declared, *roles["event"], "truth_date", "time_value"]
         headers = {
             "target": roles["target"],
             "as_of": _VERSIONS if hub.versioned else _VERSIONS[:1],

@@ -12,7 +12,7 @@ from apportion.forecasts.read.fields import ONLY_REGION
 from apportion.forecasts.read.layouts import quantile_slots
 from apportion.forecasts.read.quantiles import KEYS, POINT, ForecastRows, gather
 from apportion.tables.headers import Field
-from apportion.tables.labels import Coded, clean_labels
+from apportion.tables.labels import Coded
 from apportion.tables.read import InputTable, clean_table
 from apportion.tables.sheet import Sheet
 
@@ -49,7 +49,7 @@ def _forecast_rows(
     if "output_type_id" not in places:
         raise InputError(f"{table.name} has {kind} rows, but no column output_type_id")
     if kind == "sample":
-        return _sample_rows(table, clean_labels(sheet.column(places["output_type_id"])))
+        return _sample_rows(table, labels(sheet, places["output_type_id"]))
     levels = clean_table(
         sheet, [Field("quantile", "number")], {"quantile": places["output_type_id"]}
     )
@@ -60,7 +60,8 @@ def _sample_rows(table: InputTable, draws: Coded) -> ForecastRows:
     """Each forecast's samples, reduced to their quantiles on the grid."""
     keys = ["event", "region", "sample"]
     table = replace(table, coded={**table.coded, "sample": draws}, columns=(*keys, "value"))
-    table = table.without_duplicates(keys)
+    if draws.labels:  # Some hubs number their samples in columns of their own.
+        table = table.without_duplicates(keys)
     cells = table.coded["region"].codes
     order = np.lexsort((table.numbers["value"], cells))
     _, starts, sizes = np.unique(cells[order], return_index=True, return_counts=True)
