@@ -98,3 +98,38 @@ def test_find_event_uses_the_panel_to_settle_day_and_month():
         find_event(both, "01/02/2024")
     with pytest.raises(InputError, match="Did you mean '2024-01-13'"):
         find_event(clean(), "2024-01-15")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        *("Nov-29|Dec-29|Jan-30", "11.2029|12.2029|01.2030", "11/2029|1/2030", "122029|12030"),
+        *("Q4 FY29|Q1 FY30", "FY29 Q4|FY30 Q1", "4Q29|1Q30", "Q4'29|Q1'30", "29Q4|30Q1"),
+        *("Q4 2029/30|Q1 2030/31", "W52-29|W01-30", "29-W52|30-W01", "KW 52/2029|KW 1/2030"),
+        *("52.2029|01.2030", "H2 29|H1 30", "P13 FY29|P1 FY30", "2029M12|2030M1", "FY29|FY30"),
+        *("2029年12月|2030年1月", "Dez 29|Jän 30", "2029.09|2029.1|2029.11", "2029.25|2029.5"),
+        *("T4 2029|T1 2030", "1998/99|1999/00|2000/01", "Dec-99|Jan-00", "4th Qtr 29|1st Qtr 30"),
+        "2029-06-01 23:00+02:00|2029-06-02 00:00+02:00|2029-06-02 02:00+02:00",
+        "2029-11-04 01:30-04:00|2029-11-04 01:00-05:00",
+    ],
+)
+def test_periods_follow_the_calendar_across_a_new_year(labels):
+    given = labels.split("|")
+    table = pl.DataFrame({"event": given, "region": "r", "forecast": range(len(given))})
+    for each in (table, table.reverse()):
+        panel = read_panel(each)
+        assert panel.centres.tolist() == list(range(len(given)))
+    assert given[0].isdecimal() or find_event(panel, given[0]) == 0
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        *("Jan|Nov|Dec", "Sat|Sun|Mon", "W51|W52|W1", "1|2|51|52", "Q3|Q4|Q1|Q2", "12/29|01/30"),
+        "Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec|Jan|Feb|Mar",
+        *("Dec FY30|Jan FY30", "Winter 2030|Autumn 2030", "52-29|01-30"),
+    ],
+)
+def test_periods_that_may_cross_a_new_year_unseen_are_refused(labels):
+    with pytest.raises(InputError, match="not certain"):
+        events(labels.split("|"))

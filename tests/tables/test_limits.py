@@ -47,3 +47,10 @@ def test_small_files_cannot_ask_for_huge_rectangles(tmp_path):
         read_panel(tmp_path / "a.xlsx")
     with pytest.raises(InputError, match="far fewer cells"):
         read_panel(save(tmp_path, "event,region" + ",a" * 5000 + "\n" * 50_000))
+
+
+def test_what_would_not_fit_in_memory_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("apportion.tables.limits.machine_memory", lambda: 1000)
+    for table in (quantiles(), save(tmp_path, quantiles())):
+        with pytest.raises(InputError, match="too large for this machine"):
+            read_panel(table)

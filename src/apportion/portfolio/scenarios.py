@@ -9,7 +9,8 @@ from apportion.core.arrays import Floats, Ints
 from apportion.core.scenarios import Scenarios
 from apportion.forecasts.method import Method
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.replay import fuse_events, usable_from
+from apportion.forecasts.replay import fuse_events
+from apportion.forecasts.schedule import usable_from
 from apportion.portfolio.model import TOTAL_LOSS
 
 WARM_UP = 20

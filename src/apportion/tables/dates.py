@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta, timezone
+from functools import lru_cache
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day first", "month first", "year first"
 ORDERS = (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
 
 # English, then German, French, Spanish, Italian, Portuguese and Dutch where they differ.
 _MONTHS = (
-    "january januar janvier enero gennaio janeiro januari",
+    "january januar jänner janvier enero gennaio janeiro januari",
     "february februar février febrero febbraio fevereiro februari",
     "march märz mrz mars marzo março maart mrt",
     "april avril abril aprile",
@@ -33,8 +34,11 @@ _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b|[年月日년�
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 
 
+@lru_cache(1024)
 def month_number(word: str) -> int | None:
     """The month, from 1, that a name or its abbreviation stands for."""
+    if not word.isalpha():
+        return None
     found = [
         number
         for number, names in enumerate(_MONTHS, start=1)

@@ -26,6 +26,7 @@ TOTAL = re.compile(
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _PUNCTUATION = str.maketrans("’‘ʼ“”–—‐‑−", "'''\"\"-----")
 _KEPT_AS_TEXT = re.compile(r"""'([=+\-@].*|[\d./-]+)|="(.*)\"""")
+_DIGITS = re.compile(r"[0-9]+")
 _WHOLE = re.compile(r"0*([0-9]+?)(?:[.,]0+)?")
 
 
@@ -80,7 +81,7 @@ def tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     text = " ".join(text.split())
-    kept = _KEPT_AS_TEXT.fullmatch(text)
+    kept = text.startswith(("'", "=")) and _KEPT_AS_TEXT.fullmatch(text)
     return (kept[1] or kept[2]).strip() if kept else text
 
 
@@ -100,28 +101,37 @@ def label_key(label: object) -> str:
 
 
 def _without_padding(text: str) -> str:
-    whole = _WHOLE.fullmatch(text)
+    whole = text[:1].isdecimal() and _WHOLE.fullmatch(text)
     return whole[1] if whole else text
 
 
-def natural_key(label: str) -> tuple[list[tuple[int, str]], str]:
+def natural_key(label: str) -> tuple[str, str]:
     """Sort in any letter case, with 'site 2' before 'site 10'."""
-    parts = re.split(r"([0-9]+)", label.casefold())
-    digits = [part.lstrip("0") if i % 2 else None for i, part in enumerate(parts)]
-    return [(0, p) if d is None else (len(d), d) for p, d in zip(parts, digits, strict=True)], label
+    return _DIGITS.sub(_sortable, label.casefold()), label
+
+
+def _sortable(number: re.Match[str]) -> str:
+    """A number as its length and then its digits, which sorts before any letter."""
+    digits = number[0].lstrip("0")
+    return f"\0{chr(min(len(digits), 50_000))}{digits}"
 
 
 def _runs(column: pl.Series) -> tuple[Coded, Ints | None]:
     """Code each run of one value, as it is, and give the runs' lengths; None if all are 1."""
-    runs = column.rle().struct if len(column) > 1000 else None
+    in_runs = len(column) > 1000 and len(column.head(1000).rle()) < 500
+    runs = column.rle().struct if in_runs else None
     values = column if runs is None else runs.field("value")
     if values.dtype.is_float():
         values = values.cast(pl.String).str.strip_suffix(".0")
     values = values.cast(pl.String).fill_null("")
-    labels = values.unique().sort()
-    codes = values.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.intp)
+    # The first rows of a long table usually have every label, which saves a pass over the rest.
+    labels = values.head(len(values) // 16 if len(values) > 500_000 else len(values)).unique().sort()
+    coded = values.cast(pl.Enum(labels), strict=False)
+    if coded.has_nulls():
+        labels = labels.append(values.filter(coded.is_null()).unique()).sort()
+        coded = values.cast(pl.Enum(labels))
     lengths = None if runs is None else runs.field("len").to_numpy().astype(np.intp)
-    return Coded(codes, tuple(labels)), lengths
+    return Coded(coded.to_physical().to_numpy().astype(np.intp), tuple(labels.to_list())), lengths
 
 
 def clean_labels(column: pl.Series, missing: frozenset[str] = NEVER_A_LABEL) -> Coded:

@@ -184,14 +184,16 @@ def _with_shared_labels(tables: Sequence[ForecastRows], observed: list[str]) -> 
         used = {label for forecasts in tables for label in forecasts.keys[name].used()}
         key: Callable[[str], str] = event_key if name == "event" else label_key
         codes = [x for x in observed if x.isdecimal()] if name == "region" else []
-        best = {key(label): label for label in sorted(used.union(codes), key=_preference)}
-        spelling = {label: best[key(label)] for label in used}
-        for forecasts in (
-            tables if name == "region" and len({*spelling.values()}) < len(used) else ()
-        ):
-            others = [forecasts.keys["event"], forecasts.keys["source"]]
-            apart = distinct_codes(forecasts.name, forecasts.keys[name], others)
-            spelling |= {label: label for label in apart}
+        key_of = {label: key(label) for label in used.union(codes)}
+        best = {found: label for label, found in key_of.items()}
+        if len(best) < len(key_of):
+            best = {key_of[label]: label for label in sorted(key_of, key=_preference)}
+        spelling = {label: best[key_of[label]] for label in used}
+        if name == "region" and len(set(spelling.values())) < len(used):
+            for forecasts in tables:
+                others = [forecasts.keys["event"], forecasts.keys["source"]]
+                apart = distinct_codes(forecasts.name, forecasts.keys[name], others)
+                spelling |= {label: label for label in apart}
         labels = set(spelling.values())
         order = in_time_order(labels) if name == "event" else sorted(labels, key=natural_key)
         for each in keys:

@@ -21,7 +21,7 @@ from apportion.tables.sheet import Sheet
 __all__ = ["EVENT", "REGION", "quantile_slots"]
 
 _VALUES = ("forecast", "value", "sd")
-_MEAN_MARK = re.compile(r"[ _.-]+\(?(?:mean|forecast)\)?$|^(?:mean|forecast)[_.]", re.IGNORECASE)
+_MEAN_MARK = re.compile(r"[ _.-]+\(?(?:mean|forecast)\)?$|^(?:mean|forecast)[_.(]", re.IGNORECASE)
 # Owners that any one forecast may go by. statsmodels' obs_ci is the interval of an outcome.
 _GENERAL = {"", "y", "obs", "pred", "fc", "fcst", *fields.FORECAST.spellings(), "value"}
 _WIDTH_HEADERS = ("level", "confidencelevel", "confidence", "intervalwidth", "coverage", "width")
@@ -175,7 +175,7 @@ def _by_source(table: _Table, points: Sequence[str]) -> Layout:
         owned.setdefault(header_key(spread.owner), {})[header] = spread
     values, guessed = [], []
     for header in points:
-        bare = _MEAN_MARK.sub("", header)
+        bare = _MEAN_MARK.sub("", header).strip("()")
         source = bare if header_key(bare) in owned else header
         spreads = owned.pop(header_key(source), {})
         for key in sorted(_GENERAL & owned.keys()) if len(points) == 1 else ():

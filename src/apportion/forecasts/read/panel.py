@@ -179,14 +179,14 @@ def find_event(panel: Panel, label: object) -> int:
     moments = list((dates.date_readings(text) or {}).values())
     timed = any(is_date(event) and "T" in event for event in panel.events)
     spellings = [*map(dates.iso, moments)] if timed else dates.iso_names(moments)
-    spellings = spellings or periods.names([text]) or [text]
+    spellings = spellings or [text, *(periods.names([text]) or ())]
     found = sorted(set(match_events(spellings, panel.events).tolist()) - {-1})
     if len(found) > 1:
         choices = " or ".join(panel.events[place] for place in found)
         raise InputError(f"day and month cannot be told apart: event {text!r} could be {choices}")
     if found:
         return found[0]
-    near = _nearest_event(spellings[0], panel.events)
+    near = _nearest_event(spellings[-1], panel.events)
     raise InputError(
         f"there is no forecast for event {text!r}.{f' Did you mean {near!r}?' if near else ''} "
         f"The forecasts cover {counted(len(panel.events), 'event')}, "

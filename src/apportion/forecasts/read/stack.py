@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from apportion.core.arrays import Floats, Ints
 from apportion.core.errors import warn
@@ -13,6 +14,7 @@ from apportion.tables.labels import Coded, natural_key
 from apportion.tables.read import InputTable
 
 _ABOVE_ONE = 1.000001
+_BLOCK = 8192
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,16 @@ def _side_by_side(table: InputTable, columns: Sequence[ValueColumn]) -> Forecast
     slots = np.unique([column.slot or 0.0 for column in columns])
     height, count = len(cells), len(cells) * len(sources)
     check_size(table.name, (len(event.labels), len(region.labels), len(sources)), count, len(slots))
-    values = np.full((height, len(sources), len(slots)), np.nan)
-    for column in columns:
-        where = sources.index(column.source or ""), slots.searchsorted(column.slot or 0.0)
-        values[:, *where] = table.numbers[column.name][order]
+    values = np.empty((height, len(sources), len(slots)))
+    numbers = {
+        (sources.index(c.source or ""), slots.searchsorted(c.slot or 0.0)): table.numbers[c.name]
+        for c in columns
+    }
+    for start in range(0, height, _BLOCK):  # A block of rows stays in the processor's cache.
+        block = slice(start, start + _BLOCK)
+        values[block] = np.nan
+        for where, column in numbers.items():
+            values[block, *where] = column[block if isinstance(order, slice) else order[block]]
     keys = {
         "event": Coded(compact(event.codes[order], count).repeat(len(sources)), event.labels),
         "region": Coded(compact(region.codes[order], count).repeat(len(sources)), region.labels),
@@ -114,7 +122,7 @@ def quantile_slots(table: InputTable) -> tuple[Floats, Ints]:
     Levels are rounded to six decimals, so that 0.49999999 is 0.5.
     """
     given = table.numbers["quantile"]
-    levels = distinct = np.unique(given)
+    levels = distinct = np.unique(pl.Series(given).unique().to_numpy())
     if len(large := distinct[distinct > _ABOVE_ONE]):
         if large.max() > 100 or len(large) <= np.count_nonzero((distinct > 0) & (distinct < 1)):
             table.refuse(given > _ABOVE_ONE, "quantile", "a level is from 0 to 1")

@@ -218,8 +218,9 @@ def choose_sources(
         raise InputError(f"no source is left of {listed(names)}")
     for each in tables:
         if each.layout.unlisted and (taken := each.sources()):
+            role = "the sources" if taken[1:] else "the source"
             warn(
-                f"{each.table.name}: took {listed(taken, 20)} as the source{'s' * bool(taken[1:])}. "
+                f"{each.table.name}: took {listed(taken, 20)} as {role}. "
                 "To choose others, list each with --source"
             )
     return tables

@@ -16,7 +16,7 @@ TOTAL_NAME = re.compile(
     rf"{TOTAL.pattern}|(grand |sub)?total.*|all( regions)?|overall|national|usa?|uk|eu"
 )
 _BREAK = re.compile(r"\s*[/|>:_.\\-]+\s*|\s+")
-_MARK = re.compile(rf"{TOTAL.pattern}|all|<aggregated>|\*")
+_MARK = re.compile(rf"{TOTAL.pattern}|all|<?aggregated|\*")
 _EVENTS, _MOST_SOLVED = 400, 300
 
 

@@ -1,0 +1,90 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from apportion.core.errors import ApportionWarning, InputError
+from apportion.forecasts.history import read_history
+from apportion.forecasts.load import load_panel
+from apportion.forecasts.read.panel import read_panel
+from tests.tables.helpers import quietly, save
+
+KEYS = {"columns": {"region": "Depot,Part"}}
+LONG = "Depot,Part,date,units|1,x,2030-01-31,3|1,x,2030-02-28,0|1,y,2030-01-31,5|1,y,2030-02-28,6"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return lambda text, name="t.csv": save(tmp_path, text.replace("|", "\n"), name)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LONG,
+        "Part,Depot,Note,28/02/2030,31/01/2030,Total|y,1,new,6,5,11|x,1,,0,3,3",
+        "Depot,Part,X2030.01.31,X2030.02.28|1,x,3,0|1,y,5,6",
+        "date,1/x,1/y|2030-01-31,3,5|2030-02-28,0,6",
+        "Depot,Part,Year,Month,Day,qty|1,x,2030,1,31,3|1,x,2030,2,28,0|1,y,2030,1,31,5|1,y,2030,2,28,6",
+    ],
+)
+def test_every_layout_gives_the_same_history(saved, text):
+    history = quietly(read_history, saved(text), KEYS if "Depot" in text else {})
+    assert (history.events, history.regions) == (("2030-01-31", "2030-02-28"), ("1/x", "1/y"))
+    assert history.actuals.tolist() == [[3, 5], [0, 6]]
+
+
+def test_a_total_is_not_a_region(saved):
+    with pytest.warns(ApportionWarning, match="row 4: ignored the last row, 'Grand Total'"):
+        assert read_history(saved("sku,d_1,d_2|a,1,2|b,3,4|Grand Total,4,6")).regions == ("a", "b")
+    with pytest.warns(ApportionWarning, match="'Total' looks like the total"):
+        read_history(saved("day,a,b,Total|1,1,2,3|2,3,5,8"))
+
+
+def test_a_skipped_event_is_unknown_or_zero(saved):
+    path = saved("week,site,actual|1,a,2|2,a,1|2,b,NA|4,a,1|4,b,7|5,a,")
+    with pytest.warns(ApportionWarning) as caught:
+        np.testing.assert_equal(read_history(path).actuals[:, 0], [2, 1, np.nan, 1])
+    assert "skips 1 event" in str(caught[0].message)
+    assert "use --missing-zero" in str(caught[1].message)
+    with pytest.warns(ApportionWarning, match="taken as 0: '3'"):
+        zeroed = read_history(path, {"missing_zero": True}).actuals
+    np.testing.assert_equal(zeroed.T, [[2, 1, 0, 1], [0, np.nan, 0, 7]])
+
+
+@pytest.mark.filterwarnings("ignore::apportion.core.errors.ApportionWarning")
+def test_missing_rows_are_zero_only_where_the_export_may_reach():
+    forecasts = pl.DataFrame({"event": range(1, 13), "region": "a", "forecast": 1})
+    sales = pl.DataFrame({"event": [2, 5, 6], "region": "a", "actual": 4})
+    actuals = read_panel(forecasts, sales, missing_zero=True).actuals[:, 0]
+    np.testing.assert_equal(actuals, [0, 4, 0, 0, 4, 4, 0, 0, *[np.nan] * 4])
+    actuals = read_panel(forecasts.head(7), sales, missing_zero=True).actuals[:, 0]
+    assert np.isnan(actuals[-1])
+
+
+def test_stock_outs_come_from_a_column_or_a_table(saved):
+    expected = [[True], [False], [True]]
+    for header, cells in (("in_stock", ("yes", "FALSE", "")), ("stockout", (0, 1, 0))):
+        text = f"day,site,actual,{header}|" + "|".join(f"{n},a,2,{c}" for n, c in enumerate(cells))
+        assert read_history(saved(text)).in_stock.tolist() == expected
+    apart = {"in_stock": saved("site,0,1|a,True,False", "stock.csv")}
+    assert read_history(saved("site,0,1,2|a,4,4,4"), apart).in_stock.tolist() == expected
+
+
+def test_codes_that_differ_in_padding_are_one_region_unless_side_by_side(saved):
+    assert read_history(saved("day,site,actual|1,07,1|1,7,2")).regions == ("07", "7")
+    with pytest.warns(ApportionWarning, match="taken as one region"):
+        assert read_history(saved("day,site,actual|1,07,1|2,7,2")).actuals.tolist() == [[1], [2]]
+
+
+def test_a_panel_keeps_earlier_actuals_and_may_add_built_in_sources():
+    days = pl.date_range(pl.date(2030, 1, 1), pl.date(2030, 3, 22), eager=True)
+    actuals = pl.DataFrame({"date": days, "region": "a", "actual": range(81), "in_stock": False})
+    forecasts = actuals.tail(3).select("date", "region", forecast=5)
+    panel, _ = load_panel(forecasts, actuals.head(79), {"built_in": True})
+    assert panel.earlier[:, 0].tolist() == list(range(18, 78))
+    assert panel.in_stock[:, 0].tolist() == [False, True, True]
+    assert not np.isnan(panel.at(2)).any()
+    assert len(panel.sources) == 1 + len(panel.built_in) > 1
+    assert load_panel([], actuals, {})[0].events[-1] == "2030-03-23"
+    with pytest.raises(InputError, match="made from actuals"):
+        load_panel(forecasts, None, {"built_in": True})
