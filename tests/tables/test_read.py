@@ -74,3 +74,15 @@ def test_duplicates(read):
 def test_a_blank_is_refused_unless_allowed(read):
     with pytest.raises(InputError, match="row 2: the amount is missing"):
         read("region,amount\na,NA")
+
+
+@pytest.mark.parametrize(
+    "labels", [["z", "z", "a"], ["z", "a", "z"], ["z", "Z ", "a"], ["é", "'=1"]]
+)
+def test_labels_in_no_order_are_cleaned_all_the_same(labels):
+    def read(ordered):
+        field = Field("site", "label", ordered=ordered)
+        return read_table(pl.DataFrame({"site": labels}), [field], name="t")
+
+    assert read(False).frame.equals(read(True).frame)
+    assert sorted(read(False).coded["site"].labels) == sorted(read(True).coded["site"].labels)

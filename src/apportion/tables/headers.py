@@ -35,6 +35,7 @@ class Field:
         synonyms: Other headers that mean the same, best first.
         blank: Whether a cell may be empty or say NA.
         infinite: Whether a number may be infinite.
+        ordered: Whether labels must come in natural order, which is slow when there are many.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Field:
     synonyms: Sequence[str] = ()
     blank: bool = False
     infinite: bool = False
+    ordered: bool = True
 
     def spellings(self) -> list[str]:
         """The keys of every header that it goes by, best first."""

@@ -27,6 +27,8 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _PUNCTUATION = str.maketrans("’‘ʼ“”–—‐‑−", "'''\"\"-----")
 _KEPT_AS_TEXT = re.compile(r"""'([=+\-@].*|[\d./-]+)|="(.*)\"""")
 _DIGITS = re.compile(r"[0-9]+")
+# Labels that `tidy` leaves alone and `fold` only puts in lower case.
+_PLAIN = r"^[A-Za-z0-9](( ?[!-~])* ?[!-\-/-~])?$"
 _WHOLE = re.compile(r"0*([0-9]+?)(?:[.,]0+)?")
 
 
@@ -125,7 +127,9 @@ def _runs(column: pl.Series) -> tuple[Coded, Ints | None]:
         values = values.cast(pl.String).str.strip_suffix(".0")
     values = values.cast(pl.String).fill_null("")
     # The first rows of a long table usually have every label, which saves a pass over the rest.
-    labels = values.head(len(values) // 16 if len(values) > 500_000 else len(values)).unique().sort()
+    labels = (
+        values.head(len(values) // 16 if len(values) > 500_000 else len(values)).unique().sort()
+    )
     coded = values.cast(pl.Enum(labels), strict=False)
     if coded.has_nulls():
         labels = labels.append(values.filter(coded.is_null()).unique()).sort()
@@ -149,6 +153,22 @@ def clean_labels(column: pl.Series, missing: frozenset[str] = NEVER_A_LABEL) -> 
     names = [None if key in missing else spelling[key] for key in keys]
     coded = raw.renamed(names, sorted({n for n in names if n is not None}, key=natural_key))
     return coded if lengths is None else Coded(coded.codes.repeat(lengths), coded.labels)
+
+
+def plain_labels(column: pl.Series, missing: frozenset[str]) -> Coded | None:
+    """Code a column as it comes, if each label's rows lie together and none needs cleaning."""
+    if column.dtype != pl.String and not column.dtype.is_integer():
+        return None
+    runs = column.rle().struct
+    labels = runs.field("value").cast(pl.String).fill_null("")
+    keys = labels.str.to_lowercase()
+    if not labels.str.contains(_PLAIN).all() or keys.is_in(list(missing)).any():
+        return None
+    if keys.n_unique() < len(keys):
+        return None
+    return Coded(
+        np.arange(len(labels)).repeat(runs.field("len").to_numpy()), tuple(labels.to_list())
+    )
 
 
 def match_labels(labels: Iterable[object], known: Sequence[str]) -> Ints:

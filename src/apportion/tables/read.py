@@ -22,7 +22,7 @@ from apportion.tables.headers import (
     wanted_headers,
     warn_of_near_misses,
 )
-from apportion.tables.labels import MISSING, NEVER_A_LABEL, Coded, clean_labels, fold
+from apportion.tables.labels import MISSING, NEVER_A_LABEL, Coded, clean_labels, fold, plain_labels
 from apportion.tables.numbers import read_numbers
 from apportion.tables.open import TableSource, open_sheet
 from apportion.tables.sheet import NO_VALUE, RECALCULATE, Origin, Sheet
@@ -221,7 +221,8 @@ def _clean(sheet: Sheet, fields: Sequence[Field], places: Mapping[str, int]) -> 
             coded[field.name] = clean_events(column, sheet.origin)
         elif field.kind == "label":
             missing = MISSING - {"na", "none"} if field.blank else NEVER_A_LABEL
-            coded[field.name] = clean_labels(column, missing)
+            plain = None if field.ordered else plain_labels(column, missing)
+            coded[field.name] = plain or clean_labels(column, missing)
         else:
             _check_size(numbers[field.name], field, column, sheet.origin)
         if not field.blank:

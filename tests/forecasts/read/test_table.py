@@ -84,7 +84,9 @@ def test_points_and_ranges_are_held_apart_in_one_order():
 
 def test_the_index_of_one_series_gives_its_events(tmp_path):
     text = '"","Point Forecast","Lo 80","Hi 80"\n"Jan 2031",5,4,6\n"Dec 2030",7,6,8\n'
-    frame = pd.DataFrame({"mean": [7, 5], "mean_se": 1}, pd.period_range("2030-12", periods=2, freq="M"))
+    frame = pd.DataFrame(
+        {"mean": [7, 5], "mean_se": 1}, pd.period_range("2030-12", periods=2, freq="M")
+    )
     known = pl.DataFrame({"month": ["2030-12-01"], "site": "Oslo", "sales": 9})
     for table in (save(tmp_path, text), frame):
         panel = read_panel(table, known)

@@ -29,8 +29,6 @@ from apportion.tables.open import TableSource, open_sheet
 from apportion.tables.read import InputTable, clean_table, other_columns, read_table, spare_places
 from apportion.tables.sheet import Sheet
 
-__all__ = ["ACTUAL"]
-
 # Tried only when no header means 'actual' more plainly.
 VAGUE = (
     *("y_true", "actual_demand", "actual_sales", "value", "demand", "count", "cases"),
@@ -141,15 +139,6 @@ def _truth(label: str) -> bool | None:
     with suppress(ValueError):
         return float(label) > 0
     return None
-
-
-def locate_actuals(
-    sheet: Sheet, columns: Mapping[str, str] | None, found: Mapping[str, int]
-) -> dict[str, int]:
-    """Complete the places ``found`` so far, with vaguer headers for the actual."""
-    vague = replace(ACTUAL, synonyms=(*VAGUE, *ACTUAL.synonyms))
-    missing = [field for field in (EVENT, REGION, vague) if field.name not in found]
-    return {**found, **locate(sheet, missing, columns)}
 
 
 def _by_region(sheet: Sheet, places: dict[str, int]) -> InputTable | None:

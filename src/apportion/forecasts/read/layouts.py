@@ -8,7 +8,7 @@ from pathlib import Path
 from apportion.core.errors import InputError, warn
 from apportion.core.text import listed
 from apportion.forecasts.read import fields
-from apportion.forecasts.read.fields import EVENT, REGION, holds_numbers, sample
+from apportion.forecasts.read.fields import holds_numbers, sample
 from apportion.forecasts.read.quantiles import POINT, SD
 from apportion.forecasts.read.sources import is_named_as_other
 from apportion.forecasts.read.spreads import Spread, find_spreads
@@ -18,7 +18,7 @@ from apportion.tables.labels import fold
 from apportion.tables.read import other_columns, spare_places
 from apportion.tables.sheet import Sheet
 
-__all__ = ["EVENT", "REGION", "quantile_slots"]
+__all__ = ["quantile_slots"]
 
 _VALUES = ("forecast", "value", "sd")
 _MEAN_MARK = re.compile(r"[ _.-]+\(?(?:mean|forecast)\)?$|^(?:mean|forecast)[_.(]", re.IGNORECASE)
