@@ -29,7 +29,7 @@ def plausible(forecasts: Round, demand: PastDemand, signed: bool) -> Bools:
         tails = np.where(forecasts.stated, np.abs(centres) + forecasts.ranges[:, -1], np.nan)
         usual, far = _vote(tails, np.abs(demand.level) + 3 * slack)
         usual = np.fmax(usual, np.abs(middle) + 3 * slack)
-        near &= ~((tails > far * usual) & (usual > 0))
+        near &= ~((tails > 2 * far * usual) & (usual > 0))
     return np.where(near.any(axis=0), near, forecasts.awake)
 
 

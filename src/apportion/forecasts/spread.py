@@ -11,14 +11,22 @@ import numpy as np
 from apportion.core.arrays import Floats, Ints, divide
 from apportion.forecasts.demand import GROUPS, PastDemand
 from apportion.forecasts.levels import EVERY, LEVELS
+from apportion.forecasts.round import softmax
 
 FAR = 5.0 + 1e-9
 """A value this many times another is no difference of opinion. The excess settles exact ties."""
-DISCOUNT = 0.93
-_PEERS = 5.0  # Events that the errors of other regions count for, beside a region's own.
-_POWERS = np.linspace(0, 1, 3)  # Errors may be constant, grow like counts, or like proportions.
+DISCOUNT = 0.95
+"""How slowly a region's own record of errors fades."""
+_LAW_DISCOUNT = 0.98
+_FLOOR = 0.02  # Of a region's usual demand: errors do not shrink with a forecast below this.
+_PEERS = 10.0  # Events that the law of all regions counts for, beside a region's own record.
 _SURPRISE = 15.0  # One error counts for at most this many expected ones.
-_MEMORY_EVENTS, _MEMORY_CELLS = 10, 2000  # The shape spans at least this much of each.
+_RESCALE = 0.5
+# Errors may be constant (0), grow like counts (0.5), or like proportions (1). Sums are kept at a
+# few powers, and carried to the others by a polynomial through their logarithms.
+_KEPT, _POWERS = np.linspace(0, 1, 5), np.linspace(0, 1, 41)
+_BETWEEN = np.linalg.solve(np.vander(_KEPT).T, np.vander(_POWERS, len(_KEPT)).T)
+_MEMORY_EVENTS, _MEMORY_CELLS = 50, 2000  # The shape spans at least this much of each.
 _BINS, _REACH = 161, 4.0
 _GRID = np.sinh(np.linspace(-_REACH, _REACH, _BINS)) / 2
 _LAPLACE = np.where(LEVELS < 0.5, np.log(2 * LEVELS), -np.log(2 * (1 - LEVELS)))
@@ -31,15 +39,11 @@ class Spread:
 
     Attributes:
         sizes: The expected absolute error; 0 before any error has been seen.
-        usual: The same at the region's usual level of demand.
-        growth: The logarithm of today's level over that one.
         shapes: (n_centres, n_levels, n_groups) quantiles of error over size.
     """
 
     centres: Floats
     sizes: Floats
-    usual: Floats
-    growth: Floats
     shapes: Floats
     group: Ints
 
@@ -49,77 +53,83 @@ class Spread:
 
 
 class SpreadModel:
-    """The past errors of several centres. ``signed`` values may be negative, so have no level."""
+    """The past errors of several centres.
+
+    An error's expected size is a power law of the centre, fitted to all regions, times a factor
+    for each region. ``signed`` values may be negative, so their errors follow no such law.
+    """
 
     def __init__(self, count: int, demand: PastDemand, signed: bool) -> None:
         self._demand, self._signed = demand, signed
-        self._seen, self._missed, self._levels = np.zeros((3, count, len(demand.level)))
-        self._cells = 0.0
-        self._moments, self._misfit = np.zeros((5, count, 1)), np.zeros((count, len(_POWERS)))
+        self._seen, self._missed, self._tested, self._ratios = np.zeros(
+            (4, count, len(demand.level))
+        )
+        self.cells, self._law = 0.0, np.zeros((count, 2 + len(_KEPT)))
+        self._power, self._factor = np.zeros((2, count, 1))
+        self._common = np.ones((count, 1))
         self._histogram = np.zeros((count, GROUPS, _BINS))
         self._shapes = np.broadcast_to(_LAPLACE[:, None], (count, len(LEVELS), GROUPS))
 
     def read(self, centres: Floats, widening: Floats | float = 1.0) -> Spread:
         """What to expect of (n_centres, n_regions) centres, which are NaN where there is none."""
-        today = self._level(centres)
-        level = np.where(self._seen > 0, divide(self._levels, self._seen), today)
-        usual = (self._missed + _PEERS * self._of_peers(level)) / (self._seen + _PEERS)
-        growth = np.zeros_like(usual)
+        level, own = self._level(centres), divide(self._missed, self._seen)
+        sizes = self._factor * level**self._power * self._local() * widening
+        # Where the law was never tried, as after errors of zero, the region's own errors serve.
+        sizes = np.where(self._factor > 0, sizes, own)
         if not self._signed:
-            # Where demand is small beside its error, a change of level says little.
-            growth = np.log(np.where(usual > 0, divide(today + usual, level + usual), 1.0))
-        likelihood = np.exp(0.3 * (self._misfit.min(axis=1, keepdims=True) - self._misfit))
-        power = likelihood @ _POWERS / likelihood.sum(axis=1)
-        sizes = usual * np.exp(power[:, None] * growth) * widening
-        if self._cells:
+            sizes = np.minimum(sizes, np.maximum(2 * level, own * widening))
+        if self.cells:
             # A few errors may be small by luck, so they leave a doubt that soon fades.
-            sizes += np.abs(np.nan_to_num(centres)) * (0.5 / (1 + self._cells) ** 2)
+            sizes += np.abs(np.nan_to_num(centres)) * (0.5 / (1 + self.cells) ** 2)
             sizes *= 1 + 0.5 / np.maximum(self._demand.count, 1)
-        return Spread(centres, sizes, usual, growth, self._shapes, self._demand.group)
+        return Spread(centres, sizes, self._shapes, self._demand.group)
 
     def _level(self, centres: Floats) -> Floats:
-        return np.ones_like(centres) if self._signed else np.fmax(centres, 0.0)
+        if self._signed:
+            return np.ones_like(centres)
+        return np.fmax(centres, 0.0) + _FLOOR * self._demand.mean
 
-    def _of_peers(self, level: Floats) -> Floats:
-        """The size of error that other regions have at this level, by a line through logarithms."""
-        count, x, y, xx, xy = self._moments
-        mean_x, mean_y, own = divide(x, count), divide(y, count), divide(self._missed, self._seen)
-        slope = np.clip((xy - x * mean_y + 3 * 0.75) / (xx - x * mean_x + 3), 0, 1)
-        fitted = (level > 0) & (count > 0)
-        peers = np.exp(mean_y + slope * (np.log(np.where(fitted, level, 1.0)) - mean_x))
-        if not self._signed:
-            peers = np.minimum(peers, np.maximum(2 * level, own))
-        return np.where(fitted, peers, own)
+    def _local(self) -> Floats:
+        """Each region's errors over the law's. The less alike they are, the less the law counts."""
+        unlike = np.log(divide(self._ratios, self._tested, 1.0) + 1e-9) ** 2
+        peers = _PEERS / (1 + np.maximum(self._tested - 1, 0) * unlike / 4)
+        return (self._ratios + peers) / (self._tested + peers)
 
     def learn(self, spread: Spread, actuals: Floats) -> list[Floats]:
         """Take in the actuals of an event that was read earlier, after ``PastDemand`` has."""
-        errors = actuals - spread.centres
+        errors, level = actuals - spread.centres, self._level(spread.centres)
         known = errors == errors
         errors = np.where(known, errors, 0.0)
-        missed, level = np.abs(errors), self._level(spread.centres) * known
+        missed, tested = np.abs(errors), known & (spread.sizes > 0)
         if not self._signed:
             # A wild forecast that nothing could screen must not widen every later one.
             most = np.where(self._demand.largest > 0, FAR * self._demand.largest, np.inf)
             missed, level = np.minimum(missed, most), np.minimum(level, most)
-        tested = known & (spread.usual > 0) & (self._seen > 0)
-        sums = [
-            np.array([known[0].sum(), tested[0].sum()], dtype=float),
-            self._tally(divide(errors, spread.sizes), tested, spread.group),
-            self._fit(divide(missed, spread.usual), spread.growth, tested),
-        ]
         settled = tested & (self._seen > 2)
         missed = np.where(settled, np.minimum(missed, _SURPRISE * spread.sizes + level), missed)
         fade = np.where(known, DISCOUNT, 1.0)
-        self._seen = fade * self._seen + known
-        self._missed = fade * self._missed + missed
-        self._levels = fade * self._levels + level
-        fitted = known & (self._missed > 0) & (self._levels > 0)
-        x, y = (
-            np.log(np.where(fitted, divide(total, self._seen), 1.0))
-            for total in (self._levels, self._missed)
-        )
-        moments = np.array([each.sum(axis=1) for each in (fitted, x, y, x * x, x * y)])
-        return [*sums, moments[..., None]]
+        self._seen, self._missed = fade * self._seen + known, fade * self._missed + missed
+
+        fitted, local = known & (level > 0), self._local()
+        logs = np.log(np.where(fitted, level, 1.0))
+        term, step = missed * fitted / local, np.exp(-_KEPT[1] * logs)
+        law = [fitted.sum(axis=1), logs.sum(axis=1)]
+        for _ in _KEPT:
+            law.append(term.sum(axis=1))
+            term *= step
+        fitted &= self._factor > 0
+        ratios = divide(missed, self._factor * np.exp(self._power * logs))
+        ratios = np.minimum(ratios, 6 * (self._ratios + 1) / (self._tested + 1)) * fitted
+        fade = np.where(fitted, DISCOUNT, 1.0)
+        self._tested = fade * self._tested + fitted
+        # What all regions missed together, as in a surge, says nothing of any one of them.
+        self._ratios = fade * self._ratios + ratios / self._common
+        return [
+            np.array([known[0].sum(), tested[0].sum()], dtype=float),
+            self._tally(divide(errors, spread.sizes), tested, spread.group),
+            np.array(law).T,
+            np.array([ratios.sum(axis=1), (local * fitted).sum(axis=1)]),
+        ]
 
     def _tally(self, scaled: Floats, tested: np.ndarray, group: Ints) -> Floats:
         """A histogram in which each error is split between its two nearest bins."""
@@ -133,20 +143,25 @@ class SpreadModel:
         )
         return np.asarray(counts, dtype=float).reshape(self._histogram.shape)
 
-    @staticmethod
-    def _fit(relative: Floats, growth: Floats, tested: np.ndarray) -> Floats:
-        """(n_centres, n_powers) minus the log-likelihood of each power, under a heavy tail."""
-        logs = _POWERS[:, None, None] * growth
-        return ((logs + 4 * np.log1p(relative * np.exp(-logs) / 3)) * tested).sum(axis=-1).T
-
     def pool(self, sums: list[Floats]) -> None:
         """Take in what all the regions learned."""
-        (cells, tested), histogram, misfit, moments = sums
-        self._cells += cells
-        self._misfit = 0.98 * self._misfit + misfit
-        self._moments = (self._moments + moments) / 2
-        if not tested:
-            return
+        (cells, tested), histogram, law, (ratios, expected) = sums
+        self.cells += cells
+        self._common = ((ratios + _PRIOR_CELLS) / (expected + _PRIOR_CELLS))[:, None]
+        self._law = _LAW_DISCOUNT * self._law + law
+        self._fit_law()
+        if tested:
+            self._fit_shapes(histogram, tested)
+
+    def _fit_law(self) -> None:
+        """Weight each power by its Laplace likelihood, tempered since errors are not independent."""
+        count, logs, totals = self._law[:, :1], self._law[:, 1:2], self._law[:, 2:]
+        factors = np.log(np.where(totals > 0, divide(totals, count), 1.0)) @ _BETWEEN
+        weights = softmax(-0.3 * (count * factors + _POWERS * logs), np.ones(1, dtype=bool))
+        self._power = weights @ _POWERS[:, None]
+        self._factor = np.exp((weights * factors).sum(axis=1, keepdims=True)) * (totals[:, :1] > 0)
+
+    def _fit_shapes(self, histogram: Floats, tested: float) -> None:
         self._histogram *= 1 - 1 / max(_MEMORY_EVENTS, _MEMORY_CELLS / tested)
         self._histogram += histogram
         below = self._histogram.cumsum(axis=-1)
@@ -155,6 +170,11 @@ class SpreadModel:
         shapes = np.zeros((*totals.shape[:2], len(LEVELS)))
         for each in zip(*np.nonzero(totals[..., 0]), strict=True):
             shapes[each] = np.interp(LEVELS * totals[each], below[each], _GRID)
+        # Errors that were larger than expected have raised the law since, and must not count twice.
+        pooled = self._histogram.sum(axis=1)
+        shapes /= (
+            divide(pooled @ np.abs(_GRID), pooled.sum(axis=1))[:, None, None] + 1e-9
+        ) ** _RESCALE
         shapes = (totals * shapes + _PRIOR_CELLS * _LAPLACE) / (totals + _PRIOR_CELLS)
         self._shapes = shapes.transpose(0, 2, 1)
 

@@ -19,18 +19,21 @@ from apportion.forecasts.screen import plausible
 from apportion.forecasts.spread import DISCOUNT, FAR, Spread, SpreadModel, Textbook
 from apportion.forecasts.trust.pooled import PooledRecord
 
-# Each view's starting weight where the sources give points, and where they state ranges.
+# Each view's prior weight where the sources give points, and where they state ranges.
 VIEWS = {
     "trusted mean": (2.0, 2.0),
-    "median of the sources": (2.0, 2.0),
-    "textbook": (1.5, 0.15),
-    "recent actuals": (0.5, 0.075),
-    "counts": (2.0, 0.3),
-    "corrected, long memory": (1.0, 0.15),
-    "corrected, short memory": (0.5, 0.075),
+    "median of the sources": (0.7, 0.3),
+    "textbook": (0.4, 0.1),
+    "recent actuals": (0.2, 0.05),
+    "counts": (1.5, 0.3),
+    "corrected, long memory": (0.7, 0.04),
+    "corrected, short memory": (0.35, 0.02),
 }
 _POINTS, _RANGES = np.array(list(VIEWS.values())).T[..., None]
-_FEWEST_ERRORS = 2.5  # For the textbook view.
+# The plain views start this many times higher, and lose half of that lead in so many actuals.
+_PLAIN, _HEAD_START, _HEAD_START_CELLS = slice(1, 5), 7.0, 40.0
+_FEWEST_ERRORS = 2.5  # For the textbook and the corrected views.
+_ABSENT = 0.25  # The share of the usual trust whose absence widens the range.
 
 Sums = list[list[Floats]]
 """What a block's models learned that concerns all regions. Blocks' sums are added together."""
@@ -138,6 +141,7 @@ class Block:
 
         present, stated = views[:, 0] == views[:, 0], (trust * forecasts.stated).sum(axis=0)
         prior = _POINTS + stated * (_RANGES - _POINTS)
+        prior[_PLAIN] *= 1 + _HEAD_START / (1 + self._spread.cells / _HEAD_START_CELLS)
         shares = self._contest.shares(prior, present, spread.group, lag)
         blend = np.einsum("vk,vlk->lk", shares, np.where(present[:, None], views, 0.0)) + 0 * centre
         scored = SCORED if wanted else slice(None)
@@ -154,7 +158,7 @@ class Block:
     def _widening(self, forecasts: Round, weights: Floats, corrected: Floats) -> Floats:
         """How much larger errors should be than usual, since sources that count are absent."""
         usual = self._usual_weights
-        lacking = (usual * ~forecasts.awake).sum(axis=1) > 0.02 * usual.sum(axis=1)
+        lacking = (usual * ~forecasts.awake).sum(axis=1) > _ABSENT * usual.sum(axis=1)
         if forecasts.awake.all() or not lacking.any():
             return np.ones(lacking.shape)
         raw = self._bias.raw_variances()[None]

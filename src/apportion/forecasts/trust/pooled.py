@@ -12,7 +12,7 @@ _MEMORIES = np.array([[1.0], [6.0]])
 _MEMORY_EVENTS, _MEMORY_CELLS = 2.5, 100.0  # The short record spans at least this much of each.
 _PRIOR_EVENTS, _PRIOR_CELLS = 1.0, 20.0  # The prior counts for at least this much of each.
 _PRIOR_EXCESS = 0.1  # A newcomer is taken to be this much worse than the middle source.
-_CAP = 3.0  # One cell can cost a source at most this many typical losses.
+_CAP = 1.0  # One cell can cost a source at most this many typical losses.
 _LOCAL_DISCOUNT, _LOCAL_PRIOR, _LOCAL_WEIGHT = 0.9, 5.0, 4.0
 
 
@@ -41,10 +41,10 @@ class PooledRecord:
         losses = np.where(scored, losses, middle)
         # The middle loss is zero whenever most sources are exactly right.
         typical = np.where(middle > 0, middle, divide(losses.sum(axis=0), counts))
-        usual = self._typical or typical
-        excess = np.minimum(losses - middle, _CAP * (typical + usual) / 2)
+        unit = (typical + (self._typical or typical)) / 2
+        excess = np.minimum(losses - middle, _CAP * unit)
         fade = np.where(scored, _LOCAL_DISCOUNT, 1.0)
-        self._local_excess = fade * self._local_excess + divide(excess, usual + 0 * typical)
+        self._local_excess = fade * self._local_excess + excess * divide(np.ones(1), unit)
         self._local_events = fade * self._local_events + scored
         sums = [by_source(self._sources, self._count, x) for x in (excess, scored * typical)]
         return [np.array([(counts > 1).sum(), typical.sum()]), np.array(sums)]
