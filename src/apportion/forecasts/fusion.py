@@ -136,7 +136,7 @@ class QuantileFusion:
 
     def __init__(self, demand: PastDemand, signed: bool, widen: bool, screen: bool) -> None:
         self._demand, self._signed, self._widen, self._screen = demand, signed, widen, screen
-        self._model = SpreadModel(1, demand, signed)
+        self._model = SpreadModel([False], demand, signed)
 
     def read(self, event: int, forecasts: Round) -> PreparedEvent:
         """The size of error follows the sources' mean, so that it is the same under any trust."""

@@ -38,7 +38,7 @@ class RivalReplay:
         self._rounds = Rounds(panel, np.ones_like(used))
         self._used = used[self._rounds.sources]
         self._demand, self._textbook = PastDemand(len(panel.regions)), Textbook(len(panel.regions))
-        self._spread = SpreadModel(2, self._demand, signed)
+        self._spread = SpreadModel([False, False], self._demand, signed)
         self._pending: dict[int, Spread] = {}
 
     def read(self, event: int) -> RivalForecasts:

@@ -4,6 +4,7 @@
 takes those sums, added up over every block of regions.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,16 +18,15 @@ FAR = 5.0 + 1e-9
 """A value this many times another is no difference of opinion. The excess settles exact ties."""
 DISCOUNT = 0.95
 """How slowly a region's own record of errors fades."""
-_LAW_DISCOUNT = 0.98
+_LAW_DISCOUNTS = 0.995, 0.97  # For a steady model, and for one that adapts.
 _FLOOR = 0.02  # Of a region's usual demand: errors do not shrink with a forecast below this.
 _PEERS = 10.0  # Events that the law of all regions counts for, beside a region's own record.
 _SURPRISE = 15.0  # One error counts for at most this many expected ones.
-_RESCALE = 0.5
 # Errors may be constant (0), grow like counts (0.5), or like proportions (1). Sums are kept at a
 # few powers, and carried to the others by a polynomial through their logarithms.
 _KEPT, _POWERS = np.linspace(0, 1, 5), np.linspace(0, 1, 41)
 _BETWEEN = np.linalg.solve(np.vander(_KEPT).T, np.vander(_POWERS, len(_KEPT)).T)
-_MEMORY_EVENTS, _MEMORY_CELLS = 50, 2000  # The shape spans at least this much of each.
+_MEMORY_EVENTS, _MEMORY_CELLS = (150, 40), 2000  # The shape spans at least this much of each.
 _BINS, _REACH = 161, 4.0
 _GRID = np.sinh(np.linspace(-_REACH, _REACH, _BINS)) / 2
 _LAPLACE = np.where(LEVELS < 0.5, np.log(2 * LEVELS), -np.log(2 * (1 - LEVELS)))
@@ -56,11 +56,18 @@ class SpreadModel:
     """The past errors of several centres.
 
     An error's expected size is a power law of the centre, fitted to all regions, times a factor
-    for each region. ``signed`` values may be negative, so their errors follow no such law.
+    for each region.
+
+    Args:
+        steady: For each centre, whether to remember long and leave out the regions' factors. That
+            suits demand that comes in waves, where a run of large errors soon ends.
+        demand: The regions' actuals, which the caller keeps up to date.
+        signed: Values may be negative, so their errors follow no such law.
     """
 
-    def __init__(self, count: int, demand: PastDemand, signed: bool) -> None:
+    def __init__(self, steady: Sequence[bool], demand: PastDemand, signed: bool) -> None:
         self._demand, self._signed = demand, signed
+        self._steady, count = np.array(steady)[:, None], len(steady)
         self._seen, self._missed, self._tested, self._ratios = np.zeros(
             (4, count, len(demand.level))
         )
@@ -93,7 +100,7 @@ class SpreadModel:
         """Each region's errors over the law's. The less alike they are, the less the law counts."""
         unlike = np.log(divide(self._ratios, self._tested, 1.0) + 1e-9) ** 2
         peers = _PEERS / (1 + np.maximum(self._tested - 1, 0) * unlike / 4)
-        return (self._ratios + peers) / (self._tested + peers)
+        return np.where(self._steady, 1.0, (self._ratios + peers) / (self._tested + peers))
 
     def learn(self, spread: Spread, actuals: Floats) -> list[Floats]:
         """Take in the actuals of an event that was read earlier, after ``PastDemand`` has."""
@@ -148,13 +155,13 @@ class SpreadModel:
         (cells, tested), histogram, law, (ratios, expected) = sums
         self.cells += cells
         self._common = ((ratios + _PRIOR_CELLS) / (expected + _PRIOR_CELLS))[:, None]
-        self._law = _LAW_DISCOUNT * self._law + law
+        self._law = np.where(self._steady, *_LAW_DISCOUNTS) * self._law + law
         self._fit_law()
         if tested:
             self._fit_shapes(histogram, tested)
 
     def _fit_law(self) -> None:
-        """Weight each power by its Laplace likelihood, tempered since errors are not independent."""
+        """Weight each power by its Laplace likelihood, tempered as errors are not independent."""
         count, logs, totals = self._law[:, :1], self._law[:, 1:2], self._law[:, 2:]
         factors = np.log(np.where(totals > 0, divide(totals, count), 1.0)) @ _BETWEEN
         weights = softmax(-0.3 * (count * factors + _POWERS * logs), np.ones(1, dtype=bool))
@@ -162,7 +169,8 @@ class SpreadModel:
         self._factor = np.exp((weights * factors).sum(axis=1, keepdims=True)) * (totals[:, :1] > 0)
 
     def _fit_shapes(self, histogram: Floats, tested: float) -> None:
-        self._histogram *= 1 - 1 / max(_MEMORY_EVENTS, _MEMORY_CELLS / tested)
+        memory = np.maximum(np.where(self._steady, *_MEMORY_EVENTS), _MEMORY_CELLS / tested)
+        self._histogram *= 1 - 1 / memory[..., None]
         self._histogram += histogram
         below = self._histogram.cumsum(axis=-1)
         totals = below[..., -1:].copy()
@@ -170,11 +178,10 @@ class SpreadModel:
         shapes = np.zeros((*totals.shape[:2], len(LEVELS)))
         for each in zip(*np.nonzero(totals[..., 0]), strict=True):
             shapes[each] = np.interp(LEVELS * totals[each], below[each], _GRID)
-        # Errors that were larger than expected have raised the law since, and must not count twice.
+        # Errors above their expected size have since raised a steady law, and count only there.
         pooled = self._histogram.sum(axis=1)
-        shapes /= (
-            divide(pooled @ np.abs(_GRID), pooled.sum(axis=1))[:, None, None] + 1e-9
-        ) ** _RESCALE
+        usual = divide(pooled @ np.abs(_GRID), pooled.sum(axis=1))[:, None]
+        shapes /= np.where(self._steady & (usual > 0), usual, 1.0)[..., None]
         shapes = (totals * shapes + _PRIOR_CELLS * _LAPLACE) / (totals + _PRIOR_CELLS)
         self._shapes = shapes.transpose(0, 2, 1)
 

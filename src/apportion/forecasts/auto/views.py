@@ -28,6 +28,7 @@ VIEWS = {
     "counts": (1.5, 0.3),
     "corrected, long memory": (0.7, 0.04),
     "corrected, short memory": (0.35, 0.02),
+    "trusted mean, steady spread": (2.0, 0.02),
 }
 _POINTS, _RANGES = np.array(list(VIEWS.values())).T[..., None]
 # The plain views start this many times higher, and lose half of that lead in so many actuals.
@@ -90,7 +91,7 @@ class Block:
             PooledRecord(sources, count),
             bias.BiasModel(sources.shape, signed),
         )
-        self._spread = SpreadModel(1 + bias.VIEWS, self._demand, signed)
+        self._spread = SpreadModel([False] * (1 + bias.VIEWS) + [True], self._demand, signed)
         self._contest = Contest(len(VIEWS), regions)
         self._usual_weights = np.zeros((2 + bias.VIEWS, *sources.shape))
         self._pending: dict[int, _Pending] = {}
@@ -123,9 +124,9 @@ class Block:
         corrected, steady, variances = self._bias.correct(forecasts.filled, usable)
         weights = np.concatenate([trust[None], steady, among(usable, usable, axis=0)[None]])
         centre, plain = forecasts.mean(weights[[0, -1]])
-        centres = np.vstack([centre, np.einsum("vsk,vsk->vk", steady, corrected) + 0 * centre])
+        centres = np.vstack([centre, np.einsum("vsk,vsk->vk", steady, corrected) + 0 * centre, centre])
         widening = self._widening(forecasts, weights, variances)
-        spread = self._spread.read(centres, widening[:-1])
+        spread = self._spread.read(centres, widening[[*range(len(centres) - 1), 0]])
         errors, seen = spread.quantiles(levels), self._textbook.seen
         deviation = self._textbook.deviation() * np.sqrt(1 + 2 / np.maximum(seen, 1)) * widening[-1]
         views = np.empty((len(VIEWS), len(levels), len(centre)))
@@ -148,7 +149,7 @@ class Block:
         self._pending[event] = _Pending(
             forecasts, usable, weights, plain, spread, views[:, scored], blend[scored]
         )
-        parts = np.array([shares[0] + shares[4], *shares[5:], shares[1] + shares[2]])
+        parts = np.array([shares[[0, 4, 7]].sum(axis=0), *shares[5:7], shares[1] + shares[2]])
         # The recent actuals owe nothing to the sources, so they leave the sources' shares alone.
         parts[0] += 1e-9
         mixed = among(np.einsum("vk,vsk->sk", parts, weights), usable, axis=0)

@@ -55,7 +55,7 @@ class TrustState:
         if isinstance(rule, Pooled):
             slots = np.broadcast_to(np.arange(shape[1])[:, None], shape[::-1])
             self._record, self._demand = PooledRecord(slots, shape[1]), PastDemand(shape[0])
-            self._sizes = SpreadModel(1, self._demand, signed)
+            self._sizes = SpreadModel([False], self._demand, signed)
 
     def weights(self, awake: Bools) -> Floats:
         """(n_regions, n_sources) trust among the sources that are awake."""
