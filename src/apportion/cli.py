@@ -14,11 +14,13 @@ from typer import Argument, Exit, Option
 
 import apportion
 from apportion.console.output import showing_warnings
-from apportion.core.errors import ApportionError, InputError
+from apportion.core.errors import ApportionError, InputError, system_failure
 from apportion.core.text import choose
 
 if TYPE_CHECKING:
     from apportion.console.example import Example
+
+_INTERRUPTED = 130
 
 # Each command's folder. Its ``command`` module has a function, or a Typer group, of the command's
 # name. Its ``demo`` module, if it has one, has a function of that name that returns an Example.
@@ -81,17 +83,28 @@ def build(names: Iterable[str] = COMMANDS) -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code."""
     words = list(sys.argv[1:] if arguments is None else arguments)
-    app = build(words[:1] if words and words[0] in COMMANDS else COMMANDS)
     try:
-        with showing_warnings():
-            app(words, prog_name="apportion")
-    except SystemExit as done:
-        return done.code if isinstance(done.code, int) else 1
+        app = build(words[:1] if words and words[0] in COMMANDS else COMMANDS)
+        try:
+            with showing_warnings():
+                app(words, prog_name="apportion")
+        finally:
+            sys.stdout.flush()
+    except (SystemExit, KeyboardInterrupt) as done:
+        code = getattr(done, "code", _INTERRUPTED)
+        if code == _INTERRUPTED:
+            print("Interrupted.", file=sys.stderr)
+        return code if isinstance(code, int) else 1
     except ApportionError as error:
         print(f"Error: {error}", file=sys.stderr)
         return error.exit_code
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (MemoryError, OSError) as error:
+        if not isinstance(error, BrokenPipeError):
+            print(f"Error: {system_failure(error)}", file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:  # Output that cannot be written would fail again at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     return 0
 

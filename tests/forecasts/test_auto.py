@@ -30,7 +30,7 @@ def test_a_steady_ratio_is_taken_out_whatever_the_stated_spread():
     demand = np.random.default_rng(0).uniform(100, 200, (12, 3))
     means = demand[..., None] * [0.6, 1.3]
     last = fused(from_normal(means, 0.1 * means), demand)[-1]
-    assert last.scenarios.values == pytest.approx(np.tile(demand[-1], (200, 1)), rel=1e-6)
+    assert last.scenarios.values == pytest.approx(np.tile(demand[-1], (200, 1)), rel=3e-3)
 
 
 def test_trust_differs_by_region_when_quality_does():

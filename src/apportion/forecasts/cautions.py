@@ -35,9 +35,11 @@ def warn_of_single_sources(panel: Panel, fused: Fused) -> None:
     """Name the regions in which only one of several sources has a forecast."""
     alone = np.flatnonzero(fused.forecasts.awake.sum(axis=0) == 1)
     if len(alone) and len(set(panel.sources) - set(panel.held_out)) > 1:
+        total = len(fused.regions)
         names = np.unique(fused.sources[:, alone][fused.forecasts.awake[:, alone]])
         warn(
-            f"{len(alone):,} of {counted(len(fused.regions), 'region')} "
+            f"{len(alone):,}{f' of {total:,}' if len(alone) < total else ''} "
+            f"region{'' if total == 1 else 's'} "
             f"{'rests' if len(alone) == 1 else 'rest'} on a single source "
             f"({listed(_named(panel.sources, names), 3)}), with none to compare it to: "
             f"{listed(_named(panel.regions, alone))}"

@@ -80,5 +80,6 @@ class PastDemand:
         scores = np.log(np.maximum(above, 1e-9) / (1 - np.maximum(above, 0))) / 1.75
         root = np.maximum(1 - relative / 9 + scores * (np.sqrt(relative) / 3), 0) * (above > 0)
         step = np.where(np.isfinite(step), step, 1.0)
-        quantiles[:, where] = np.rint(root * root * root * divide(mean, chance * step)) * step
+        size = np.minimum(divide(mean, chance), np.maximum(mean, self.largest[where]))
+        quantiles[:, where] = np.rint(root * root * root * (size / step)) * step
         return quantiles

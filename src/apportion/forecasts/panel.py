@@ -1,6 +1,7 @@
 """The forecast panel: every source's forecasts by event and region, with gaps, and the actuals."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +37,7 @@ class Panel:
         revised: Some actuals were learned as later revised, since no earlier version was kept.
         regions_vary: Regions come and go, as in a hub, so a plan covers those with a forecast.
         actuals_file: The file of actuals that was chosen from a hub.
+        task: The target and horizon that were read from a hub.
     """
 
     events: tuple[str, ...]
@@ -57,6 +59,7 @@ class Panel:
     revised: bool = False
     regions_vary: bool = False
     actuals_file: str = ""
+    task: Mapping[str, object] = field(default_factory=dict)
 
     @classmethod
     def from_arrays(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Bools, Floats, Ints, divide
+from apportion.core.deadline import check_time
 from apportion.core.errors import InputError, warn
 from apportion.core.scenarios import Scenarios
 from apportion.forecasts.auto.blocks import open_blocks
@@ -21,15 +22,14 @@ from apportion.forecasts.method import Method
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.rivals import RivalForecasts, RivalReplay
 from apportion.forecasts.round import Round, Rounds, among, by_source, median
-from apportion.forecasts.schedule import Outcome, schedule, usable_cells, usable_from
+from apportion.forecasts.schedule import Outcome, schedule
+from apportion.forecasts.schedule import usable_from as usable_from
 from apportion.forecasts.trust.settling import settle
 from apportion.forecasts.trust.tracker import TrustState
 from apportion.robust.allocation import optimise
 from apportion.robust.newsvendor.adversary import multiplier_range
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.problem import Terms
-
-__all__ = ["Fused", "fuse_events", "fused_sources", "usable_cells", "usable_from"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +60,6 @@ class Fused:
     trust_history: dict[int, Floats]
     rivals: RivalForecasts | None
     equal: Scenarios | None
-
-    wild = None
 
     @cached_property
     def trust(self) -> Floats:
@@ -132,6 +130,7 @@ def fuse_events(
             step = named.step
         step(-1, None, False, lag, due[0])
         for event in range(stop):
+            check_time()
             for outcome in due[event]:
                 if copula:
                     copula.learn(outcome)

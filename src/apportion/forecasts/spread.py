@@ -77,14 +77,14 @@ class SpreadModel:
         self._histogram = np.zeros((count, GROUPS, _BINS))
         self._shapes = np.broadcast_to(_LAPLACE[:, None], (count, len(LEVELS), GROUPS))
 
-    def read(self, centres: Floats, widening: Floats | float = 1.0) -> Spread:
+    def read(self, centres: Floats) -> Spread:
         """What to expect of (n_centres, n_regions) centres, which are NaN where there is none."""
         level, own = self._level(centres), divide(self._missed, self._seen)
-        sizes = self._factor * level**self._power * self._local() * widening
+        sizes = self._factor * level**self._power * self._local()
         # Where the law was never tried, as after errors of zero, the region's own errors serve.
         sizes = np.where(self._factor > 0, sizes, own)
         if not self._signed:
-            sizes = np.minimum(sizes, np.maximum(2 * level, own * widening))
+            sizes = np.minimum(sizes, np.maximum(2 * level, own))
         if self.cells:
             # A few errors may be small by luck, so they leave a doubt that soon fades.
             sizes += np.abs(np.nan_to_num(centres)) * (0.5 / (1 + self.cells) ** 2)

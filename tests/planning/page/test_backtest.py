@@ -49,7 +49,7 @@ def test_one_source_one_region_and_one_event_still_make_pages():
 def test_labels_do_not_overlap_with_52_regions_and_60_sources_on_a_phone():
     regions, sources = ([f"a long name, number {i}" for i in range(n)] for n in (52, 60))
     page = backtest_page(apportion.backtest(*inputs(regions, sources, 3), **COSTS))
-    for title, count in (("Allocation against demand", 52), ("The plans against their rivals", 61)):
+    for title, count in (("Allocation against demand", 52), ("The plans against their rivals", 62)):
         chart = block(page, title)
         with matplotlib.rc_context(style.RC):
             figure = Figure((style.PHONE_WIDTH, chart.size[1]), layout="constrained")

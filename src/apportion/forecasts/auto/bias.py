@@ -33,8 +33,8 @@ class BiasModel:
         for moment, term in zip(self._moments, terms, strict=True):
             moment += term
 
-    def correct(self, centres: Floats, usable: Bools) -> tuple[Floats, Floats, Floats]:
-        """The corrected centres, their weights and their variances.
+    def correct(self, centres: Floats, usable: Bools) -> tuple[Floats, Floats]:
+        """The corrected centres, and their weights.
 
         The bias is a difference or a ratio, whichever leaves less error. It is shrunk as James
         and Stein shrink a mean, so a source with under three errors on record is left as it is.
@@ -57,11 +57,17 @@ class BiasModel:
         for view, power in enumerate(_SHARPNESS):
             precision[view] **= power
         corrected = corrected if self._signed else np.maximum(corrected, 0)
-        return corrected, among(precision, usable, axis=1), variances
+        return corrected, among(precision, usable, axis=1)
 
-    def raw_variances(self) -> Floats:
-        """(n_slots, n_regions) the mean squared errors of the forecasts as given."""
-        return self._steadied(self._moments[-1, :1], self._moments[0, :1])[0]
+    def deviation(self, centres: Floats, weights: Floats) -> Floats:
+        """(n_regions,) the error to expect of a weighted mean, by its sources' own records."""
+        seen, _, _, squares, _, raw = self._moments[:, :1]
+        variances = self._steadied(raw, seen)[0] * (1 + 2 / (seen[0] + 1))
+        if not self._signed:
+            # A record from a much busier time overstates today's errors.
+            variances *= np.minimum(divide(2 * centres**2 * seen[0], squares[0], 1.0), 1) ** 0.75
+        # Halfway between errors that the sources share, and independent ones that would cancel.
+        return np.sqrt((weights * variances).sum(axis=0) * np.sqrt((weights**2).sum(axis=0)))
 
     @staticmethod
     def _steadied(squares: Floats, seen: Floats) -> Floats:

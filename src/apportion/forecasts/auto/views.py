@@ -21,18 +21,18 @@ from apportion.forecasts.trust.pooled import PooledRecord
 
 # Each view's prior weight where the sources give points, and where they state ranges.
 VIEWS = {
-    "trusted mean": (2.0, 2.0),
-    "median of the sources": (0.7, 0.3),
-    "textbook": (0.4, 0.1),
+    "trusted mean": (0.3, 2.0),
+    "median of the sources": (0.3, 0.3),
+    "textbook": (0.2, 0.1),
     "recent actuals": (0.2, 0.05),
     "counts": (1.5, 0.3),
-    "corrected, long memory": (0.7, 0.04),
-    "corrected, short memory": (0.35, 0.02),
-    "trusted mean, steady spread": (2.0, 0.02),
+    "corrected, long memory": (0.15, 0.04),
+    "corrected, short memory": (0.07, 0.02),
+    "trusted mean, steady spread": (6.0, 0.02),
 }
 _POINTS, _RANGES = np.array(list(VIEWS.values())).T[..., None]
 # The plain views start this many times higher, and lose half of that lead in so many actuals.
-_PLAIN, _HEAD_START, _HEAD_START_CELLS = slice(1, 5), 7.0, 40.0
+_PLAIN, _HEAD_START, _HEAD_START_CELLS = slice(1, 5), 10.0, 25.0
 _FEWEST_ERRORS = 2.5  # For the textbook and the corrected views.
 _ABSENT = 0.25  # The share of the usual trust whose absence widens the range.
 
@@ -74,7 +74,7 @@ class _Pending:
 
     forecasts: Round
     usable: Bools
-    weights: Floats
+    trust: Floats
     plain: Floats
     spread: Spread
     views: Floats
@@ -93,7 +93,7 @@ class Block:
         )
         self._spread = SpreadModel([False] * (1 + bias.VIEWS) + [True], self._demand, signed)
         self._contest = Contest(len(VIEWS), regions)
-        self._usual_weights = np.zeros((2 + bias.VIEWS, *sources.shape))
+        self._usual_trust = np.zeros(sources.shape)
         self._pending: dict[int, _Pending] = {}
 
     def step(
@@ -121,14 +121,19 @@ class Block:
         levels = EVERY if wanted else SCORED
         usable = plausible(forecasts, self._demand, self._signed)
         trust = softmax(self._record.local_log_trust(), usable, axis=0)
-        corrected, steady, variances = self._bias.correct(forecasts.filled, usable)
+        corrected, steady = self._bias.correct(forecasts.filled, usable)
         weights = np.concatenate([trust[None], steady, among(usable, usable, axis=0)[None]])
         centre, plain = forecasts.mean(weights[[0, -1]])
-        centres = np.vstack([centre, np.einsum("vsk,vsk->vk", steady, corrected) + 0 * centre, centre])
-        widening = self._widening(forecasts, weights, variances)
-        spread = self._spread.read(centres, widening[[*range(len(centres) - 1), 0]])
+        centres = np.vstack(
+            [centre, np.einsum("vsk,vsk->vk", steady, corrected) + 0 * centre, centre]
+        )
+        spread = self._spread.read(centres)
         errors, seen = spread.quantiles(levels), self._textbook.seen
-        deviation = self._textbook.deviation() * np.sqrt(1 + 2 / np.maximum(seen, 1)) * widening[-1]
+        deviation = self._textbook.deviation() * np.sqrt(1 + 2 / np.maximum(seen, 1))
+        if (least := self._without_favourites(forecasts, trust)).any():
+            floor, deviation = least * SCORES[levels, None], np.maximum(deviation, least)
+            wider = np.where(floor < 0, np.minimum(errors, floor), np.maximum(errors, floor))
+            errors = np.where(least > 0, np.where(floor == 0, 0.0, wider), errors)
         views = np.empty((len(VIEWS), len(levels), len(centre)))
         views[0] = forecasts.barycentre(trust, errors[0], levels, widen=True)
         views[1] = _median_view(forecasts, usable, errors[0], levels)
@@ -147,29 +152,22 @@ class Block:
         blend = np.einsum("vk,vlk->lk", shares, np.where(present[:, None], views, 0.0)) + 0 * centre
         scored = SCORED if wanted else slice(None)
         self._pending[event] = _Pending(
-            forecasts, usable, weights, plain, spread, views[:, scored], blend[scored]
+            forecasts, usable, trust, plain, spread, views[:, scored], blend[scored]
         )
         parts = np.array([shares[[0, 4, 7]].sum(axis=0), *shares[5:7], shares[1] + shares[2]])
         # The recent actuals owe nothing to the sources, so they leave the sources' shares alone.
         parts[0] += 1e-9
         mixed = among(np.einsum("vk,vsk->sk", parts, weights), usable, axis=0)
-        usual, wild = self._usual_weights[0].copy(), forecasts.awake & ~usable
+        usual, wild = self._usual_trust, forecasts.awake & ~usable
         return Blend(None, mixed, usual, wild, blend if wanted else None)
 
-    def _widening(self, forecasts: Round, weights: Floats, corrected: Floats) -> Floats:
-        """How much larger errors should be than usual, since sources that count are absent."""
-        usual = self._usual_weights
-        lacking = (usual * ~forecasts.awake).sum(axis=1) > _ABSENT * usual.sum(axis=1)
-        if forecasts.awake.all() or not lacking.any():
-            return np.ones(lacking.shape)
-        raw = self._bias.raw_variances()[None]
-        variances, usual = np.concatenate([raw, corrected, raw]), among(usual, usual > 0, axis=1)
-        # Halfway between errors that the sources share, and independent ones that would cancel.
-        now, before = (
-            (each * variances).sum(axis=1) * np.sqrt((each * each).sum(axis=1))
-            for each in (weights, usual)
-        )
-        return np.where(lacking, np.sqrt(np.maximum(divide(now, before), 1)), 1.0)
+    def _without_favourites(self, forecasts: Round, trust: Floats) -> Floats:
+        """Where trusted sources are absent, the deviation that the others' records suggest."""
+        usual = self._usual_trust
+        lacking = (usual * ~forecasts.awake).sum(axis=0) > _ABSENT * usual.sum(axis=0)
+        if not lacking.any():
+            return np.zeros(len(lacking))
+        return self._bias.deviation(forecasts.filled, trust) * lacking
 
     def _bound(self, views: Floats, forecasts: Round, usable: Bools, levels: Ints) -> None:
         """Nothing that is learned may go far beyond all that was forecast or needed."""
@@ -179,7 +177,8 @@ class Block:
         np.maximum(views, 0, out=views)
         np.minimum(views[2:], most, out=views[2:])
         if forecasts.ranges is not None:
-            most = most + FAR * (forecasts.ranges[:, -1] * usable).max(axis=0)
+            tails = (forecasts.filled + forecasts.ranges[:, -1]) * usable
+            most = np.maximum(most, tails.max(axis=0))
         np.minimum(views[:2], most, out=views[:2])
 
     def _learn(self, outcome: Outcome) -> Sums | None:
@@ -192,10 +191,14 @@ class Block:
         self._demand.learn(actuals)
         largest = self._demand.largest
         most = np.where((largest > 0) & (not self._signed), FAR * largest, np.inf)
-        self._textbook.learn(np.maximum(actuals - past.plain, -most))
-        self._bias.learn(forecasts.centres, actuals, past.usable & (forecasts.filled <= most))
+        # With no past to go by, the screen may have kept the wrong source. That teaches nothing.
+        unsure = (self._demand.count == 1) & (forecasts.awake > past.usable).any(axis=0)
+        taught = np.where(unsure, np.nan, actuals)
+        self._textbook.learn(np.maximum(taught - past.plain, -most))
+        self._bias.learn(forecasts.centres, taught, past.usable & (forecasts.filled <= most))
         known = (actuals == actuals) & forecasts.covered
-        self._usual_weights += (past.weights - self._usual_weights) * (known * (1 - DISCOUNT))
+        usual = self._usual_trust
+        self._usual_trust = usual + (past.trust - usual) * (known * (1 - DISCOUNT))
         errors = spread.shapes[0, SCORED].take(spread.group, axis=-1) * sizes
         losses = pinball(forecasts.quantiles(errors, SCORED), actuals, SCORED)
         # The first event has no past errors to measure by, so the blend's own loss serves.
@@ -203,7 +206,7 @@ class Block:
             sizes = np.where(sizes > 0, sizes, 3 * pinball(past.blend, actuals, SCORED))
         sizes = np.nan_to_num(sizes)
         return [
-            self._spread.learn(spread, actuals),
+            self._spread.learn(spread, taught),
             self._record.learn(losses * divide(np.ones(1), sizes, np.nan)),
             self._contest.learn(past.views, past.blend, actuals, sizes, spread.group),
         ]

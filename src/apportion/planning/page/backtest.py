@@ -9,7 +9,7 @@ from apportion.core.text import counted
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
-from apportion.planning.backtest import SHORT, SHORTFALL, WITHIN, Backtest
+from apportion.planning.backtest import HELD, SHORT, SHORTFALL, WITHIN, Backtest
 from apportion.planning.page import amounts, rivals
 from apportion.planning.page.trust import trust_chart
 from apportion.planning.page.words import (
@@ -19,6 +19,7 @@ from apportion.planning.page.words import (
     percent,
     region_columns,
     rounded_alike,
+    unit,
     what_loss_is,
     with_names,
 )
@@ -37,7 +38,10 @@ def backtest_page(backtest: Backtest) -> Page:
             "Against baselines",
             [what_loss_is(backtest.settings), *charts, rivals.comparison_table(comparison)],
         ),
-        Section("Allocation and demand", [_totals_chart(scored), _region_table(scored)]),
+        Section(
+            "Allocation and demand",
+            [_totals_chart(scored, unit(backtest.settings)), _region_table(scored)],
+        ),
         *_latest_plan(backtest),
         Section("Whom the plans trusted", [trust_chart(backtest.trust_history)]),
     ]
@@ -114,20 +118,20 @@ def _figures(backtest: Backtest) -> dict[str, str]:
     return figures | {"Demand met": percent(1 - _unmet(scored))}
 
 
-def _totals_chart(scored: pl.DataFrame) -> Chart:
+def _totals_chart(scored: pl.DataFrame, units: str) -> Chart:
     totals = scored.group_by("event", maintain_order=True).agg(
-        pl.col("allocation", "actual").sum(), short=SHORTFALL.sum()
+        pl.col("actual").sum(), held=HELD.sum(), short=SHORTFALL.sum()
     )
     caption = "Demand can go unmet in one region while another has some to spare."
-    return Chart("All regions together", partial(_draw_totals, totals), caption, (7.5, 3.0))
+    return Chart("All regions together", partial(_draw_totals, totals, units), caption, (7.5, 3.0))
 
 
-def _draw_totals(totals: pl.DataFrame, figure: "Figure") -> None:
+def _draw_totals(totals: pl.DataFrame, units: str, figure: "Figure") -> None:
     axes, marker = figure.subplots(), "o" if totals.height <= 12 else ""
-    axes.plot(totals["allocation"], marker=marker, label="allocated")
+    axes.plot(totals["held"], marker=marker, label="available")
     axes.plot(totals["actual"], marker=marker, color=style.INK, lw=1.1, label="actual demand")
     axes.bar(range(totals.height), totals["short"], color=style.ORANGE, label="unmet")
-    axes.set(xlabel="event", ylabel="units")
+    axes.set(xlabel="event", ylabel=style.label(units))
     style.event_axis(axes, totals["event"].to_list())
     style.legend(figure)
 
@@ -159,5 +163,5 @@ def _latest_plan(backtest: Backtest) -> list[Section]:
         f"At {called(event, 'event')}, {amounts.who_gets_what(table)} {amounts.where_short(table)}"
     )
     text += f" {amounts.worth_of_more(latest, backtest.settings)}"
-    plan = Section("The latest plan", [text, amounts.range_chart(table)])
+    plan = Section("The latest plan", [text, amounts.range_chart(table, unit(backtest.settings))])
     return [plan, amounts.budget_section(latest, table, backtest.settings)]
