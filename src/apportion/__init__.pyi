@@ -57,6 +57,8 @@ from .stages.guarantee import Guarantee
 from .stages.plan import StagePlan
 from .stages.policy import StageMoves, StagePolicy
 from .stages.store import load_stage_policy, save_stage_policy
+from .stock.api import Orders, restock
+from .stock.options import RestockOptions
 from .tables.write import write_table
 
 __version__: str
@@ -86,6 +88,7 @@ __all__ = [
     "LossPiece",
     "MinMax",
     "MissingExtraError",
+    "Orders",
     "Plan",
     "PlanOptions",
     "Polytope",
@@ -94,6 +97,7 @@ __all__ = [
     "PortfolioOptions",
     "PortfolioPlan",
     "Response",
+    "RestockOptions",
     "RobustSolution",
     "Settling",
     "Simulation",
@@ -135,6 +139,7 @@ __all__ = [
     "read_wildfire_state",
     "register_envs",
     "respond",
+    "restock",
     "review_trust",
     "save_policy",
     "save_stage_policy",

@@ -28,6 +28,7 @@ COMMANDS = {
     "plan": "planning",
     "backtest": "planning",
     "trust": "planning",
+    "restock": "stock",
     "portfolio": "portfolio",
     "stages": "stages",
     "market": "market",
