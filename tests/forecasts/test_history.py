@@ -88,3 +88,13 @@ def test_a_panel_keeps_earlier_actuals_and_may_add_built_in_sources():
     assert load_panel([], actuals, {})[0].events[-1] == "2030-03-23"
     with pytest.raises(InputError, match="made from actuals"):
         load_panel(forecasts, None, {"built_in": True})
+
+
+def test_a_year_a_row_and_a_month_a_column(saved):
+    history = read_history(saved("Clinic,Year,Q1,Q2,Q3,Q4|a,2031,5,,,|a,2030,1,2,3,4"))
+    assert (history.events[-1], history.actuals.T.tolist()) == ("2031-Q1", [[1, 2, 3, 4, 5]])
+
+
+def test_numbered_regions_are_not_taken_for_a_column_a_region(saved):
+    with pytest.raises(InputError, match="no column 'region' and no column 'actual'"):
+        read_history(saved("day,ward,visits|1,1,5|1,2,6"))

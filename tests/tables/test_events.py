@@ -107,6 +107,7 @@ def test_find_event_uses_the_panel_to_settle_day_and_month():
         *("Q4 FY29|Q1 FY30", "FY29 Q4|FY30 Q1", "4Q29|1Q30", "Q4'29|Q1'30", "29Q4|30Q1"),
         *("Q4 2029/30|Q1 2030/31", "W52-29|W01-30", "29-W52|30-W01", "KW 52/2029|KW 1/2030"),
         *("52.2029|01.2030", "H2 29|H1 30", "P13 FY29|P1 FY30", "2029M12|2030M1", "FY29|FY30"),
+        *("1129|1229|0130", "5229|0130", "9:30|10:00"),
         *("2029年12月|2030年1月", "Dez 29|Jän 30", "2029.09|2029.1|2029.11", "2029.25|2029.5"),
         *("T4 2029|T1 2030", "1998/99|1999/00|2000/01", "Dec-99|Jan-00", "4th Qtr 29|1st Qtr 30"),
         "2029-06-01 23:00+02:00|2029-06-02 00:00+02:00|2029-06-02 02:00+02:00",
@@ -128,6 +129,7 @@ def test_periods_follow_the_calendar_across_a_new_year(labels):
         *("Jan|Nov|Dec", "Sat|Sun|Mon", "W51|W52|W1", "1|2|51|52", "Q3|Q4|Q1|Q2", "12/29|01/30"),
         "Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec|Jan|Feb|Mar",
         *("Dec FY30|Jan FY30", "Winter 2030|Autumn 2030", "52-29|01-30"),
+        *("28-Dec|04-Jan", "Nov 30|Dec 07|Dec 14", "Nov 01|Dec 01|Jan 01", "22:30|23:30|00:30"),
     ],
 )
 def test_periods_that_may_cross_a_new_year_unseen_are_refused(labels):

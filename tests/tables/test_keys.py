@@ -29,7 +29,7 @@ def test_each_key_is_matched_across_files_without_its_padding():
 
 
 def test_a_key_that_is_absent_or_blank_is_named():
-    with pytest.raises(InputError, match="no column 'Item' .given for region"):
+    with pytest.raises(InputError, match=r"no column 'Item' .given for region"):
         read_table(TABLE.drop("Item"), FIELDS, name="t", columns=KEYS)
     with pytest.raises(InputError, match="row 2: the shop is missing"):
         blank = TABLE.with_columns(pl.col("shop").replace("a/b", ""))
@@ -38,10 +38,10 @@ def test_a_key_that_is_absent_or_blank_is_named():
 
 def test_a_conflict_names_the_column_that_tells_the_rows_apart():
     table = read_table(TABLE, FIELDS, name="t", columns={"region": "shop"})
-    with pytest.raises(InputError, match="differ in 'Item'.*--column region=shop,Item"):
+    with pytest.raises(InputError, match=r"differ in 'Item'.*--column region=shop,Item"):
         table.without_duplicates(["region"])
     forecasts = TABLE.rename({"cost": "forecast", "shop": "site"}).with_columns(event=1)
-    with pytest.raises(InputError, match="differ in 'Item'.*--column region=site,Item"):
+    with pytest.raises(InputError, match=r"differ in 'Item'.*--column region=site,Item"):
         read_panel(forecasts)
 
 

@@ -9,13 +9,14 @@ import polars as pl
 
 from apportion.core.errors import InputError
 from apportion.tables import dates, periods
-from apportion.tables.events import clean_events
+from apportion.tables.events import clean_events, in_time_order
 from apportion.tables.headers import Field
-from apportion.tables.labels import Coded
-from apportion.tables.read import InputTable, clean_table
+from apportion.tables.keys import is_fiscal, is_year
+from apportion.tables.labels import Coded, clean_labels
+from apportion.tables.read import InputTable, clean_table, repeated_headers
 from apportion.tables.sheet import Origin, Sheet
 
-_NUMBERED = re.compile(r"(?:(?:d|day|w|wk|week|m|month|t|period|fy)[ _.-]?)?\d{1,6}")
+_NUMBERED = re.compile(r"(?:(?:d|day|w|wk|week|m|month|q|p|t|period|fy)[ _.-]?)?\d{1,6}")
 # R puts an X before a header that starts with a digit.
 _R_PREFIX = re.compile(r"^X(?=\d{4}\.\d\d)")
 
@@ -45,15 +46,33 @@ def _kind(header: str) -> str:
     return "month" if dates.month_number(header.casefold()) else ""
 
 
-def header_events(sheet: Sheet, across: Sequence[int]) -> Coded:
-    """The event of each of the columns at ``across``."""
+def _header_events(sheet: Sheet, across: Sequence[int]) -> Coded:
+    """The event of each cell, column after column."""
     headers = [_R_PREFIX.sub("", sheet.headers[at]) for at in across]
     origin = Origin(sheet.origin.name, sheet.origin.first_row - 1, np.zeros(len(across), np.intp))
     events = clean_events(pl.Series("date", headers), origin)
     if len(events.labels) < len(across):
         twice = events.labels[int(np.bincount(events.codes).argmax())]
         raise InputError(f"{sheet.origin.name}: two columns are headed by the event {twice!r}")
-    return events
+    return Coded(events.codes.repeat(sheet.cells.height), events.labels)
+
+
+def _by_year(sheet: Sheet, across: Sequence[int]) -> Coded | None:
+    """Likewise, where each row has a year and the columns are its months, quarters or weeks."""
+    years = [at for at, header in enumerate(sheet.headers) if is_year(header)]
+    if not years or is_dated(sheet.headers[across[0]]):
+        return None
+    year, fiscal = clean_labels(sheet.column(years[0])), is_fiscal(sheet.headers[years[0]])
+    names = [
+        periods.from_parts({"Y": label, "P": sheet.headers[at]}, fiscal=fiscal)
+        for at in across
+        for label in year.labels
+    ]
+    if not all(names) or (year.codes < 0).any():
+        return None
+    codes = (np.arange(len(across))[:, None] * len(year.labels) + year.codes).ravel()
+    labels = tuple(map(str, names))
+    return Coded(codes, labels).renamed(labels, in_time_order(labels))
 
 
 def unpivot(
@@ -64,7 +83,8 @@ def unpivot(
     value: Field,
 ) -> InputTable:
     """The long form: an ``event``, the ``fields`` at ``places``, and each cell as ``value``."""
-    events = header_events(sheet, across)
+    sheet = sheet.filter(~repeated_headers(sheet, {**places, "event": across[0]}))
+    events = _by_year(sheet, across) or _header_events(sheet, across)
     cells = {f"column {at + 1}": at for at in across}
     numbers = [Field(name, "number", blank=True) for name in cells]
     table = clean_table(sheet, [*fields, *numbers], {**places, **cells})
@@ -73,7 +93,7 @@ def unpivot(
     keys = table.without(list(cells)).take(np.tile(np.arange(height), len(across)))
     return InputTable(
         keys.origin,
-        {"event": Coded(events.codes.repeat(height), events.labels), **keys.coded},
+        {"event": events, **keys.coded},
         {**keys.numbers, value.name: values},
         ("event", *keys.columns, value.name),
     )

@@ -22,6 +22,7 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:T.*)?")
 _LARGER_FIRST = re.compile(
     r"^(?:y|year|season|w|wk|week|d|day)\W?\d+\W*[a-z]+\W?\d+$", re.IGNORECASE
 )
+_CLOCK = re.compile(r"(\d\d?)(?::\d\d){1,2}")
 _DateReadings = dict[str, dict[str, datetime]]
 
 
@@ -116,7 +117,12 @@ def _time_key(events: Sequence[str]) -> Callable[[str], Any] | None:
     numbers = {event: [int(n) for n in each] for event, each in found.items()}
     varying = [len(set(column)) > 1 for column in zip(*numbers.values(), strict=True)]
     years = [all(len(n) == 4 for n in column) for column in zip(*found.values(), strict=True)]
-    if sum(varying) <= 1 or years[0] or _LARGER_FIRST.search(events[0]):
+    if (
+        sum(varying) <= 1
+        or years[0]
+        or _LARGER_FIRST.search(events[0])
+        or _CLOCK.fullmatch(events[0])
+    ):
         return numbers.__getitem__
     if years == [False, True]:
         return lambda event: numbers[event][::-1]
@@ -124,12 +130,14 @@ def _time_key(events: Sequence[str]) -> Callable[[str], Any] | None:
 
 
 def _in_cycle(events: Sequence[str], header: str = "") -> tuple[list[int], int] | None:
-    """For parts of a year or a week that is not named: their numbers, and how many it has."""
+    """For parts of an unnamed year, week or day: their numbers, and how many it has."""
     months = [n for event in events if (n := dates.month_number(event.casefold()))]
     if len(months) == len(events):
         return months, 12
     if all(_weekday(event) >= 0 for event in events):
         return [_weekday(event) + 1 for event in events], 7
+    if all(map(_CLOCK.fullmatch, events)):
+        return [int(event.partition(":")[0]) + 1 for event in events], 24
     found = [m for event in events if (m := re.fullmatch(r"(\D*?) ?(\d\d?)", event.casefold()))]
     numbers = [int(match[2]) for match in found]
     if len(found) < len(events):
@@ -146,7 +154,7 @@ def _skips_new_year(events: Sequence[str], header: str = "") -> bool:
     numbers, size = sorted(cycle[0]), cycle[1]
     widest = max(later - earlier for earlier, later in pairwise(numbers))
     around = max(numbers[0] + size - numbers[-1], 1)
-    return widest > around and (size < 52 or (around <= 2 and widest > 8))
+    return widest > max(around, size // 4) and (size < 52 or around <= 2)
 
 
 def _check_new_year(coded: Coded, header: str, name: str) -> None:

@@ -11,7 +11,7 @@ from apportion.core.errors import InputError
 from apportion.core.text import listed
 from apportion.tables import periods
 from apportion.tables.headers import USUAL, header_key, key_headers
-from apportion.tables.labels import MISSING, NEVER_A_LABEL, Coded, clean_labels, fold
+from apportion.tables.labels import MISSING, NEVER_A_LABEL, Coded, clean_labels
 from apportion.tables.sheet import Sheet, Wanted
 
 _YEAR = re.compile(r"(iso|epi|mmwr|calendar|fiscal|financial)?(year|yr)|fy|jahr|ann[ée]e|a[ñn]n?o")
@@ -117,9 +117,19 @@ def _joined_labels(sheet: Sheet, places: Sequence[int]) -> pl.Series:
     return pl.Series(labels, dtype=pl.String).gather(index)
 
 
+def is_year(header: str) -> bool:
+    """Whether a header names a year."""
+    return bool(_YEAR.fullmatch(header_key(header)))
+
+
+def is_fiscal(header: str) -> bool:
+    """Whether a header says that its periods are fiscal."""
+    return header_key(header).startswith(("fy", "fiscal", "financial"))
+
+
 def _unit(header: str) -> str:
     key = header_key(header)
-    if _YEAR.fullmatch(key):
+    if is_year(header):
         return "Y"
     return next((unit for unit, names in _PARTS.items() if re.fullmatch(names, key)), "")
 
@@ -128,7 +138,7 @@ def _joined_event(sheet: Sheet, places: Sequence[int]) -> pl.Series:
     """A year with its part is named as a period. Others, such as a date and a time, are joined."""
     found, index = _combinations([clean_labels(sheet.column(p), MISSING) for p in places])
     units = [_unit(sheet.headers[place]) for place in places]
-    fiscal = any(re.match("fy|fiscal|financial", fold(sheet.headers[p])) for p in places)
+    fiscal = any(is_fiscal(sheet.headers[p]) for p in places)
     labels = []
     for parts in found:
         period = periods.from_parts(dict(zip(units, parts, strict=True)), fiscal=fiscal)

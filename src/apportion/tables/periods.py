@@ -6,6 +6,7 @@ The names are 2025-01, 2025-Q1, 2025-H1, 2025-W01 and 2025-P01, with FY before a
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from apportion.tables.dates import full_year, month_number
 
@@ -20,6 +21,7 @@ _WORDS = {
 _UNITS = {word: unit for unit, words in _WORDS.items() for word in words.split()}
 _NAME = re.compile(r"(FY)?(\d{4})-([QHWP]?)(\d\d?)")
 _SPAN = re.compile(r"(?<!\d)((?:19|20)?\d\d)[/-]((?:19|20)?\d\d)(?!\d)")
+_MONTH_AND_NUMBER = re.compile(r"[^\W\d]{3,}[ ./-]*\d\d|\d\d[ ./-]*[^\W\d]{3,}")
 _NOISE = re.compile(
     r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b|(?<![a-z])(?:cy|y|year)(?![a-z])|[年년]"
 )
@@ -107,7 +109,18 @@ def names(labels: Sequence[str], header: str = "") -> list[str] | None:
             periods = [replace(period, unit="Q") for period in periods]
     if any(period.number > PER_YEAR[period.unit] for period in periods):
         return None
+    if all(_MONTH_AND_NUMBER.fullmatch(label) for label in labels) and _may_be_days(periods):
+        return None
     return [str(period) for period in periods]
+
+
+def _may_be_days(months: Sequence[Period]) -> bool:
+    """Whether labels such as Dec-25 lie too oddly in time for 25 to be their year."""
+    gaps = sorted(b - a for a, b in pairwise(sorted({12 * p.year + p.number for p in months})))
+    years = {month.year for month in months}
+    if not gaps or not years <= set(range(2001, 2032)):
+        return False
+    return gaps[len(gaps) // 2] > 3 or years == {2001} or (len(years) == 1 and gaps[-1] > 6)
 
 
 def _decimals(labels: Sequence[str]) -> Sequence[str]:
@@ -122,6 +135,11 @@ def _decimals(labels: Sequence[str]) -> Sequence[str]:
 
 def _compact(labels: Sequence[str]) -> list[str] | None:
     """122025 and 12026 are December and January. 202512 is left as a number, which sorts well."""
+    if all(re.fullmatch(r"(0[1-9]|[1-4]\d|5[0-3])[1-4]\d", label) for label in labels):
+        ordered = sorted((int(label[2:]), int(label[:2])) for label in labels)
+        turns = [(a, b) for a, b in pairwise(ordered) if a[0] != b[0]]
+        if turns and all(b == (a[0] + 1, 1) and a[1] in (12, 52, 53) for a, b in turns):
+            return [f"20{label[2:]}-{label[:2]}" for label in labels]  # 1225, then 0126.
     found = [re.fullmatch(r"(0?[1-9]|[1-4]\d|5[0-3])(20[0-6]\d)", label) for label in labels]
     if not all(found) or all(re.fullmatch(r"(19|20)\d\d[0-5]\d", label) for label in labels):
         return None

@@ -197,14 +197,15 @@ def clean_table(sheet: Sheet, fields: Sequence[Field], places: Mapping[str, int]
     try:
         return _clean(sheet, found, places)
     except InputError:
-        # Files joined end to end repeat their header. Looking only now keeps clean files fast.
-        repeats = _repeated_headers(sheet, places)
+        # Looking only now keeps clean files fast.
+        repeats = repeated_headers(sheet, places)
         if not repeats.any():
             raise
     return _clean(sheet.filter(~repeats), found, places)
 
 
-def _repeated_headers(sheet: Sheet, places: Mapping[str, int]) -> Bools:
+def repeated_headers(sheet: Sheet, places: Mapping[str, int]) -> Bools:
+    """Mark the rows that repeat the header, as in files joined end to end."""
     repeats = np.full(sheet.cells.height, len(places) > 1)
     for place in places.values():
         cells = sheet.column(place).cast(pl.String).str.strip_chars("\ufeff \t")
@@ -237,21 +238,18 @@ def _clean(sheet: Sheet, fields: Sequence[Field], places: Mapping[str, int]) -> 
 def _differences(sheet: Sheet, places: Mapping[str, int]) -> Callable[[int, int], str] | None:
     """How to name the unused columns in which two rows differ, with the flag that would help."""
     unused = [sheet.column(place) for place in spare_places(sheet, places)]
-    first_row, kept = sheet.origin.first_row, sheet.origin.kept
+    origin = sheet.origin
     region = sheet.headers[places["region"]] if "region" in places else None
 
     def differences(*rows: int) -> str:
-        one, other = (
-            row - first_row if kept is None else int((kept == row - first_row).argmax())
-            for row in rows
-        )
+        one, other = map(origin.index, rows)
         differing = [column for column in unused if column[one] != column[other]]
         if not differing:
             return ""
         # A key has few values, where a measurement has many.
         key = min(differing, key=lambda c: (c.dtype.is_float(), c.n_unique() == len(c))).name
         sentence = f". The rows differ in {listed(column.name for column in differing)}"
-        if region is None or re.search("date|time|asof|version|year|hour", header_key(key)):
+        if region is None or re.search("date|time|asof|version|year|hour|horizon", header_key(key)):
             return sentence
         return f"{sentence}. If that is part of the region, use --column region={region},{key}"
 

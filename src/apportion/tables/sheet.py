@@ -50,6 +50,11 @@ class Origin:
         """The row's number as a spreadsheet or an editor shows it."""
         return self.first_row + int(index if self.kept is None else self.kept[index])
 
+    def index(self, row: int) -> int:
+        """The position of the row that has this number."""
+        at = row - self.first_row
+        return at if self.kept is None else int((self.kept == at).argmax())
+
     def place(self, index: int) -> str:
         """The file and the row, for a message."""
         return f"{self.name}, row {self.row(index)}"

@@ -51,9 +51,9 @@ def test_a_horizon_is_chosen_and_sets_the_lag(table):
     for horizon in (1, 3):
         panel = read_panel(table, horizon=horizon)
         assert (panel.centres.tolist(), lags(panel)[0]) == ([horizon] * 6, horizon)
-    with pytest.warns(ApportionWarning, match="read horizon 1. Choose among the horizons 1, 2, 3"):
+    with pytest.warns(ApportionWarning, match=r"read horizon 1. Choose among the horizons 1, 2, 3"):
         assert read_panel(table).centres.tolist() == [1] * 6
-    with pytest.raises(InputError, match="no forecast at horizon 4. The horizons are 1, 2, 3"):
+    with pytest.raises(InputError, match=r"no forecast at horizon 4. The horizons are 1, 2, 3"):
         read_panel(table, horizon=4)
 
 

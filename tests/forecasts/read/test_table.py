@@ -130,7 +130,9 @@ def test_a_team_called_sales_is_a_source_beside_a_table_of_actuals():
     assert read_panel(models.rename({"glm": "sales"}), known).sources == ("naive", "sales")
 
 
-@pytest.mark.parametrize("header", ["UnitPrice", "stock_on_hand", "is_promo", "store_id", "x7"])
+@pytest.mark.parametrize(
+    "header", ["UnitPrice", "stock_on_hand", "is_promo", "store_id", "avg_temp", "glm_max", "x7"]
+)
 def test_other_numbers_are_not_sources(header):
     models, known = clinics()
     other = pl.Series(header, np.arange(24.0) % 5 + 1) if header == "x7" else models["glm"] * 1.1
@@ -176,3 +178,9 @@ def test_statsforecast_as_it_comes_agrees_with_the_long_form(real_data):
     assert (panel.events, panel.sources, panel.usable_from) == (long.events, long.sources, None)
     np.testing.assert_allclose(panel.quantiles, long.quantiles, atol=2e-3, rtol=1e-4)
     np.testing.assert_equal(panel.actuals, long.actuals)
+
+
+def test_a_numbered_key_among_the_sources_is_named_in_a_conflict():
+    table = pl.DataFrame({"event": 1, "site": "a", "ward": [4, 5], "glm": [4.5, 5.1]})
+    with pytest.raises(InputError, match="The rows differ in 'ward'"):
+        read_panel(table)

@@ -21,9 +21,11 @@ from apportion.forecasts.read.fields import (
     optional_number,
     with_only_region,
 )
+from apportion.forecasts.read.sources import is_named_as_other
 from apportion.tables.across import event_columns, unpivot
 from apportion.tables.events import event_key, is_date, match_events
 from apportion.tables.headers import Field, header_key, locate, missing_columns, wanted_headers
+from apportion.tables.keys import is_year
 from apportion.tables.labels import TOTAL, Coded, fold, match_labels
 from apportion.tables.open import TableSource, open_sheet
 from apportion.tables.read import InputTable, clean_table, other_columns, read_table, spare_places
@@ -94,6 +96,7 @@ def row_keys(
         return {"region": places["region"]}
     rest = sorted(set(range(len(sheet.headers))) - {*across, *places.values()})
     rest = [at for at in rest if not TOTAL.fullmatch(fold(sheet.headers[at]))]
+    rest = [at for at in rest if not is_year(sheet.headers[at])]
     if len(rest) != 1 or "region" in (columns or {}):
         raise missing_columns(sheet, [REGION], [sheet.headers[at] for at in rest], columns)
     return {"region": rest[0]}
@@ -145,6 +148,9 @@ def _by_region(sheet: Sheet, places: dict[str, int]) -> InputTable | None:
     others = other_columns(sheet, places)
     if not others or set(map(header_key, others)) & set(map(header_key, VAGUE)):
         return None
+    keyed = len(others) <= 2 and any(map(is_named_as_other, others))
+    if keyed or sheet.column(places["event"]).n_unique() < sheet.cells.n_unique():
+        return None  # A long table, whose regions are numbered.
     fields = [optional_number(header) for header in others]
     try:
         table = clean_table(sheet, [EVENT, *fields], places | others)

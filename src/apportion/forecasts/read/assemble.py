@@ -25,7 +25,7 @@ from apportion.tables.events import (
     match_events,
     require_order,
 )
-from apportion.tables.labels import label_key, natural_key
+from apportion.tables.labels import Coded, label_key, natural_key
 from apportion.tables.read import InputTable
 
 _MOST_EARLIER = 60
@@ -48,6 +48,7 @@ def assemble(
     given = [each.coded["event"] for each in [actuals] if each] + [b.keys["event"] for b in tables]
     if any(is_date(label) for column in given for label in column.labels[:1]):
         tables = [_with_dates(forecasts) for forecasts in tables]
+        _warn_of_times(given)
     observed = actuals.coded["region"].used() if actuals else []
     forecast = (label for forecasts in tables for label in forecasts.keys["region"].labels)
     excluded = excluded_keys(exclude_regions, chain(observed, forecast))
@@ -157,6 +158,15 @@ def _mean_forecasts(panel: Panel) -> Floats:
     cells = (panel.event_index[rows] - first).astype(np.intp) * width + panel.region_index[rows]
     sums, counts = np.bincount(cells, panel.centres[rows], size), np.bincount(cells, minlength=size)
     return divide(sums, counts, np.nan).reshape(-1, width)
+
+
+def _warn_of_times(events: Sequence[Coded]) -> None:
+    timed = [any("T" in label for label in column.labels) for column in events if column.labels]
+    if any(timed) and not all(timed):
+        warn(
+            "some tables give times of day and others only dates, or local midnights. Those were "
+            "taken as 00:00, in UTC if the times have offsets"
+        )
 
 
 def _with_dates(forecasts: ForecastRows) -> ForecastRows:

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from apportion.tables.across import is_dated
-from apportion.tables.headers import Field, is_unnamed, locate
+from apportion.tables.across import event_columns, is_dated
+from apportion.tables.headers import Field, header_key, is_unnamed, locate
 from apportion.tables.labels import MISSING, Coded, clean_labels
 from apportion.tables.read import InputTable
 from apportion.tables.sheet import NO_VALUE, Sheet
@@ -45,6 +45,25 @@ CUTOFF = Field(
     required=False,
     synonyms=("cutoff_date", "forecast_origin", "train_end"),
 )
+ISSUED = Field(
+    "issued",
+    "event",
+    required=False,
+    synonyms=[
+        "forecast_date",
+        "reference_date",
+        "issue_date",
+        "issue_time",
+        "as_of",
+        "run_date",
+        "created_at",
+        "made_on",
+        "origin",
+        "origin_date",
+        "snapshot_date",
+        "vintage",
+    ],
+)
 HORIZON = optional_number(
     "horizon", "forecast_horizon steps_ahead weeks_ahead days_ahead months_ahead"
 )
@@ -57,16 +76,20 @@ def locate_keys(
 ) -> dict[str, int]:
     """The places of whichever fields the sheet has. A first column of dates needs no header."""
     places = locate(sheet, [replace(field, required=False) for field in fields], columns)
-    indexed = is_unnamed(sheet.headers[0]) or sheet.headers[0].casefold() in ("index", "y")
-    if "event" not in places and "event" not in (columns or {}) and 0 not in places.values():
+    if "event" in places or "event" in (columns or {}) or event_columns(sheet, places):
+        return places
+    first = header_key(sheet.headers[0])
+    if 0 not in places.values() and first not in ISSUED.spellings():
         labels = sample(sheet, 0)
-        dated = all(map(is_dated, labels))
-        counted = (
-            indexed and "region" not in places and all(re.fullmatch(r"[\d.]+", x) for x in labels)
-        )
-        if labels and (dated or (counted and len(labels) == min(sheet.cells.height, 1000))):
-            places["event"] = 0
-    return places
+        indexed = (
+            is_unnamed(sheet.headers[0]) or first in ("index", "y")
+        ) and "region" not in places
+        counted = indexed and all(re.fullmatch(r"[\d.]+", label) for label in labels)
+        distinct = len(labels) == min(sheet.cells.height, 1000)
+        if labels and (all(map(is_dated, labels)) or (counted and distinct)):
+            return places | {"event": 0}
+    longer = Field("event", "event", False, ("quarter", "year", "fiscal_year", "financial_year"))
+    return places | locate(sheet, [longer], None)
 
 
 def sample(sheet: Sheet, place: int) -> tuple[str, ...]:

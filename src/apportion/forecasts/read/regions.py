@@ -64,7 +64,7 @@ def check_regions(
         _refuse_slips_in_actuals(actuals, unforecast, unobserved, regions)
         for forecasts in parts if unobserved else ():
             _refuse_slips_in_forecasts(forecasts, unobserved, actuals.name)
-    if unforecast:
+    if unforecast and strict:
         warn(
             f"{actuals.name}: ignored {counted(len(unforecast), 'region')} with no forecast: "
             f"{listed(unforecast)}"

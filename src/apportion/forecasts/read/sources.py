@@ -1,5 +1,6 @@
 """Which columns of numbers are not forecasts: told by the header, and then by the numbers."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,17 +10,21 @@ from apportion.forecasts.read.fields import EVENT, REGION
 from apportion.tables.headers import header_key, header_words
 
 _KEYS = {*EVENT.spellings(), *REGION.spellings(), "referencedate", "forecastdate"}
-# A header that ends in one of these is no forecast, whatever comes before.
+# A header with one of these is no forecast, unless it also has a word for one: 'price_model'.
+_SUBJECTS = re.compile(
+    r"prices?|costs?|stock|inventory|onhand|soh|backlog|backorders?|capacity|available|discount"
+    r"|promo|promotion|onpromotion|temp|temperature|population|\w*preis|\w*bestand|prix|precio"
+)
+_FORECASTS = re.compile(r"model|forecast|fc|fcst|pred\w*|regression|based|adjusted|team|with|no")
+# Nor is one that ends in one of these.
 _LAST_WORDS = frozenset(
     [
-        "price",
-        "prices",
-        "cost",
-        "costs",
-        "stock",
-        "inventory",
         "id",
         "code",
+        "key",
+        "nbr",
+        "no",
+        "number",
         "flag",
         "error",
         "err",
@@ -32,17 +37,17 @@ _LAST_WORDS = frozenset(
         "mase",
         "wape",
         "variance",
-        "var",
         "scale",
         "loc",
-        "discount",
-        "temperature",
+        "min",
+        "max",
+        "minimum",
+        "maximum",
     ]
 )
-# Nor is one made of these alone, or with qualifiers. 'price_model' and 'last_year' are forecasts.
-_WORDS = _LAST_WORDS | frozenset(
+# Nor is one made of these alone, or with qualifiers. 'last_year' is a forecast.
+_WORDS = frozenset(
     [
-        "population",
         "pop",
         "name",
         "abbreviation",
@@ -75,18 +80,10 @@ _WORDS = _LAST_WORDS | frozenset(
         "department",
         "category",
         "hand",
-        "onhand",
-        "soh",
+        "order",
         "transit",
-        "backlog",
-        "backorders",
-        "capacity",
-        "promo",
-        "promotion",
-        "onpromotion",
         "holiday",
         "weekend",
-        "temp",
         "rain",
         "rainfall",
         "precipitation",
@@ -98,19 +95,10 @@ _WORDS = _LAST_WORDS | frozenset(
         "weight",
         "margin",
         "revenue",
-        "min",
-        "max",
-        "minimum",
-        "maximum",
         "moq",
         "pack",
         "bias",
         "total",
-        "preis",
-        "bestand",
-        "prix",
-        "precio",
-        "prezzo",
     ]
 )
 _QUALIFIERS = frozenset(
@@ -160,6 +148,8 @@ def is_named_as_other(header: str) -> bool:
     words = header_words(header.partition("(")[0])
     if header_key(header) in _KEYS or not words:
         return bool(words)
+    if any(map(_SUBJECTS.fullmatch, words)):
+        return not any(map(_FORECASTS.fullmatch, words))
     return words[-1] in _LAST_WORDS or (
         not _WORDS.isdisjoint(words) and set(words) <= _WORDS | _QUALIFIERS
     )

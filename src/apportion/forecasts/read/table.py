@@ -20,7 +20,6 @@ from apportion.forecasts.read.stack import ValueColumn
 from apportion.tables.across import event_columns, unpivot
 from apportion.tables.events import match_events
 from apportion.tables.headers import (
-    Field,
     header_key,
     header_words,
     locate,
@@ -36,26 +35,7 @@ _FIELDS = (
     *(EVENT, REGION, fields.SOURCE, fields.FORECAST, fields.SD, fields.QUANTILE, fields.VALUE),
     *(fields.OPTIONAL_ACTUAL, fields.CUTOFF, fields.HORIZON, fields.IN_STOCK, fields.STOCK_OUT),
 )
-# Columns that are taken for a forecast's timing only where its rows need telling apart.
-_ISSUED = Field(
-    "issued",
-    "event",
-    required=False,
-    synonyms=[
-        "forecast_date",
-        "reference_date",
-        "issue_date",
-        "issue_time",
-        "as_of",
-        "run_date",
-        "created_at",
-        "made_on",
-        "origin",
-        "origin_date",
-        "snapshot_date",
-        "vintage",
-    ],
-)
+# Like the date of issue, taken for the horizon only where rows need telling apart.
 _STEP = replace(fields.HORIZON, synonyms=("h", "step", "lead", "lead_time", "ahead", "lag"))
 
 
@@ -101,7 +81,7 @@ def open_forecasts(
     columns = choices.columns
     sheet = open_sheet(source, name, wanted_headers(_FIELDS, columns, totals=True))
     places = fields.locate_keys(sheet, _FIELDS, columns)
-    known = {field.name: field for field in (*_FIELDS, _ISSUED)}
+    known = {field.name: field for field in (*_FIELDS, fields.ISSUED)}
     if "event" not in places and (across := event_columns(sheet, places)):
         keys = {n: at for n, at in places.items() if n not in ("forecast", "value", "sd", "actual")}
         keys |= row_keys(sheet, keys, across, columns)
@@ -123,7 +103,26 @@ def open_forecasts(
             first = int(negative.argmax())
             found = table.numbers[column.name][first]
             raise table.error(first, f"{column.header} is {found:g}; it cannot be negative")
-    return ForecastTable(fields.with_only_region(with_stock(table)), layout)
+    table = fields.with_only_region(with_stock(table))
+    return ForecastTable(_with_key_hint(table, layout), layout)
+
+
+def _with_key_hint(table: InputTable, layout: Layout) -> InputTable:
+    """Let a conflict also name a column of few whole numbers, which was taken as a source."""
+    origin = table.origin
+    columns = {c.header: table.numbers[c.name] for c in layout.values if c.source in layout.guessed}
+
+    def differences(*rows: int) -> str:
+        if origin.differences and (unused := origin.differences(*rows)):
+            return unused
+        one, other = map(origin.index, rows)
+        keys = [h for h, x in columns.items() if x[one] != x[other] and not (x % 1).any()]
+        if not keys:
+            return ""
+        key = min(keys, key=lambda header: len(np.unique(columns[header])))
+        return f". The rows differ in {key!r}. If it is a key, add it to --column region=A,B"
+
+    return replace(table, origin=replace(origin, differences=differences)) if columns else table
 
 
 def _with_actual(
@@ -163,13 +162,14 @@ def _with_timing(
 ) -> dict[str, int]:
     """Settle which columns say when each forecast was made."""
     places = dict(places)
-    vague = locate(sheet, [_ISSUED, _STEP], None)
+    vague = locate(sheet, [fields.ISSUED, _STEP], None)
     vague = {name: at for name, at in vague.items() if at not in places.values()}
     if vague and "cutoff" not in places and (timed or _repeats(sheet, places)):
         places = vague | places
     if "horizon" in places and "horizon" not in columns:
         labels = sample(sheet, places["horizon"])
-        if not labels or not all(label.removeprefix("-").isdecimal() for label in labels):
+        blanks = sheet.column(places["horizon"]).has_nulls()
+        if blanks or not all(label.removeprefix("-").isdecimal() for label in labels):
             del places["horizon"]
     return places
 

@@ -49,7 +49,7 @@ def warn_of_totals(
 
 def _totals(demand: Floats, regions: Sequence[str], tolerance: float) -> set[int]:
     found = _by_name(demand, regions, tolerance) | _by_sums(demand)
-    rest = [place for place in range(len(regions)) if place not in found]
+    rest = [place for place in np.flatnonzero(demand.any(axis=0)).tolist() if place not in found]
     if len(rest) < 3:
         return found
     largest = max(rest, key=demand.sum(axis=0).__getitem__)
@@ -74,7 +74,7 @@ def _by_name(demand: Floats, regions: Sequence[str], tolerance: float) -> set[in
     if not _BREAK.search("".join(regions)):
         return set()
     paths = [
-        tuple(word for word in _BREAK.split(fold(label)) if not _MARK.fullmatch(word))
+        tuple(word for word in _BREAK.split(fold(label)) if word and not _MARK.fullmatch(word))
         for label in regions
     ]
     places = {path: place for place, path in enumerate(paths)}
