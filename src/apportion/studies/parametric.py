@@ -205,8 +205,9 @@ def study_page(paper: Paper, options: StudyOptions) -> Page:
 def _learning_section(paper: Paper, runs: Mapping[str, Sequence[MethodRecord]]) -> Section:
     setting = paper.loss_tables[0].setting
     caption = (
-        "A line is the mean over the trials, and its band one standard deviation. Where trust settles, "
-        "it leans a little towards the source that runs low, since each plan adds a margin of its own."
+        "A line is the mean over the trials, and its band one standard deviation. Where trust "
+        "settles, it leans a little towards the source that runs low, since each plan adds a "
+        "margin of its own."
     )
     paths = {rule: np.array([run.trust[..., 0] for run in each]) for rule, each in runs.items()}
     intervals, costs = [], []
