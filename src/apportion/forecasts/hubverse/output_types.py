@@ -9,8 +9,8 @@ from apportion.core.errors import InputError
 from apportion.forecasts.hubverse.columns import constant, labels
 from apportion.forecasts.levels import LEVELS
 from apportion.forecasts.read.fields import ONLY_REGION
-from apportion.forecasts.read.layouts import quantile_slots
 from apportion.forecasts.read.quantiles import KEYS, POINT, ForecastRows, gather
+from apportion.forecasts.read.stack import quantile_slots
 from apportion.tables.headers import Field
 from apportion.tables.labels import Coded
 from apportion.tables.read import InputTable, clean_table

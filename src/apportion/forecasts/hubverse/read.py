@@ -15,7 +15,7 @@ from apportion.forecasts.hubverse.outputs import read_outputs
 from apportion.forecasts.hubverse.targets import find_observations, given_observations
 from apportion.forecasts.hubverse.timing import with_timing
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.read.panel import assemble
+from apportion.forecasts.read.assemble import assemble
 from apportion.tables.read import Field, TableSource, read_table
 
 _MOST_NAMED = 10
