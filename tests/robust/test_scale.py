@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from apportion import Constraint, LossPiece, Polytope, allocate, solve_robust
+from apportion import Constraint, LossPiece, Polytope, allocate, solve_portfolio, solve_robust
 from apportion.core.scenarios import Scenarios
 from apportion.robust.newsvendor.problem import Problem, Terms
 from apportion.robust.risk import allocate_risk_averse
@@ -115,3 +115,34 @@ def test_general_model(seed, norm):
         checks.assert_between_relaxation_and_rounding(
             whole.objective, found.objective, rounded.objective
         )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_portfolio(seed):
+    """Returns cannot fall below -1, so these are gains, and the radius is too small to reach it."""
+    amount, _ = checks.scales(seed)
+    gains = np.random.default_rng(seed).gamma(4, 1, (30, 4))
+    base, found = (solve_portfolio(gains * unit, radius=0.01 * unit) for unit in (1, amount))
+    checks.assert_rows_hold(np.ones(4), found.weights, 1, 1)
+    checks.assert_same_up_to_scale(found.weights, base.weights, 1)
+    checks.assert_same_up_to_scale(found.objective, base.objective, amount)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("solver", ["exact", "lp", "rows", "risk", "risk rows"])
+@pytest.mark.parametrize("huge", [1e9, 1e15])
+def test_a_huge_limit_is_the_same_as_none(solver, huge, whole):
+    for seed in (1, 2):
+        free, _ = allocation(seed, 1, 1, solver, whole=whole, budget=None)
+        limited, _ = allocation(seed, 1, 1, solver, whole=whole, budget=huge, maximum=huge)
+        checks.assert_same_up_to_scale(limited.objective, free.objective, 1)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_lp_serves_regions_of_very_different_sizes(seed):
+    rng = np.random.default_rng(seed)
+    sizes = 10 ** rng.uniform(0, 8, 5)
+    values = rng.uniform(1, 10, (9, 5)) * sizes
+    terms = {"under": rng.uniform(2, 9, 5), "over": 1, "budget": 6 * sizes.sum()}
+    exact, lp = (allocate(values, method=method, **terms) for method in ("auto", "lp"))
+    checks.assert_same_up_to_scale(lp.amounts, exact.amounts / sizes, sizes)

@@ -1,6 +1,7 @@
 """Quadratic and second-order cone programs on Clarabel. Its statuses become errors here alone."""
 
 import threading
+from contextlib import suppress
 from typing import Any
 
 import clarabel
@@ -18,6 +19,8 @@ TOLERANCES = {
     **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-9),
     **dict.fromkeys(("reduced_tol_gap_abs", "reduced_tol_gap_rel", "reduced_tol_feas"), 1e-6),
 }
+
+_FAR = 1e6  # Limits this large swamp the tolerances, so they are left out unless they bind.
 
 
 class ConeProgram:
@@ -68,6 +71,17 @@ class ConeProgram:
         """Return the optimum, or raise the error that says why there is none."""
         rows = sparse.vstack([block for block, _, _ in self._rows], format="csr")
         lower, upper = (np.concatenate([part[side] for part in self._rows]) for side in (1, 2))
+        near = np.where(lower < -_FAR, -np.inf, lower), np.where(upper > _FAR, np.inf, upper)
+        far = (near[0] != lower) | (near[1] != upper)
+        with time_limited(self.time_limit):
+            if far.any():
+                with suppress(UnboundedError):
+                    found = self._solve_within(rows, *near)
+                    if np.abs(rows @ found.x)[far].max() < _FAR:
+                        return found
+            return self._solve_within(rows, lower, upper)
+
+    def _solve_within(self, rows: Any, lower: Floats, upper: Floats) -> Solution:
         equal = np.flatnonzero(lower == upper)
         capped = np.flatnonzero((upper < np.inf) & (lower != upper))
         floored = np.flatnonzero((lower > -np.inf) & (lower != upper))
@@ -81,8 +95,7 @@ class ConeProgram:
             matrix.append(-block)
             bounds.append(offset)
             cones += [clarabel.SecondOrderConeT(size)] * (len(offset) // size)
-        with time_limited(self.time_limit):
-            found = self._solve(sparse.vstack(matrix, format="csc"), np.concatenate(bounds), cones)
+        found = self._solve(sparse.vstack(matrix, format="csc"), np.concatenate(bounds), cones)
         origin = np.concatenate([equal, capped, floored])
         signs = np.repeat([-1.0, 1.0], [len(equal) + len(capped), len(floored)])
         duals = np.zeros(len(lower))

@@ -17,7 +17,15 @@ def fit_concave(curve: Curve) -> Curve:
 
         min Σᵢ (ûᵢ − uᵢ)²   s.t.   ûⱼ ≤ ûᵢ + gᵢ·(yⱼ − yᵢ),   gᵢ ≥ 0
 
-    The result has the same amounts and standard errors.
+    Args:
+        curve: Samples of a utility, in one resource or several.
+
+    Returns:
+        The fit, with the same amounts and standard errors.
+
+    Example:
+        >>> fit_concave(Curve([0, 1, 2], [0, 0, 6])).utilities.round(6)
+        array([-1.,  2.,  5.])
     """
     amounts = curve.amounts.reshape(len(curve.amounts), -1)
     utilities = fitted_utilities(amounts, curve.utilities)

@@ -132,18 +132,18 @@ def market_page(clearing: Clearing, settings: Mapping[str, object] | None = None
 
 def _shares_chart(clearing: Clearing) -> Chart:
     amounts = clearing.amounts.reshape(len(clearing.sites), -1)
-    shown = np.argsort(-amounts[:, 0], kind="stable")[:MOST_PANELS][::-1]
+    shown = np.argsort(-amounts[:, 0], kind="stable")[:MOST_PANELS].tolist()
 
     def draw(figure: "Figure") -> None:
         panels = figure.subplots(1, amounts.shape[1], sharey=True, squeeze=False)[0]
         for axes, resource, column in zip(panels, clearing.resources, amounts.T, strict=True):
-            labels = [style.label(str(clearing.sites[site])) for site in shown]
-            axes.barh(range(len(shown)), column[shown], tick_label=labels, color=style.BLUE)
+            axes.barh(range(len(shown)), column[shown], 0.6, color=style.BLUE)
             axes.set(xlabel=style.label(resource))
             axes.locator_params(axis="x", integer=clearing.whole)
+        style.row_axis(panels[0], [str(clearing.sites[site]) for site in shown])
 
     caption = "The sites that get most." if len(shown) < len(amounts) else "Each site's share."
-    return Chart("Who gets what", draw, caption, (7.5, 0.9 + 0.3 * len(shown)))
+    return Chart("Who gets what", draw, caption, style.rows_size(len(shown)))
 
 
 def gap_sentence(clearing: Clearing) -> str:

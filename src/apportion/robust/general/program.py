@@ -116,28 +116,21 @@ class Optimum:
     moves: list[Floats]
 
 
-def check_time_limit(seconds: float | None) -> float | None:
-    """Check a user's time limit. None is no limit."""
-    return None if seconds is None else number(seconds, "time_limit", 0)
-
-
 def solve_program(
     blocks: list[CheckedBlock],
     ball: Ball,
     allowed: CheckedPolytope,
-    whole: Bools | bool = False,
-    time_limit: float | None = None,
+    whole: Bools | bool = False
 ) -> Optimum:
     """Minimise the worst-case expected loss over the allowed decisions."""
     if not ball.needs_cones(blocks):
-        return _solve(blocks, ball, allowed, whole, time_limit)
+        return _solve(blocks, ball, allowed, whole)
     scaling = Scaling.of(blocks, allowed)
     found = _solve(
         [scaling.block(block) for block in blocks],
         Ball(ball.radius / scaling.uncertain, ball.norm),
         allowed.in_units(scaling.decision),
-        whole,
-        time_limit,
+        whole
     )
     moves = [move * scaling.uncertain for move in found.moves]
     return Optimum(
@@ -149,8 +142,7 @@ def _solve(
     blocks: list[CheckedBlock],
     ball: Ball,
     allowed: CheckedPolytope,
-    whole: Bools | bool,
-    time_limit: float | None,
+    whole: Bools | bool
 ) -> Optimum:
     model = Assembly()
     x = model.variables(len(allowed.lower), lower=allowed.lower, upper=allowed.upper, whole=whole)
@@ -164,7 +156,7 @@ def _solve(
         if ball.radius > 0
     ]
     build = model.cone_program if ball.needs_cones(blocks) else model.linear_program
-    found = build(time_limit).solve()
+    found = build().solve()
     still = [np.zeros((len(block.terms), 1, len(block.columns))) for block in blocks]
     return Optimum(
         found.x[x],

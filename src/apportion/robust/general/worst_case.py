@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Floats, Ints
+from apportion.core.deadline import time_limited
 from apportion.core.errors import InputError
 from apportion.core.scenarios import Scenarios
+from apportion.pages.result import Result
 from apportion.robust.general.losses import CheckedBlock, Loss, check_loss
 from apportion.robust.general.polytope import Polytope, check_polytope, dense
-from apportion.robust.general.program import Ball, check_time_limit, solve_program
+from apportion.robust.general.program import Ball, solve_program
 
 SLIVER = 1e-7
 """A share of a scenario's weight that is too small to tell from rounding."""
@@ -101,8 +103,8 @@ def kept_inside(block: CheckedBlock, atoms: Atoms) -> Atoms:
     return Atoms(atoms.origins, atoms.weights, shifts, atoms.attained)
 
 
-@dataclass(frozen=True, eq=False)
-class WorstCase:
+@dataclass(frozen=True, eq=False, repr=False)
+class WorstCase(Result):
     """The largest expected loss in the ball, and a distribution that has it.
 
     Attributes:
@@ -137,7 +139,18 @@ def worst_case(
 ) -> WorstCase:
     """Find the distribution within ``radius`` of the scenarios that is worst for a decision.
 
-    ``decision`` is (n_decisions,). The other arguments are those of ``solve_robust``.
+    Args:
+        decision: (n_decisions,), optimal or not.
+        loss, scenarios, weights, radius, norm, support, time_limit: As for ``solve_robust``.
+
+    Returns:
+        The worst expected loss, and a distribution that has it.
+
+    Example:
+        >>> from apportion import LossPiece
+        >>> short = LossPiece(uncertain=[5], decision=[-5])
+        >>> round(worst_case([short], [[10], [30]], decision=[20], radius=2).objective, 6)
+        10.0
     """
     x = np.atleast_1d(dense(decision, "decision"))
     if x.ndim != 1:
@@ -145,7 +158,8 @@ def worst_case(
     nominal, ball = Scenarios.checked(scenarios, weights), Ball.checked(radius, norm)
     blocks = check_loss(loss, nominal, support, len(x))
     fixed = check_polytope(Polytope(lower=x, upper=x), len(x), "decision")
-    optimum = solve_program(blocks, ball, fixed, time_limit=check_time_limit(time_limit))
+    with time_limited(time_limit):
+        optimum = solve_program(blocks, ball, fixed)
     found = [
         kept_inside(block, read_atoms(block, ball, masses, moves))
         for block, masses, moves in zip(blocks, optimum.masses, optimum.moves, strict=True)
