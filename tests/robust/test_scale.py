@@ -130,11 +130,11 @@ def test_portfolio(seed):
 
 @pytest.mark.parametrize("whole", [False, True])
 @pytest.mark.parametrize("solver", ["exact", "lp", "rows", "risk", "risk rows"])
-@pytest.mark.parametrize("huge", [1e9, 1e15])
-def test_a_huge_limit_is_the_same_as_none(solver, huge, whole):
-    for seed in (1, 2):
-        free, _ = allocation(seed, 1, 1, solver, whole=whole, budget=None)
-        limited, _ = allocation(seed, 1, 1, solver, whole=whole, budget=huge, maximum=huge)
+def test_a_huge_limit_is_the_same_as_none(solver, whole):
+    for seed, huge in ((1, 1e9), (2, 1e15)):
+        terms = {"whole": whole, "radius": 1}
+        free, _ = allocation(seed, 1, 1, solver, budget=None, upper=None, **terms)
+        limited, _ = allocation(seed, 1, 1, solver, budget=huge, maximum=huge, upper=huge, **terms)
         checks.assert_same_up_to_scale(limited.objective, free.objective, 1)
 
 

@@ -37,7 +37,8 @@ def allocate_risk_averse(problem: Problem, *, risk_aversion: float, tail: float)
     terms, scenarios = problem.terms, _joint(problem.scenarios)
     problem.require_support(scenarios.values.min(axis=0), scenarios.values.max(axis=0))
     try:
-        best = _optimise(scenarios, _capped(terms, scenarios.values), criterion)
+        limited = _capped(terms, scenarios.values).without_far_bounds(scenarios.values)
+        best = _optimise(scenarios, limited, criterion)
     except InfeasibleError:
         raise terms.conflict() from None
     terms.require_met(best.amounts)
@@ -51,6 +52,9 @@ def _optimise(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> Candid
     loss, count = JointLoss(scenarios, terms, criterion), len(terms.under)
     if count <= _FEW_REGIONS or scenarios.values.size <= _FEW_CELLS or not decomposes(terms):
         best = solve_divisible(scenarios, terms, criterion)
+        best = replace(best, multiplier=float(np.clip(best.multiplier, loss.low, loss.high)))
+        actual = loss.worst_case(best.amounts, best.multiplier)
+        terms.require_scored(best.objective, actual, scenarios.values)
         best = replace(best, amounts=_tidied(best.amounts, scenarios.values, terms))
         best = _fairest(best, loss, scenarios)
     elif terms.whole and count <= _MILP_REGIONS:
@@ -65,8 +69,7 @@ def _fairest(best: Candidate, loss: JointLoss, scenarios: Scenarios) -> Candidat
     if len(loss.terms.rows):
         return best
     amounts = solve(EmpiricalCDF.of(scenarios), replace(loss.terms, radius=0.0)).amounts
-    multiplier = float(np.clip(best.multiplier, loss.low, loss.high))
-    tied = loss.value(amounts, multiplier) <= best.objective * (1 + 1e-8)
+    tied = loss.value(amounts, best.multiplier) <= best.objective * (1 + 1e-8)
     return replace(best, amounts=amounts) if tied else best
 
 

@@ -31,7 +31,7 @@ def solve_whole_units(loss: JointLoss, divisible: Candidate) -> Candidate:
     The MILP's own bound holds when the multiplier is pinned. Otherwise the multiplier is the
     divisible plan's, and so is the bound.
     """
-    terms, multiplier = loss.terms, float(np.clip(divisible.multiplier, loss.low, loss.high))
+    terms, multiplier = loss.terms, divisible.multiplier
     least_possible = min(divisible.bound, divisible.objective)
     # Where one unit is lost in rounding, a step spans many. That blurs the loss a little.
     per_step = loss.criterion.steepness * float((terms.under + terms.over).sum())

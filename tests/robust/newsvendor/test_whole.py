@@ -43,3 +43,13 @@ def test_an_odd_unit_follows_the_region_and_not_its_position():
     terms = {"under": 5, "over": 1, "budget": 5, "whole": True}
     assert allocate(scenarios, **terms).amounts.tolist() == [2, 3]
     assert allocate(scenarios[:, ::-1], **terms).amounts.tolist() == [3, 2]
+
+
+def test_many_regions_get_a_plan_with_a_true_gap(monkeypatch):
+    values = np.random.default_rng(0).gamma(4, 3, (12, 6))
+    terms = {"under": 5, "over": 1, "budget": 80, "radius": 2, "order": 2, "whole": True}
+    best = allocate(values, **terms)
+    monkeypatch.setattr("apportion.robust.newsvendor.whole._MILP_REGIONS", 0)
+    found = allocate(values, **terms)
+    assert best.gap == 0 < found.gap < 0.01
+    assert found.objective * (1 - found.gap) <= best.objective <= found.objective * (1 + 1e-9)

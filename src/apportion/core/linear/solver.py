@@ -110,7 +110,12 @@ class ScaledSolver:
         missed = excess(values, model.row_lower, model.row_upper) - _BROKEN * floor * self._rows
         if (missed > 0).any():
             missed -= _BROKEN * (abs(model.matrix) @ np.abs(x))
-        outside = excess(x, model.lower, model.upper) - _BROKEN * (abs(x) + floor * self._columns)
+        strays = excess(x, model.lower, model.upper)
+        outside = strays - _BROKEN * (abs(x) + floor * self._columns)
+        if strays.any():
+            # A value a hair outside its bounds must not hold up a row through a huge coefficient.
+            leaning = abs(model.matrix) @ (strays - 1e-3 * np.abs(x)) - 1e-3 * floor * self._rows
+            missed = np.maximum(missed, leaning)
         for what, amounts in (("constraint", missed), ("bound", outside)):
             if not (amounts <= 0).all():
                 raise SolverError(

@@ -116,6 +116,11 @@ class Optimum:
     moves: list[Floats]
 
 
+def check_time_limit(seconds: float | None) -> float | None:
+    """Check a user's time limit. None is no limit."""
+    return None if seconds is None else number(seconds, "time_limit", 0)
+
+
 def solve_program(
     blocks: list[CheckedBlock],
     ball: Ball,

@@ -15,7 +15,7 @@ from apportion.core.errors import InfeasibleError, InputError, SolverError
 from apportion.core.highs import LinearProgram
 from apportion.robust.newsvendor.adversary import Adversary
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
-from apportion.robust.newsvendor.exact import Candidate
+from apportion.robust.newsvendor.exact import Candidate, evaluate
 from apportion.robust.newsvendor.fill import demand
 from apportion.robust.newsvendor.problem import Terms
 
@@ -27,6 +27,7 @@ def solve_lp(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
     if terms.order == 2 and terms.radius > 0:
         raise InputError("the LP, and so any extra constraint, needs a type-1 ball; set order to 1")
     count = len(terms.under)
+    terms = terms.without_far_bounds(cdf.values)
     program = _build(cdf, terms)
     rows = np.vstack([np.ones(count), terms.rows])
     least = np.r_[terms.budget if terms.spend_all else -np.inf, terms.row_lower]
@@ -37,6 +38,7 @@ def solve_lp(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
     except InfeasibleError:
         raise terms.conflict() from None
     amounts, objective = np.clip(found.x[:count], terms.minimum, terms.maximum), found.objective
+    terms.require_scored(objective, evaluate(cdf, terms, amounts).objective, cdf.values)
     multiplier = float(found.x[count]) if terms.radius else np.inf
     if terms.whole:
         return Candidate(

@@ -20,6 +20,7 @@ from apportion.core.budget import leeway
 from apportion.core.errors import InfeasibleError, InputError, SolverError
 from apportion.core.scenarios import Scenarios
 
+_FAR = 1e6
 _BROKEN = 1e-7  # A plan breaks a limit when it misses by this share of the terms involved.
 
 
@@ -135,6 +136,21 @@ class Terms:
                 f"so the budget of {budget:,.10g} cannot be spent in full"
             )
         return replace(self, budget=budget)
+
+    def without_far_bounds(self, values: Floats) -> Self:
+        """Drop the bounds on demand that are too far off to matter, but would swamp a program."""
+        far = _FAR * max(np.abs(values).max(), self.radius * self.scale.max())
+        lower = np.where(self.lower < -far, -np.inf, self.lower)
+        return replace(self, lower=lower, upper=np.where(self.upper > far, np.inf, self.upper))
+
+    def require_scored(self, claimed: float, actual: float, values: Floats) -> None:
+        """Refuse a solver's plan whose objective is not what scoring the plan afresh gives."""
+        rounding = 1e-7 * self.largest_cost * np.abs(values).max()
+        if not abs(claimed - actual) <= 1e-5 * abs(actual) + rounding:
+            raise SolverError(
+                f"the solver claims a loss of {claimed:.6g} for a plan that loses {actual:.6g}; "
+                "look for amounts, bounds or costs of very different sizes"
+            )
 
     def require_met(self, amounts: Floats) -> None:
         """Refuse a solver's plan that breaks the limits, the budget or an extra constraint."""

@@ -2,7 +2,8 @@
 
 Buying unit by unit is exact at a fixed multiplier, but the best such loss is not convex in the
 multiplier. Unless that is pinned, a small MILP over tangent planes of the regions' losses finds
-it (outer approximation: Duran and Grossmann, 1986).
+it (outer approximation: Duran and Grossmann, 1986). For many regions that is too slow, and the
+plan comes with a gap instead.
 """
 
 from dataclasses import replace
@@ -16,13 +17,29 @@ from apportion.robust.newsvendor.exact import Candidate, evaluate, solve
 from apportion.robust.newsvendor.fill import fill_whole
 from apportion.robust.newsvendor.problem import Terms
 
+_MILP_REGIONS = 30
+
 
 def solve_whole(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
     """Minimise the worst expected loss in whole units."""
     low, high = multiplier_range(terms)
+    if low < high and len(terms.under) > _MILP_REGIONS:
+        return _by_turns(cdf, terms)
     multiplier = high if low == high else _best_multiplier(cdf, terms, low, high)
     amounts, price = fill_whole(cdf, Adversary(terms, multiplier))
     return replace(evaluate(cdf, terms, amounts), price=price)
+
+
+def _by_turns(cdf: EmpiricalCDF, terms: Terms) -> Candidate:
+    """Take the best plan for the multiplier and the best multiplier for the plan, in turn."""
+    divisible = solve(cdf, terms)
+    best = replace(divisible, objective=np.inf)
+    while True:
+        amounts, price = fill_whole(cdf, Adversary(terms, best.multiplier))
+        trial = replace(evaluate(cdf, terms, amounts), price=price, bound=divisible.objective)
+        if trial.objective >= best.objective * (1 - 1e-7):
+            return best
+        best = trial
 
 
 def _best_multiplier(cdf: EmpiricalCDF, terms: Terms, low: float, high: float) -> float:
