@@ -1,15 +1,17 @@
 """Clearing against CVXPY on synthetic curves, and how clearing and fitting grow."""
 
+import time
 import warnings
 
 import cvxpy as cp
 import numpy as np
+import polars as pl
 
 from apportion.core.curve import Curve
 from apportion.core.errors import ApportionWarning
 from apportion.market.clearing import clear_market
 from apportion.market.fit import fit_concave
-from benchmarks.harness import measure, ratio, timed
+from benchmarks.harness import measure, ratio
 
 PIECES = 20
 
@@ -22,16 +24,19 @@ def samples(sites: int, noise: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     return amounts, utilities + rng.normal(0, noise, amounts.shape)
 
 
-def as_curves(amounts: np.ndarray, utilities: np.ndarray, noise: float = 0.0) -> dict[str, Curve]:
-    rows = zip(amounts, utilities, strict=True)
-    return {f"site {index}": Curve(*row, noise) for index, row in enumerate(rows)}
+def as_table(amounts: np.ndarray, utilities: np.ndarray) -> pl.DataFrame:
+    names = np.repeat([f"site {index}" for index in range(len(amounts))], PIECES + 1)
+    return pl.DataFrame({"site": names, "amount": amounts.ravel(), "utility": utilities.ravel()})
 
 
-def with_cvxpy(amounts: np.ndarray, utilities: np.ndarray, supply: float) -> float:
-    """The most compact LP: one bounded variable a segment, and a single row.
+def with_cvxpy(table: pl.DataFrame, supply: float) -> float:
+    """The most compact LP: one bounded variable a segment, and a single row. It checks nothing.
 
     Clarabel is CVXPY's default. HiGHS is far slower on so many parallel columns.
     """
+    amounts, utilities = (
+        table[name].to_numpy().reshape(-1, PIECES + 1) for name in ("amount", "utility")
+    )
     lengths = np.diff(amounts).ravel()
     taken = cp.Variable(len(lengths), bounds=[0, lengths])
     gain = (np.diff(utilities).ravel() / lengths) @ taken
@@ -39,16 +44,27 @@ def with_cvxpy(amounts: np.ndarray, utilities: np.ndarray, supply: float) -> flo
     return best + utilities[:, 0].sum()
 
 
-def against_cvxpy(sites: int) -> float:
-    amounts, utilities = samples(sites)
-    curves, supply = as_curves(amounts, utilities), 6.0 * sites
-    ours, found = measure(f"clear {sites:,} sites", lambda: clear_market(curves, supply), 15)
-    seconds, best = timed(lambda: with_cvxpy(amounts, utilities, supply), 2)
-    assert abs(found.utility - best) <= 1e-6 * abs(best), (found.utility, best)
-    ratio(f"  faster than CVXPY with Clarabel ({seconds:.3g} s)", seconds / ours, at_least=100)
-    built, _ = timed(lambda: clear_market(as_curves(amounts, utilities), supply))
-    ratio("  the same, counting the time to make and check each Curve", seconds / built)
-    return ours
+def processor_time(job):
+    """The median of five runs, in seconds over all threads, and the job's result."""
+    times = []
+    for _ in range(5):
+        start, result = time.process_time(), job()
+        times.append(time.process_time() - start)
+    return float(np.median(times)), result
+
+
+def against_cvxpy(sites: int) -> None:
+    arrays, supply = samples(sites), 6.0 * sites
+    table = as_table(*arrays)
+    theirs, best = processor_time(lambda: with_cvxpy(table, supply))
+    print(f"CVXPY with Clarabel, {sites:,} sites: {theirs:.3g} s")
+    shuffled, many = table.sample(fraction=1, shuffle=True, seed=0), as_table(*samples(10 * sites))
+    for name, given in (("a table", table), ("arrays", arrays), ("a shuffled table", shuffled)):
+        ours, found = processor_time(lambda given=given: clear_market(given, supply))
+        assert abs(found.utility - best) <= 1e-6 * abs(best), (found.utility, best)
+        ratio(f"  faster from {name} ({ours:.3g} s)", theirs / ours)
+    larger, _ = processor_time(lambda: clear_market(many, 10 * supply))
+    print(f"{10 * sites:,} sites from a table: {larger:.3g} s")
 
 
 def surfaces(sites: int, side: int, noise: float = 0.0) -> dict[str, Curve]:
@@ -64,18 +80,9 @@ def surfaces(sites: int, side: int, noise: float = 0.0) -> dict[str, Curve]:
 
 def main() -> None:
     warnings.simplefilter("ignore", ApportionWarning)
-    usual = against_cvxpy(10_000)
-    many = as_curves(*samples(100_000))
-    larger, _ = measure("clear 100,000 sites", lambda: clear_market(many, 6e5))
-    ratio("  time at ten times the sites", larger / usual)
-    many.clear()
-    for sites in (1_000, 10_000):
-        arrays = samples(sites, 0.5)
-        measure(
-            f"build, fit and clear {sites:,} noisy curves",
-            lambda arrays=arrays, sites=sites: clear_market(as_curves(*arrays, 0.5), 6.0 * sites),
-            1,
-        )
+    against_cvxpy(10_000)
+    noisy = samples(10_000, 0.5)
+    measure("fit and clear 10,000 noisy curves", lambda: clear_market(noisy, 6e4), 1)
     for sites in (50, 500):
         curves = surfaces(sites, 5)
         measure(

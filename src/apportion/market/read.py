@@ -14,7 +14,9 @@ from apportion.market.stack import SiteCurves, StackedCurves
 from apportion.tables.headers import header_key
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
-_SITE = Field("site", "label", synonyms=("site_id", "site_name", "location", "region", "name"))
+_SITE = Field(
+    "site", "label", synonyms=("site_id", "site_name", "location", "region", "name"), ordered=False
+)
 _RESERVED = ("site", "utility", "minimum", "min", "standard_error")
 _UTILITY = Field("utility", "number", synonyms=("benefit", "value", "reward"))
 _ERROR = Field("standard_error", "number", False, ("se", "stderr", "std_error"), blank=True)

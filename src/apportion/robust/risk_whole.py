@@ -61,7 +61,7 @@ def solve_whole_units(loss: JointLoss, divisible: Candidate) -> Candidate:
 def _choose_steps(
     loss: JointLoss, terms: Terms, multiplier: float, marks: Floats
 ) -> tuple[Floats, float]:
-    """Solve the MILP on (n_marks, n_regions) evenly spaced amounts; return its plan and its bound."""
+    """Solve the MILP on (n_marks, n_regions) evenly spaced amounts, for a plan and a bound."""
     losses = np.array([loss.cells(at, multiplier) for at in marks]).swapaxes(2, 3)
     losses[:, 1] *= loss.criterion.steepness
     model = Assembly()

@@ -122,10 +122,7 @@ def check_time_limit(seconds: float | None) -> float | None:
 
 
 def solve_program(
-    blocks: list[CheckedBlock],
-    ball: Ball,
-    allowed: CheckedPolytope,
-    whole: Bools | bool = False
+    blocks: list[CheckedBlock], ball: Ball, allowed: CheckedPolytope, whole: Bools | bool = False
 ) -> Optimum:
     """Minimise the worst-case expected loss over the allowed decisions."""
     if not ball.needs_cones(blocks):
@@ -135,7 +132,7 @@ def solve_program(
         [scaling.block(block) for block in blocks],
         Ball(ball.radius / scaling.uncertain, ball.norm),
         allowed.in_units(scaling.decision),
-        whole
+        whole,
     )
     moves = [move * scaling.uncertain for move in found.moves]
     return Optimum(
@@ -144,10 +141,7 @@ def solve_program(
 
 
 def _solve(
-    blocks: list[CheckedBlock],
-    ball: Ball,
-    allowed: CheckedPolytope,
-    whole: Bools | bool
+    blocks: list[CheckedBlock], ball: Ball, allowed: CheckedPolytope, whole: Bools | bool
 ) -> Optimum:
     model = Assembly()
     x = model.variables(len(allowed.lower), lower=allowed.lower, upper=allowed.upper, whole=whole)

@@ -133,6 +133,3 @@ def share_ties(
     amounts = left.copy()
     amounts[tied] += lengths[tied] * np.clip(fractions, 0.0, 1.0)
     return amounts
-
-
-_share_ties = share_ties
