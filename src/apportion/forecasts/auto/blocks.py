@@ -20,8 +20,8 @@ from apportion.forecasts.auto.views import Blend, Block, Sums
 from apportion.forecasts.round import Round
 from apportion.forecasts.schedule import Outcome
 
-BLOCK_REGIONS = 4096
-"""The most regions in a block: enough to pay for each array call, and few enough for the cache."""
+BLOCK_REGIONS = 8192
+"""The most regions in a block: enough to pay for each array call, and to let threads overlap."""
 
 
 class Blocks:
