@@ -26,15 +26,16 @@ VIEWS = {
     "textbook": (0.2, 0.1),
     "recent actuals": (0.2, 0.05),
     "counts": (1.5, 0.3),
-    "corrected, long memory": (0.15, 0.04),
-    "corrected, short memory": (0.07, 0.02),
-    "trusted mean, steady spread": (6.0, 0.02),
+    "corrected, long memory": (0.15, 0.1),
+    "corrected, short memory": (0.05, 0.03),
+    "trusted mean, steady spread": (8.0, 0.02),
 }
-_POINTS, _RANGES = np.array(list(VIEWS.values())).T[..., None]
+_POINTS, _RANGES = np.log(list(VIEWS.values())).T[..., None]
 # The plain views start this many times higher, and lose half of that lead in so many actuals.
-_PLAIN, _HEAD_START, _HEAD_START_CELLS = slice(1, 5), 10.0, 25.0
+_PLAIN, _HEAD_START, _HEAD_START_CELLS = slice(1, 5), 14.0, 20.0
 _FEWEST_ERRORS = 2.5  # For the textbook and the corrected views.
-_ABSENT = 0.25  # The share of the usual trust whose absence widens the range.
+_OVER_FORECASTS = 2.5
+_ABSENT = 0.45  # The share of the usual trust whose absence widens the range.
 
 Sums = list[list[Floats]]
 """What a block's models learned that concerns all regions. Blocks' sums are added together."""
@@ -146,7 +147,7 @@ class Block:
         self._bound(views, forecasts, usable, levels)
 
         present, stated = views[:, 0] == views[:, 0], (trust * forecasts.stated).sum(axis=0)
-        prior = _POINTS + stated * (_RANGES - _POINTS)
+        prior = np.exp(_POINTS + stated * (_RANGES - _POINTS))
         prior[_PLAIN] *= 1 + _HEAD_START / (1 + self._spread.cells / _HEAD_START_CELLS)
         shares = self._contest.shares(prior, present, spread.group, lag)
         blend = np.einsum("vk,vlk->lk", shares, np.where(present[:, None], views, 0.0)) + 0 * centre
@@ -173,7 +174,8 @@ class Block:
         """Nothing that is learned may go far beyond all that was forecast or needed."""
         if self._signed:
             return
-        most = FAR * np.maximum(self._demand.largest, (forecasts.filled * usable).max(axis=0))
+        highest = (forecasts.filled * usable).max(axis=0)
+        most = np.maximum(FAR * self._demand.largest, _OVER_FORECASTS * highest)
         np.maximum(views, 0, out=views)
         np.minimum(views[2:], most, out=views[2:])
         if forecasts.ranges is not None:
