@@ -15,7 +15,6 @@ from apportion.core.highs import LinearProgram
 from apportion.stages.api import plan_stages
 from apportion.stages.demo import example_tasks
 from apportion.stages.guarantee import Guarantee
-from apportion.stages.problem import Deadline
 from apportion.stages.scenario import solve_scenarios
 from benchmarks.harness import measure, once, ratio
 from tests.stages.reference import whole_program
@@ -42,7 +41,7 @@ def against_whole_program():
     rates = many[..., :5000].copy()
 
     def ours(drawn):
-        return solve_scenarios(problem, survival, drawn, "last", Deadline()).cost
+        return solve_scenarios([problem], [survival], [drawn], "last")[0].cost
 
     seconds, cost = measure("example, 5,000 scenarios, violated rows", lambda: ours(rates))
     measure("example, 50,000 scenarios, violated rows", lambda: ours(many))

@@ -87,6 +87,11 @@ def test_unused_settings_are_warned_of(stages):
     assert "were not used" in stages(f"tasks.csv {TERMS} --risk 0.01").err
 
 
+def test_unused_columns_are_warned_of(stages):
+    pl.read_csv("tasks.csv").with_columns(ceiling=3).write_csv("more.csv")
+    assert "ignored 'ceiling'" in stages(f"more.csv {TERMS}").err
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -101,6 +106,9 @@ def test_unused_settings_are_warned_of(stages):
         (f"tasks.csv {TERMS} --sampler models.py", "FILE.py:FUNCTION"),
         (f"tasks.csv {TERMS} --sampler models.py:rain", "no function 'rain'"),
         (f"tasks.csv {TERMS} --sampler math:sqrt", "math:sqrt raised TypeError"),
+        (f"tasks.csv {TERMS} --survivors luck", "no way to count survivors 'luck'"),
+        (f"tasks.csv {TERMS} --survivors down --immunise", "give only one"),
+        (f"tasks.csv {TERMS} --save-policy p.json --out p.json", "p.json"),
         ("--policy tasks.csv", "not JSON"),
         ("--policy p.json --whole", "--whole is for making a policy"),
     ],

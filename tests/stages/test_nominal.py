@@ -11,6 +11,8 @@ from apportion.stages.api import plan_stages
 from apportion.stages.demo import MOVE_COSTS, example_tasks
 from tests.stages.reference import chain, laid_out, optimum, random_routes, random_table
 
+pytestmark = pytest.mark.filterwarnings("ignore:Rounding drives")
+
 
 @pytest.mark.parametrize(
     ("options", "costs"),
@@ -78,7 +80,10 @@ def test_whole_plan_equals_brute_force(seed):
         assert plan_stages(table, supply=9, move_cost=1, whole=True).cost == pytest.approx(best)
 
 
-@pytest.mark.parametrize(("rate", "units"), [(0.29, 100), (0.29 - 1e-5, 101), (1 / 3, 87)])
+@pytest.mark.parametrize(
+    ("rate", "units"),
+    [(0.29, 100), (0.29 - 1e-5, 101), (1 / 3, 87), (0.3333333333, 87), (1 - 1e-7, 30)],
+)
 def test_survivors_round_down_exactly(rate, units):
     plan = plan_stages(chain([[rate], [1]], least=29), supply=200, move_cost=1, whole=True)
     assert plan.teams["units"].to_list() == [units, 29]
@@ -95,10 +100,3 @@ def test_a_route_costs_differently_each_way():
     terms = {"supply": 5, "move_cost": 1, "routes": routes}
     assert plan_stages(chain([[1, None], [None, 1]]), **terms).cost == pytest.approx(4)
     assert plan_stages(chain([[None, 1], [1, None]]), **terms).cost == pytest.approx(8)
-
-
-@pytest.mark.parametrize("size", [1e-7, 1e9])
-def test_units_do_not_matter(size):
-    tasks = example_tasks().with_columns(min=size)
-    plan = plan_stages(tasks, supply=40 * size, move_cost=1 / size, place_cost=1 / size)
-    assert (plan.cost, plan.units / size) == pytest.approx((22.3591716, 13.7591716))

@@ -25,7 +25,7 @@ def test_margins_equal_the_reports_linear_programs():
         moves = linprog(-phi.ravel(), A_eq=balanced, b_eq=[0, 0], bounds=(-0.5, 0.5))
         survivors = linprog(-phi[1:].ravel(), bounds=(-0.5, 0.5))
         assert held.teams[stage, slot, 0] == pytest.approx(-moves.fun - survivors.fun)
-    assert held.supply == 1.5
+    assert held.arrivals[0] == 1.5
 
 
 def within(value, reach):

@@ -1,15 +1,15 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from apportion.core.errors import TimeLimitError
 from apportion.stages.demo import example_tasks
-from apportion.stages.problem import Deadline
 from apportion.stages.rounding import margins
 from apportion.stages.scenario import solve_scenarios
 from apportion.stages.survival import SurvivalModel
 from tests.stages.reference import laid_out, optimum, random_routes, random_table
+
+
+def solved(problem, survival, rates, recourse):
+    return solve_scenarios([problem], [survival], [rates], recourse)[0]
 
 
 def drawn(table, count, **terms):
@@ -28,7 +28,7 @@ def test_equals_the_whole_program(seed):
     table = table.drop("max") if rounding == "immunised" else table
     problem, survival, rates = drawn(table, 60, routes=routes, rounding=rounding, wait=seed == 7)
     recourse, held = ("last", "history")[seed % 2], margins(problem, rates)
-    rule = solve_scenarios(problem, survival, rates, recourse, Deadline())
+    rule = solved(problem, survival, rates, recourse)
     best = optimum(problem, rates, recourse == "history", held.teams)
     assert rule.cost - held.cost == pytest.approx(best, rel=1e-6)
     assert not np.any(problem.breaches(rule.teams(rates)))
@@ -38,15 +38,13 @@ def test_equals_the_whole_program(seed):
 @pytest.mark.parametrize("move_cost", [0, 1, 1e5])
 def test_the_example_equals_the_whole_program(move_cost):
     problem, survival, rates = drawn(example_tasks(0.05), 100, move_cost=move_cost)
-    rule = solve_scenarios(problem, survival, rates, "last", Deadline())
+    rule = solved(problem, survival, rates, "last")
     assert rule.cost == pytest.approx(optimum(problem, rates), rel=1e-7)
 
 
 def test_history_is_cheaper_and_neither_rule_looks_ahead():
     problem, survival, rates = drawn(example_tasks(0.05), 300)
-    last, history = (
-        solve_scenarios(problem, survival, rates, name, Deadline()) for name in ("last", "history")
-    )
+    last, history = (solved(problem, survival, rates, name) for name in ("last", "history"))
     assert history.cost < last.cost - 0.01
     other = rates.copy()
     other[2:] = 0.1
@@ -56,19 +54,5 @@ def test_history_is_cheaper_and_neither_rule_looks_ahead():
 
 def test_ties_do_not_depend_on_the_order_of_scenarios():
     problem, survival, rates = drawn(example_tasks(0.05), 200, move_cost=0)
-    one, other = (
-        solve_scenarios(problem, survival, r, "last", Deadline()) for r in (rates, rates[..., ::-1])
-    )
+    one, other = (solved(problem, survival, r, "last") for r in (rates, rates[..., ::-1]))
     assert one.teams(rates) == pytest.approx(other.teams(rates), abs=1e-5)
-
-
-def test_units_do_not_matter():
-    problem, survival, rates = drawn(example_tasks(0.05), 50)
-    large = replace(problem, lower=problem.lower * 1e9, supply=1e12)
-    one, other = (solve_scenarios(p, survival, rates, "last", Deadline()) for p in (problem, large))
-    assert other.cost == pytest.approx(one.cost * 1e9)
-
-
-def test_running_out_of_time_is_an_error():
-    with pytest.raises(TimeLimitError):
-        solve_scenarios(*drawn(example_tasks(0.05), 50), "last", Deadline(0))

@@ -25,6 +25,15 @@ def test_a_saved_policy_gives_the_same_moves(tmp_path):
     assert before.teams.equals(after.teams)
     assert before.transfers.equals(after.transfers)
     assert before.cost == after.cost
+    assert json.loads((tmp_path / "p.json").read_text())["version"] == 1
+
+
+def test_edited_moves_that_make_units_are_refused(tmp_path):
+    document = json.loads(VERSION_1.read_text())
+    document["rules"][0]["changes"][1][1] += 1e30
+    (tmp_path / "p.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match="change the number of units"):
+        next_moves(tmp_path / "p.json", pl.DataFrame({"stage": 1, "slot": ["a", "b"], "rate": 0.6}))
 
 
 def test_version_1_opens():
@@ -35,12 +44,15 @@ def test_version_1_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=2), "version 2"),
+        (lambda d: d.update(version=3), "version 3"),
         (lambda d: d.pop("format"), "not a saved policy"),
         (lambda d: d["rules"][0].pop("gains"), "damaged: rules.0.gains"),
         (lambda d: d["rules"][0]["changes"].pop(), "damaged: changes has shape"),
         (lambda d: d["rules"][0].update(watched=[[], [2]]), "not from an earlier stage"),
         (lambda d: d["rules"][0].update(cost=float("nan")), "damaged"),
+        (lambda d: d["rules"][0].update(changes=[[1e300, 1], [0, 0]]), "far too large"),
+        (lambda d: d["rules"][0].update(changes=[[1e30, 1], [0, 0]]), "more units than its supply"),
+        (lambda d: d["rules"][0].update(survival=[[50, 1], [1, 1]]), "not from 0 to 1"),
         (lambda d: d["tasks"].pop(), "task that is not listed"),
     ],
 )

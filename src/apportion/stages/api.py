@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from apportion.core.arrays import number, whole_number
+from apportion.core.arrays import whole_number
+from apportion.core.deadline import time_limited
 from apportion.core.errors import InputError, warn
 from apportion.core.text import choose
 from apportion.forecasts.method import Method
@@ -17,7 +18,7 @@ from apportion.stages.guarantee import Guarantee
 from apportion.stages.options import DEFAULTS
 from apportion.stages.plan import StagePlan
 from apportion.stages.policy import StageMoves, StagePolicy, moves_after
-from apportion.stages.problem import Deadline, Rounding
+from apportion.stages.problem import Rounding
 from apportion.stages.read import (
     ByResource,
     Logistics,
@@ -26,14 +27,17 @@ from apportion.stages.read import (
     read_routes,
     read_task_table,
 )
+from apportion.stages.read_limits import read_limits
 from apportion.stages.read_rates import read_forecast_rates, read_past_rates, read_seen
 from apportion.stages.recourse import Recourse
 from apportion.stages.solver import StageSolver
 from apportion.stages.store import load_stage_policy
 from apportion.stages.survival import Interaction, Sampler, SurvivalModel, saturation
+from apportion.stages.whole import design_whole
 from apportion.tables.read import TableSource
 
 _RECOURSES: tuple[Recourse, ...] = ("last", "history")
+_SURVIVORS: dict[str, Rounding] = {"chance": "chance", "down": "exact", "nearest": "nearest"}
 
 
 def plan_stages(
@@ -61,6 +65,8 @@ def plan_stages(
     seed: int = DEFAULTS["seed"],
     time_limit: float | None = None,
     columns: Mapping[str, str] | None = None,
+    survivors: str | None = None,
+    limits: TableSource | None = None,
 ) -> StagePlan:
     """Plan teams that work through stages of tasks, lose units, and regroup between stages.
 
@@ -79,7 +85,7 @@ def plan_stages(
             depends on both ends.
         wait: Let units wait, without loss, in closed slots.
         whole: Whole units: the exact optimum with survivors rounded down if survival is known,
-            and otherwise as ``immunise``.
+            and otherwise as ``immunise``, or as ``survivors="nearest"`` where that finds no plan.
         immunise: Whole units by the report's margins against every rounding.
         nominal: Ignore the table's ranges, and take its survival as certain.
         sampler: ``sampler(rng, count)`` gives (count, n_tasks) rates, in the table's row order.
@@ -93,10 +99,23 @@ def plan_stages(
         seed: The seed of the scenarios and of the check.
         time_limit: Seconds after which to give up.
         columns: {our name: the table's header}, for headers that are not recognised.
+        survivors: Whole units, at least mean cost within the risk. With "chance" each unit
+            survives with its task's rate; "down" and "nearest" round the rate times the team.
+        limits: A table of limit, counts ("placed" or "moved") and capacity [, per_unit, resource,
+            stage], for money, transport and the like that the types share.
+
+    Returns:
+        The teams and transfers, their cost, the policy, and under uncertainty its check.
 
     Raises:
         InputError: Naming the file, the row and the cause.
         InfeasibleError: Naming the stage that fails and the least supply that would do.
+
+    Example:
+        >>> import polars as pl
+        >>> days = pl.DataFrame({"stage": range(5), "slot": "A", "min": 2, "survival": 0.99})
+        >>> plan_stages(days, supply=5, move_cost=1, survivors="chance").units
+        3.0
     """
     sources = {"sampler": sampler, "past_rates": past_rates, "forecasts": forecasts}
     drawn = _one_source(sources | {"nominal": nominal or None}) and not nominal
@@ -105,18 +124,20 @@ def plan_stages(
     if forecasts is None and (actuals is not None or event is not None or chosen):
         raise InputError("actuals, event and the choice of fusion or trust need forecasts")
     seed = whole_number(seed, "seed")
-    deadline = Deadline(None if time_limit is None else number(time_limit, "time_limit", 0))
-    solver = StageSolver(_RECOURSES[choose(recourse, _RECOURSES, "recourse")], deadline)
+    recourse = _RECOURSES[choose(recourse, _RECOURSES, "recourse")]
     table = read_task_table(tasks, columns)
+    uncertain = drawn or (has_ranges(table) and not nominal)
     logistics = Logistics(
         supply=supply,
         move_cost=move_cost,
         place_cost=place_cost,
         routes=None if routes is None else read_routes(routes, columns),
         wait=wait,
-        rounding=_rounding(whole, immunise, drawn or (has_ranges(table) and not nominal)),
+        rounding=_rounding(whole, immunise, survivors, uncertain),
     )
     laid = build_tasks(table, logistics)
+    if limits is not None:
+        laid = replace(laid, limits=read_limits(limits, laid, columns))
     if nominal:
         laid = replace(laid, low=laid.survival, high=laid.survival)
     if past_rates is not None:
@@ -127,14 +148,17 @@ def plan_stages(
             forecasts, actuals, table, laid, method=method, event=event, columns=columns
         )
     model = SurvivalModel(laid, sampler, interaction or saturation(laid))
-    if not model.uncertain and (
-        guarantee not in (None, Guarantee()) or solver.recourse != DEFAULTS["recourse"]
-    ):
+    guarantee = guarantee or Guarantee()
+    if not model.random and (guarantee != Guarantee() or recourse != DEFAULTS["recourse"]):
         warn(
             "survival is taken as certain, so the risk, scenario and recourse settings were not "
             "used. Give ranges (survival_low, survival_high), a sampler, past rates or forecasts"
         )
-    return design(model, solver, guarantee or Guarantee(), seed)
+    solver = StageSolver(recourse, laid.limits)
+    with time_limited(time_limit):
+        if logistics.rounding == "none" or immunise:
+            return design(model, solver, guarantee, seed)
+        return design_whole(model, solver, guarantee, seed)
 
 
 def next_moves(
@@ -152,6 +176,18 @@ def next_moves(
         seen: Every finished stage, as stage, slot, and survival (a rate) or survivors (units)
             [, resource]. Without it, the moves are the first placement.
         columns: {our name: the table's header}, for headers that are not recognised.
+
+    Returns:
+        The next stage's teams, the transfers that form them, and their cost.
+
+    Example:
+        >>> import polars as pl
+        >>> from apportion import plan_stages
+        >>> tasks = pl.DataFrame({"stage": [1, 2], "slot": ["A", "B"], "min": 2, "survival": 0.9})
+        >>> plan = plan_stages(tasks, supply=5, move_cost=1, survivors="chance")
+        >>> seen = pl.DataFrame({"stage": [1], "slot": "A", "survivors": 2})
+        >>> next_moves(plan.policy, seen).transfers.rows()
+        [('2', 'A', 'B', 2)]
     """
     if isinstance(policy, str | Path):
         policy = load_stage_policy(policy)
@@ -170,10 +206,9 @@ def _one_source(sources: Mapping[str, object]) -> bool:
     return bool(given)
 
 
-def _rounding(whole: bool, immunise: bool, uncertain: bool) -> Rounding:
-    if whole and uncertain and not immunise:
-        warn(
-            "the exact whole plan needs known survival, so this one is immunised against rounding "
-            "instead, which takes more units. For the exact plan at known rates, add --nominal"
-        )
-    return "immunised" if immunise or (whole and uncertain) else "exact" if whole else "none"
+def _rounding(whole: bool, immunise: bool, survivors: str | None, uncertain: bool) -> Rounding:
+    if survivors is None:
+        return "immunised" if immunise or (whole and uncertain) else "exact" if whole else "none"
+    if immunise:
+        raise InputError("immunise and survivors both say how survivors are counted; give only one")
+    return list(_SURVIVORS.values())[choose(survivors, list(_SURVIVORS), "way to count survivors")]

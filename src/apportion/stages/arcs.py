@@ -67,6 +67,8 @@ def transfers(problem: StageProblem, stage: int, changes: Floats) -> Floats:
         costs = np.concatenate([arcs.forward, arcs.backward])
         # The small extra cost keeps a unit from changing hands on the way for no gain.
         program = LinearProgram(costs / (costs.max() or 1.0) + 1e-6)
-        program.add_rows(sparse.csr_array(both), *[changes / problem.scale] * 2)
-        flows[both.argmin(axis=0), both.argmax(axis=0)] = program.solve().x * problem.scale
+        # The last slot's row follows from the others, but for the rounding in the changes.
+        rows = np.flatnonzero(both.any(axis=1))[:-1]
+        program.add_rows(sparse.csr_array(both[rows]), changes[rows], changes[rows])
+        flows[both.argmin(axis=0), both.argmax(axis=0)] = program.solve().x
     return flows

@@ -68,6 +68,7 @@ def stages(
     Example:
       apportion demo stages --folder .
       apportion stages tasks.csv --supply 40 --move-cost 1 --whole
+      apportion stages tasks-crews.csv --supply 20 --move-cost 1 --survivors chance
       apportion stages tasks-uncertain.csv --supply 40 --move-cost 1 --save-policy policy.json
       apportion stages --policy policy.json --seen seen.csv
     """
@@ -78,7 +79,7 @@ def stages(
     inputs = [tasks, policy, seen, *options.get("forecasts", ())]
     inputs += [value for value in options.values() if isinstance(value, Path)]
     check_outputs(out, report, inputs)
-    _check_policy_output(save_policy, out, inputs)
+    _check_policy_output(save_policy, inputs)
     given = {name: value for name, value in options.items() if value != DEFAULTS[name]}
     given.pop("columns", None)
     columns = options.get("columns", {})
@@ -127,18 +128,16 @@ def _flag(name: str) -> str:
     return "TASKS" if name == "tasks" else "--" + name.replace("_", "-")
 
 
-def _check_policy_output(policy: Path | None, out: Path | None, inputs: list[Any]) -> None:
+def _check_policy_output(policy: Path | None, inputs: list[Any]) -> None:
     from apportion.tables.write import check_output
 
     if policy is not None:
         check_output(policy, [".json"])
         refuse_overwriting(policy, inputs)
-        if out == policy:
-            raise InputError(f"--out and --save-policy would both write {out}")
 
 
 def _show(plan: "StagePlan", as_json: bool) -> None:
-    from apportion.stages.page import readable_moves, stages_summary
+    from apportion.stages.page import left_out, readable_moves, stages_summary
 
     if as_json:
         print_json(_document(plan))
@@ -148,7 +147,9 @@ def _show(plan: "StagePlan", as_json: bool) -> None:
     print_table(teams, title, limit=300)
     if plan.policy.rules[0].problem.routes is not None and transfers.height:
         print_table(transfers, "Transfers before each stage")
-    print_text(*stages_summary(plan))
+    if plan.limits.height:
+        print_table(plan.limits, "Shared limits")
+    print_text(*stages_summary(plan), *left_out(plan))
 
 
 def _document(plan: "StagePlan") -> dict[str, Any]:
@@ -158,10 +159,12 @@ def _document(plan: "StagePlan") -> dict[str, Any]:
         assessment = asdict(found) | checks | {"passed": found.passed}
     return {
         "cost": plan.cost,
+        "cost_kind": plan.cost_kind,
         "units": plan.units,
         "units_by_resource": plan.units_by_resource,
         "typical_cost": plan.typical_cost,
         "assessment": assessment,
+        "limits": plan.limits.to_dicts(),
         "convergence": plan.convergence and asdict(plan.convergence),
         "teams": plan.teams,
         "transfers": plan.transfers,
@@ -177,9 +180,8 @@ def _check(check: "ViolationCheck | None") -> dict[str, Any] | None:
 def _apply(
     policy: Path, seen: Path | None, columns: dict[str, str], as_json: bool, out: Path | None
 ) -> None:
-    from apportion.core.text import format_number
     from apportion.stages.api import next_moves
-    from apportion.stages.page import readable_moves
+    from apportion.stages.page import left_out, moves_summary, readable_moves
 
     moves = next_moves(policy, seen, columns=columns)
     if as_json:
@@ -189,8 +191,7 @@ def _apply(
         print_table(teams, f"Teams for stage {moves.stage}")
         if transfers.height:
             print_table(transfers, "Transfers to make")
-        verdict = "Every team is" if moves.feasible else "NOT every team is"
-        print_text(f"These moves cost {format_number(moves.cost)}. {verdict} within its bounds.")
+        print_text(moves_summary(moves), *left_out(moves))
     write_outputs(out, moves.teams)
 
 

@@ -15,6 +15,13 @@ _SURVIVAL = (
     (0.5, 0.65, 0.5, 0.65, 1.0, 1.0),
 )
 _WORK = {1.0: "Run depot", 0.65: "Clear road", 0.5: "Pump basin"}
+_CREWS = (("A", "Clear road", 3, 0.85), ("B", "Pump basin", 2, 0.9), ("C", "Run depot", 2, 0.99))
+_LIMITS = (
+    ("budget", "placed", "crews", 1000, 18_000),
+    ("budget", "placed", "pumps", 400, 18_000),
+    ("trucks", "moved", "crews", 1, 4),
+    ("trucks", "moved", "pumps", 0.5, 4),
+)
 
 TEAMS = {
     0.0: ((1, 3, 3, 1, 1, 1, 1), (1, 4, 1, 1, 1, 1, 0), (1, 1, 4, 1, 0, 0, 0), (1,) * 6 + (0,)),
@@ -98,6 +105,17 @@ def stages() -> Example:
         "tasks-teamwork.csv": tasks.with_columns(
             survival_best=(1 + pl.col("survival")) / 2, half_units=4
         ),
+        "tasks-crews.csv": pl.DataFrame(
+            [(day, *task) for day in (1, 2, 3) for task in _CREWS],
+            schema=["stage", "slot", "task", "min", "survival"],
+            orient="row",
+        ),
+        "seen-crews.csv": pl.DataFrame(
+            {"stage": 1, "slot": ["A", "B", "C"], "survivors": [2, 4, 2]}
+        ),
+        "limits.csv": pl.DataFrame(
+            _LIMITS, schema=["limit", "counts", "resource", "per_unit", "capacity"], orient="row"
+        ),
         "routes.csv": pl.DataFrame(
             [(a, b, float(b - a)) for a in range(1, 8) for b in range(a + 1, 8)],
             schema=["origin", "destination", "cost"],
@@ -119,7 +137,11 @@ def stages() -> Example:
         "stages --policy demo-policy.json --seen seen.csv",
         f"stages tasks.csv {terms} --whole",
         f"stages tasks.csv {terms} --routes routes.csv",
-        "stages tasks-two-types.csv --supply crews=40 --supply pumps=12 --move-cost 1",
+        "stages tasks-two-types.csv --supply crews=40 --supply pumps=12 --move-cost 1 "
+        "--limits limits.csv",
+        "stages tasks-crews.csv --supply 20 --move-cost 1 --survivors chance "
+        "--save-policy demo-crews.json",
+        "stages --policy demo-crews.json --seen seen-crews.csv",
         f"stages tasks-teamwork.csv {terms}",
     ]
     return Example(files, commands)

@@ -7,6 +7,7 @@ import numpy as np
 from apportion.core.arrays import Floats
 from apportion.core.errors import InfeasibleError, InputError, warn
 from apportion.stages.guarantee import (
+    MOST_CHECKS,
     Guarantee,
     ViolationCheck,
     check_size,
@@ -19,13 +20,11 @@ from apportion.stages.interaction import Convergence, iterate
 from apportion.stages.plan import Assessment, StagePlan
 from apportion.stages.policy import DecisionRule, StagePolicy
 from apportion.stages.recourse import RuleVariables, varying
-from apportion.stages.solver import StageSolver
+from apportion.stages.solver import RatedProblem, StageSolver
 from apportion.stages.survival import EmpiricalSampler, SurvivalModel
 
 _PILOT = 1000
-_MOST_CHECKS = 10
 _MOST_RATES = 100_000_000
-_MOST_DRAWS = 1_000_000_000
 
 
 def design(model: SurvivalModel, solver: StageSolver, guarantee: Guarantee, seed: int) -> StagePlan:
@@ -42,7 +41,8 @@ def design(model: SurvivalModel, solver: StageSolver, guarantee: Guarantee, seed
             f"The plan assumes survival rates that differ by up to {convergence.gap:.3g} from "
             "those that its teams would meet, so it may miss its bounds"
         )
-    return StagePlan(StagePolicy(tuple(rules), model.tasks.names), assessment, convergence)
+    policy = StagePolicy(tuple(rules), model.tasks.names, solver.limits)
+    return StagePlan(policy, assessment, convergence)
 
 
 def _solve(
@@ -51,25 +51,22 @@ def _solve(
     if model.interaction is not None:
         return iterate(model, drawn, solver)
     typical = model.tasks.survival if model.sampler is None else drawn.mean(axis=1)
-    rules = [
-        solver.solve(problem, problem.grid(typical), problem.grid(drawn))
-        for problem in model.tasks.problems
-    ]
-    return rules, None
+    types = [RatedProblem(p, p.grid(typical), p.grid(drawn)) for p in model.tasks.problems]
+    return solver.solve(types), None
 
 
 def _under_uncertainty(
     model: SurvivalModel, solver: StageSolver, guarantee: Guarantee, seed: int
 ) -> tuple[list[DecisionRule], Convergence | None, Assessment]:
-    seeds = np.random.SeedSequence(seed).spawn(_MOST_CHECKS + 2)
+    seeds = np.random.SeedSequence(seed).spawn(MOST_CHECKS + 2)
     rng = np.random.default_rng(seeds[0])
     drawn, variables = _first_scenarios(model, solver, guarantee, rng)
-    for index in range(1, _MOST_CHECKS + 1):
+    for index in range(1, MOST_CHECKS + 1):
         doubt = doubt_in_round(guarantee, index)
-        trial = seeds[index], _affordable(check_size(guarantee, doubt)), 1 - doubt
+        trial = seeds[index], check_size(guarantee, doubt), 1 - doubt
         rules, convergence = _solve(model, drawn, solver)
         check = run_check(rules, model, *trial)
-        full = index == _MOST_CHECKS or 2 * drawn.size > _MOST_RATES
+        full = index == MOST_CHECKS or 2 * drawn.size > _MOST_RATES
         stuck = convergence is not None and not convergence.converged
         if check.binomial[1] <= guarantee.risk or not guarantee.refine or full or stuck:
             break
@@ -136,16 +133,11 @@ def _extended(model: SurvivalModel, drawn: Floats, count: int, rng: np.random.Ge
     return np.hstack([drawn, model.draw(rng, extra)]) if extra > 0 else drawn
 
 
-def _affordable(draws: int) -> int:
-    if draws > _MOST_DRAWS:
-        raise InputError(f"a check of {draws:,} draws would take too long; ask for less accuracy")
-    return draws
-
-
 def _nominal_rules(rules: list[DecisionRule], solver: StageSolver) -> list[DecisionRule]:
     """The plan that takes the typical rates as certain; empty if there is none."""
-    found = [solver.attempt(r.problem, r.survival, r.survival[..., None]) for r in rules]
-    return [rule for rule in found if rule] if all(found) else []
+    return solver.attempt(
+        [RatedProblem(r.problem, r.survival, r.survival[..., None]) for r in rules]
+    )
 
 
 def _holdout(
@@ -172,7 +164,7 @@ def _holdout(
     except InfeasibleError:
         return None
     rates = model.met_by(rules, outcomes.completed(outcomes.rates[unseen], rng).T)
-    violations, shortfalls = count_failures(rules, rates).tolist()
+    violations, shortfalls = count_failures(rules, rates, solver.limits).tolist()
     return ViolationCheck(len(unseen), violations, shortfalls, guarantee.confidence)
 
 

@@ -9,14 +9,18 @@ from typing import Literal
 import numpy as np
 from scipy.special import betaincc, betaincinv
 
-from apportion.core.arrays import Floats, Ints, number, whole_number
+from apportion.core.arrays import Bools, Floats, Ints, number, whole_number
+from apportion.core.deadline import check_time
 from apportion.core.errors import InputError
 from apportion.core.text import choose
 from apportion.stages.options import DEFAULTS
-from apportion.stages.policy import DecisionRule
+from apportion.stages.policy import DecisionRule, units_moved
+from apportion.stages.problem import Limit
 from apportion.stages.survival import SurvivalModel
 
 Bound = Literal["exact", "report"]
+MOST_CHECKS = 10
+_MOST_DRAWS = 1_000_000_000
 _BOUNDS: tuple[Bound, ...] = ("exact", "report")
 
 
@@ -31,7 +35,8 @@ class Guarantee:
         bound: "exact" or "report"; see ``scenario_count``.
         scenarios: Plan on this many, in place of the number that the bound asks for.
         refine: Start with few scenarios, and double them until the check passes.
-        check_draws: The size of the check. By default 1,000 / risk, but at most 2 million.
+        check_draws: The size of the check. By default 1,000 / risk, but at most 2 million, and
+            for a plan that counts survivors unit by unit at least 100,000.
         accuracy: Size the check so that Hoeffding's interval has this half-width.
     """
 
@@ -67,6 +72,19 @@ def scenario_count(
 
     - "report": M ≥ n/(εβ) - 1 (Calafiore, El Ghaoui and Nilim, Theorem 1).
     - "exact": the least M with BinomialCDF(n - 1; M, ε) ≤ β (Campi and Garatti 2008).
+
+    Args:
+        variables: The program's n.
+        risk: The accepted chance of a violation.
+        confidence: The chance that the scenarios drawn give a solution within that risk.
+        bound: "exact" or "report".
+
+    Returns:
+        The number of scenarios.
+
+    Example:
+        >>> scenario_count(204), scenario_count(204, bound="report")
+        (4756, 407999)
     """
     n = whole_number(variables, "variables", 1)
     risk, doubt = _share(risk, "risk"), 1 - _share(confidence, "confidence")
@@ -83,6 +101,8 @@ def check_size(guarantee: Guarantee, doubt: float) -> int:
         draws = math.ceil(math.log(2 / doubt) / (2 * guarantee.accuracy**2))  # equation 40
     if guarantee.refine:  # With fewer than this, even a check with no failure could not pass.
         draws = max(draws, math.ceil(math.log(doubt / 2) / math.log1p(-guarantee.risk)))
+    if draws > _MOST_DRAWS:
+        raise InputError(f"a check of {draws:,} draws would take too long; ask for less accuracy")
     return draws
 
 
@@ -108,7 +128,8 @@ class ViolationCheck:
 
     Attributes:
         draws: The number of trials.
-        violations: Trials in which some team left its bounds, or a closed slot was not empty.
+        violations: Trials in which some team left its bounds, a closed slot was not empty, or a
+            shared limit was exceeded.
         shortfalls: Trials in which some task had fewer units than it needs.
         confidence: The level of the two intervals.
     """
@@ -138,15 +159,29 @@ class ViolationCheck:
         return float(low), float(high)
 
 
-def count_failures(rules: Sequence[DecisionRule], rates: Floats) -> Ints:
-    """Count the violations and the shortfalls in (n_tasks, n) rates."""
-    failed = np.zeros((2, rates.shape[1]), dtype=bool)
-    for rule in rules:
+def find_failures(
+    rules: Sequence[DecisionRule], rates: Sequence[Floats], limits: Sequence[Limit]
+) -> Bools:
+    """(2, n) the violations and the shortfalls, in each rule's (n_stages, n_slots, n) rates."""
+    failed, arrivals = np.zeros((2, rates[0].shape[-1]), dtype=bool), []
+    for rule, own in zip(rules, rates, strict=True):
         problem = rule.problem
-        small, large = problem.breaches(rule.teams(problem.grid(rates)))
+        small, large = problem.breaches(rule.teams(own))
         failed[0] |= (small | large).any(axis=(0, 1))
         failed[1] |= small[problem.lower > 0].any(axis=0)
-    return failed.sum(axis=1)
+        if limits:
+            arrivals.append(units_moved(rule, own))
+    for limit in limits:
+        for stage, moved in enumerate(np.stack(arrivals, axis=1)):
+            failed[0] |= limit.exceeded(stage, moved)
+    return failed
+
+
+def count_failures(
+    rules: Sequence[DecisionRule], rates: Floats, limits: Sequence[Limit] = ()
+) -> Ints:
+    """Count the violations and the shortfalls in (n_tasks, n) rates."""
+    return find_failures(rules, [rule.problem.grid(rates) for rule in rules], limits).sum(axis=1)
 
 
 def run_check(
@@ -160,6 +195,7 @@ def run_check(
     rng, totals = np.random.default_rng(seed), np.zeros(2, np.intp)
     step = max(_CHUNK // sum(rule.survival.size for rule in rules), 1)
     for done in range(0, draws, step):
+        check_time()
         rates = model.draw(rng, min(step, draws - done))
-        totals += count_failures(rules, model.met_by(rules, rates))
+        totals += count_failures(rules, model.met_by(rules, rates), model.tasks.limits)
     return ViolationCheck(draws, int(totals[0]), int(totals[1]), confidence)

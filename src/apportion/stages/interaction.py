@@ -9,7 +9,7 @@ from apportion.core.arrays import Floats
 from apportion.core.progress import track
 from apportion.stages.policy import DecisionRule
 from apportion.stages.problem import TOLERANCE, StageProblem
-from apportion.stages.solver import StageSolver
+from apportion.stages.solver import RatedProblem, StageSolver
 from apportion.stages.survival import SurvivalModel
 
 MOST_ROUNDS = 60
@@ -47,17 +47,16 @@ def iterate(
     for _ in track(range(MOST_ROUNDS), "Iterating"):
         assumed = _steadied(met)
         earlier.append(assumed.mean(axis=1))
-        rules = [_solve_loosely(problem, assumed, solver) for problem in problems]
+        types = [_rated(problem, assumed) for problem in problems]
+        fitted = solver.attempt(types)
+        rules = fitted or [_solve_loosely(each, solver) for each in types]
         met = model.met_by(rules, drawn)
         converged = _largest_effect(rules, assumed, met) <= TOLERANCE / 10
         distances = np.abs(np.array(earlier) - met.mean(axis=1)).max(axis=1)
         cycling = not converged and bool((distances[:-1] < 1e-6 * distances[-1]).any())
         if converged or cycling:
             break
-    rules = [
-        rule if rule.problem is problem else solver.solve(problem, *_laid_out(problem, assumed))
-        for rule, problem in zip(rules, problems, strict=True)
-    ]
+    rules = fitted or solver.solve(types)
     return rules, Convergence(converged, len(earlier), float(np.abs(met - assumed).max()), cycling)
 
 
@@ -66,15 +65,13 @@ def _steadied(rates: Floats) -> Floats:
     return np.where(np.ptp(rates, axis=1, keepdims=True) < 1e-8, rates[:, :1], rates)
 
 
-def _laid_out(problem: StageProblem, rates: Floats) -> tuple[Floats, Floats]:
+def _rated(problem: StageProblem, rates: Floats) -> RatedProblem:
     grid = problem.grid(rates)
-    return grid.mean(axis=-1), grid
+    return RatedProblem(problem, grid.mean(axis=-1), grid)
 
 
-def _solve_loosely(problem: StageProblem, rates: Floats, solver: StageSolver) -> DecisionRule:
-    laid = _laid_out(problem, rates)
-    unlimited = problem.fewest_units(len(problem.stages))
-    return solver.attempt(problem, *laid) or solver.solve(unlimited, *laid)
+def _solve_loosely(rated: RatedProblem, solver: StageSolver) -> DecisionRule:
+    return solver.alone(rated) or StageSolver(solver.recourse).solve([rated.unlimited()])[0]
 
 
 def _largest_effect(rules: Sequence[DecisionRule], assumed: Floats, met: Floats) -> float:

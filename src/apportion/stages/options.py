@@ -24,9 +24,21 @@ class TeamOptions(TypedDict, total=False):
     routes: Annotated[
         Path, Option("Costs by origin, destination, cost [, stage, resource].", "FILE")
     ]
+    limits: Annotated[
+        Path,
+        Option("Shared limits: limit, counts, capacity [, per_unit, resource, stage].", "FILE"),
+    ]
     wait: Annotated[bool, Option("Let units wait in closed slots.", default=False)]
     whole: Annotated[
         bool, Option("Whole units: the exact optimum, if survival is known.", default=False)
+    ]
+    survivors: Annotated[
+        str,
+        Option(
+            "Whole units, whose survivors are counted by chance (unit by unit), or by rounding "
+            "down or to the nearest: chance, down or nearest.",
+            "NAME",
+        ),
     ]
     immunise: Annotated[
         bool, Option("Whole units, by margins against every rounding.", default=False)

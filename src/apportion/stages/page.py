@@ -11,10 +11,13 @@ from apportion.core.text import counted, format_number
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
+from apportion.stages.crews.rule import CrewRule
 from apportion.stages.guarantee import ViolationCheck
 from apportion.stages.interaction import Convergence
+from apportion.stages.large import is_large
 from apportion.stages.plan import Assessment, StagePlan
-from apportion.stages.policy import DecisionRule, StageMoves
+from apportion.stages.policy import Rule, StageMoves
+from apportion.stages.whole import rounding_effect
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,14 +26,20 @@ _TEAMS_NOTE = (
     "Survivors are the units in a slot before regrouping. A slot marked (closed) has no task in "
     "that stage."
 )
+_COST_LABELS = {"certain": "Cost", "bound": "Cost, at most", "mean": "Mean cost"}
+_COUNTING = {
+    "chance": "Each unit survives by chance.",
+    "nearest": "Survivors are rounded to the nearest unit, halves down.",
+    "exact": "Survivors are rounded down.",
+}
+_SLIVER = 0.05
 
 
 @page_of.register
 def stages_page(plan: StagePlan, settings: Mapping[str, object] | None = None) -> Page:
     """The teams by stage, the transfers, and the chance of success against the nominal plan's."""
-    figures = {"Units placed": format_number(plan.units), "Cost": format_number(plan.cost)}
-    if _cost_is_a_bound(plan):
-        figures["Cost, at most"] = figures.pop("Cost")
+    figures = {"Units placed": format_number(plan.units)}
+    figures[_COST_LABELS[plan.cost_kind]] = format_number(plan.cost)
     sections = [Section("Teams by stage", [_teams_chart(rule) for rule in plan.policy.rules])]
     if (found := plan.assessment) is not None:
         figures["Chance of success"] = _percent(1 - found.check.rate)
@@ -38,27 +47,72 @@ def stages_page(plan: StagePlan, settings: Mapping[str, object] | None = None) -
             figures["With the nominal plan"] = _percent(1 - found.nominal_check.rate)
         if found.holdout is not None:
             figures["On unseen events"] = _percent(1 - found.holdout.rate)
-        sections.append(_success(found))
-    teams, transfers = readable_moves(plan)
-    tables = [Table("Teams", teams, _TEAMS_NOTE)]
-    if transfers.height:
-        tables.append(Table("Transfers", transfers, "Made just before the stage named."))
+    tables = _tables(plan)
+    if plan.limits.height:
+        tables.append(Table("Shared limits", plan.limits, "Used just before the stage named."))
     sections.append(Section("Moves at typical survival" if found else "Moves", tables))
+    if found is not None:
+        sections.append(_success(found))
     return Page("Team plan", stages_summary(plan), sections, figures, settings or {})
 
 
+@page_of.register
+def moves_page(moves: StageMoves) -> Page:
+    """The teams for the next stage, and the transfers that form them."""
+    teams = readable_moves(moves)[0]
+    size = 7.5, 1.2 + 0.3 * min(teams.height, 40)
+    caption = "A mark shows the least that the task needs."
+    chart = Chart("Units in each slot", partial(_draw_next_teams, teams.head(40)), caption, size)
+    sections = [Section("Moves", [chart, *_tables(moves)])]
+    return Page(f"Teams for stage {moves.stage}", [moves_summary(moves)], sections)
+
+
+def _tables(moves: StagePlan | StageMoves) -> list[Table]:
+    teams, transfers = readable_moves(moves)
+    tables = [Table("Teams", teams, " ".join([_TEAMS_NOTE, *left_out(moves)]))]
+    if transfers.height:
+        tables.append(Table("Transfers", transfers, "Made just before the stage named."))
+    return tables
+
+
+def _finest(teams: pl.DataFrame) -> float:
+    """The smallest need, which sets how finely units are shown."""
+    needs, sizes = teams["min"].to_numpy(), teams["units"].to_numpy()
+    return float(needs[needs > 0].min() if needs.any() else sizes.max(initial=0) or 1)
+
+
+def _least_shown(teams: pl.DataFrame) -> float:
+    return _SLIVER * min(_finest(teams), 1.0)
+
+
 def readable_moves(moves: StagePlan | StageMoves) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The teams and transfers for reading: rounded alike, and with closed slots marked."""
-    teams, transfers = (
-        moves.teams.with_columns(pl.col("task").fill_null("(closed)")),
-        moves.transfers,
+    """The teams and transfers for reading: rounded, without slivers, and closed slots marked."""
+    teams, least = moves.teams, _least_shown(moves.teams)
+    rounded = pl.col(pl.Float64).round(max(2 - int(np.floor(np.log10(_finest(teams)))), 0))
+    teams = teams.with_columns(
+        pl.col("task").fill_null("(closed)"),
+        change=pl.when(pl.col("change").abs() >= least).then("change").otherwise(0),
     )
     if (teams["task"] == "").all():
         teams = teams.drop("task")
-    sizes = teams["units"].to_numpy()
-    usual = np.median(sizes[sizes > 0]) if (sizes > 0).any() else 1.0
-    rounded = pl.col(pl.Float64).round(max(3 - int(np.floor(np.log10(usual))), 0))
-    return teams.with_columns(rounded), transfers.with_columns(rounded).filter(pl.col("units") > 0)
+    transfers = moves.transfers.filter(pl.col("units") >= least).with_columns(rounded)
+    return teams.with_columns(rounded), transfers.filter(pl.col("units") > 0)
+
+
+def left_out(moves: StagePlan | StageMoves) -> list[str]:
+    """A sentence on the moves too small to show, if there are any."""
+    least = _least_shown(moves.teams)
+    if not (moves.transfers["units"] < least).any():
+        return []
+    return [f"Moves of less than {format_number(least)} are not shown; --json has them."]
+
+
+def moves_summary(moves: StageMoves) -> str:
+    """The next moves' cost, and whether they are enough."""
+    verdict = "Every team is within its bounds."
+    if not moves.feasible:
+        verdict = "NOT every team is within its bounds, or a shared limit is exceeded."
+    return f"These moves cost {format_number(moves.cost)}. {verdict}"
 
 
 def stages_summary(plan: StagePlan) -> list[str]:
@@ -70,24 +124,30 @@ def stages_summary(plan: StagePlan) -> list[str]:
         )
     )
     stages = counted(len(plan.policy.rules[0].problem.stages), "stage")
-    cost = format_number(plan.cost, 6)
-    if _cost_is_a_bound(plan):
-        cost = f"at most {cost} ({format_number(plan.typical_cost, 6)} at typical survival)"
+    cost, typical = format_number(plan.cost, 6), format_number(plan.typical_cost, 6)
+    if plan.cost_kind == "bound":
+        cost = f"at most {cost} ({typical} at typical survival)"
+    if plan.cost_kind == "mean":
+        cost = f"{format_number(plan.cost)} on average ({typical} at typical survival)"
     lines = [f"Place {placed}. Placing and moving them through {stages} costs {cost}."]
-    rounding = plan.policy.rules[0].problem.rounding
-    if rounding == "exact":
+    first = plan.policy.rules[0]
+    if isinstance(first, CrewRule):
+        lines.append(
+            f"{_COUNTING[first.problem.rounding]} The moves are whole, and respond to the "
+            "survivors counted."
+        )
+    elif any(is_large(rule.problem) for rule in plan.policy.rules):
+        lines.append("The teams are whole, with survivors rounded down.")
+    elif first.problem.rounding == "exact":
         lines.append("This is the cheapest plan in whole units, with survivors rounded down.")
-    if rounding == "immunised":
+    elif first.problem.rounding == "immunised":
         lines.append("The teams are whole, with enough to spare whichever way survivors round.")
+    lines += [effect for rule in plan.policy.rules if (effect := rounding_effect(rule)[0])]
     if plan.assessment is not None:
         lines += _risk_sentences(plan.assessment)
     if plan.convergence is not None:
         lines.append(_convergence_sentence(plan.convergence))
     return lines
-
-
-def _cost_is_a_bound(plan: StagePlan) -> bool:
-    return plan.assessment is not None or plan.policy.rules[0].problem.rounding == "immunised"
 
 
 def _percent(share: float) -> str:
@@ -117,6 +177,14 @@ def _risk_sentences(found: Assessment) -> list[str]:
         f"{_percent(check.binomial[1])} at {confidence} confidence: {verdict} the risk of {risk}."
         + rounds,
     ]
+    if found.exact_risk is not None:
+        lines[1] = (
+            f"The chance of failure is {_percent(found.exact_risk)}, by exact calculation: "
+            f"{verdict} the risk of {risk}. On {check.draws:,} fresh draws, every team stayed "
+            f"within its bounds in {_percent(1 - check.rate)}."
+        )
+    if not found.scenarios:
+        del lines[0]
     if (nominal := found.nominal_check) is not None and found.nominal_cost is not None:
         lines.append(
             f"The nominal plan, which takes survival as certain, costs "
@@ -143,7 +211,7 @@ def _convergence_sentence(ending: Convergence) -> str:
     )
 
 
-def _teams_chart(rule: DecisionRule) -> Chart:
+def _teams_chart(rule: Rule) -> Chart:
     problem = rule.problem
     title = f"Teams of {problem.resource}" if problem.resource else "Units in each slot"
     caption = "Darker cells hold more units. A dash is a closed slot; brackets mark waiting units."
@@ -151,10 +219,10 @@ def _teams_chart(rule: DecisionRule) -> Chart:
     return Chart(title, partial(_draw_teams, rule), caption, (7.5, height))
 
 
-def _draw_teams(rule: DecisionRule, figure: "Figure") -> None:
+def _draw_teams(rule: Rule, figure: "Figure") -> None:
     problem, axes = rule.problem, figure.subplots()
     teams = rule.teams(rule.survival[..., None])[..., 0]
-    teams[teams < 1e-6 * problem.scale] = 0.0
+    teams[teams < problem.slack] = 0.0
     largest, (n_stages, n_slots) = teams.max() or 1.0, teams.shape
     edges = np.arange(n_stages + 1) - 0.5, np.arange(n_slots + 1) - 0.5
     shown = np.ma.masked_where((problem.rows < 0) & (teams == 0), teams).T
@@ -172,6 +240,15 @@ def _draw_teams(rule: DecisionRule, figure: "Figure") -> None:
     style.row_axis(axes, problem.slots if n_slots <= 40 else [""] * n_slots)
     axes.set(xlabel="Stage", ylabel="Slot")
     axes.grid(visible=False)
+
+
+def _draw_next_teams(teams: pl.DataFrame, figure: "Figure") -> None:
+    axes, places = figure.subplots(), np.arange(teams.height)
+    axes.barh(places, teams["units"], 0.7, color=style.BLUE)
+    axes.scatter(teams["min"], places, marker="|", s=200, color=style.INK, zorder=3)
+    names = teams.select(name for name in ("slot", "task", "resource") if name in teams.columns)
+    style.row_axis(axes, [", ".join(filter(None, row)) for row in names.rows()])
+    axes.set_xlabel("Units")
 
 
 def _success(found: Assessment) -> Section:

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
+import numpy as np
 import polars as pl
 
+from apportion.core.text import format_number
+from apportion.pages.result import Result
+from apportion.stages.crews.rule import CrewRule
 from apportion.stages.guarantee import ViolationCheck
 from apportion.stages.interaction import Convergence
-from apportion.stages.policy import StageMoves, StagePolicy, joined, typical_moves
+from apportion.stages.policy import StageMoves, StagePolicy, joined, typical_moves, units_moved
 from apportion.stages.recourse import Recourse
 
 
@@ -20,15 +25,16 @@ class Assessment:
         confidence: The confidence that was asked for.
         recourse: What the moves respond to.
         variables: The n of the sample-size bound.
-        scenarios: How many the plan was built on.
+        scenarios: How many the plan was built on. Plans for whole crews use none, and no bound.
         scenarios_needed: How many the bound asks for.
-        guaranteed: Whether the bound itself promises the risk. It does not with fewer scenarios,
-            with interaction, or after refining, when the check makes the promise.
+        guaranteed: Whether the bound, or an exact calculation, promises the risk. With fewer
+            scenarios, with interaction, or after refining, the check makes the promise.
         rounds: The checks made; more than one only when refining.
         check: The last check, on fresh draws.
         nominal_cost: The cost of the plan that takes the typical rates as certain.
         nominal_check: That plan's fixed moves, on the same draws.
         holdout: For past rates, a trial on events left out of the planning.
+        exact_risk: For whole crews, the chance of a violation where it could be calculated.
     """
 
     risk: float
@@ -43,15 +49,21 @@ class Assessment:
     nominal_cost: float | None
     nominal_check: ViolationCheck | None
     holdout: ViolationCheck | None
+    exact_risk: float | None = None
 
     @property
     def passed(self) -> bool:
-        """Whether the check's whole exact interval is within the risk."""
+        """Whether the check's whole exact interval is within the risk.
+
+        A risk that was calculated stands unless the check contradicts it.
+        """
+        if self.exact_risk is not None:
+            return max(self.exact_risk, self.check.binomial[0]) <= self.risk * (1 + 1e-9)
         return self.check.binomial[1] <= self.risk
 
 
-@dataclass(frozen=True, eq=False)
-class StagePlan:
+@dataclass(frozen=True, eq=False, repr=False)
+class StagePlan(Result):
     """The result of ``plan_stages``.
 
     Attributes:
@@ -64,10 +76,21 @@ class StagePlan:
     assessment: Assessment | None = None
     convergence: Convergence | None = None
 
+    def __repr__(self) -> str:
+        return f"<StagePlan units={format_number(self.units)}, cost={format_number(self.cost)}>"
+
     @property
     def cost(self) -> float:
-        """The cost of placing and moving. With uncertainty or immunisation, its upper bound."""
+        """The cost of placing and moving; see ``cost_kind``."""
         return sum(rule.cost for rule in self.policy.rules)
+
+    @property
+    def cost_kind(self) -> Literal["certain", "bound", "mean"]:
+        """Whether ``cost`` is certain, an upper bound, or the mean over the check's draws."""
+        rule = self.policy.rules[0]
+        if isinstance(rule, CrewRule):
+            return "mean" if self.assessment else "certain"
+        return "bound" if self.assessment or rule.problem.rounding == "immunised" else "certain"
 
     @property
     def units(self) -> float:
@@ -96,6 +119,21 @@ class StagePlan:
     def transfers(self) -> pl.DataFrame:
         """Every stage's transfers at the typical rates, as in ``StageMoves.transfers``."""
         return self._typical.transfers
+
+    @property
+    def limits(self) -> pl.DataFrame:
+        """The use of the shared limits at typical rates: limit, stage, used and capacity."""
+        rules, rows = self.policy.rules, []
+        arrivals = np.array([units_moved(r, r.survival[..., None])[:, 0] for r in rules])
+        for limit in self.policy.limits:
+            used = (limit.use * arrivals).sum(axis=0)
+            rows += [
+                (limit.name, label, float(f"{used[stage]:.10g}"), float(limit.capacity[stage]))
+                for stage, label in enumerate(rules[0].problem.stages)
+                if np.isfinite(limit.capacity[stage])
+            ]
+        schema = {"limit": str, "stage": str, "used": float, "capacity": float}
+        return pl.DataFrame(rows, schema=schema, orient="row")
 
     @cached_property
     def _typical(self) -> StageMoves:

@@ -1,20 +1,20 @@
-"""What is to be solved: each resource type's grid of stages by slots, and the time allowed."""
+"""What is to be solved: each resource type's grid of stages by slots, and shared limits."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints
-from apportion.core.errors import TimeLimitError
-from apportion.core.highs import LinearProgram, Solution
 
-Rounding = Literal["none", "exact", "immunised"]
-"""How units are kept whole: not at all, by the MILP, or by margins against rounding."""
+Rounding = Literal["none", "exact", "immunised", "nearest", "chance"]
+"""How survivors are counted: in fractions; rounded down; rounded either way, under margins;
+rounded to the nearest; or one by one, as each unit survives by chance."""
 
 TOLERANCE = 1e-6
 """A team meets a bound if it misses by less than this fraction of the problem's ``scale``."""
+
+_COUNTED_IN_ONES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,15 @@ class StageProblem:
     def scale(self) -> float:
         """A typical team size. Solvers count in these, so that the user's units do not matter."""
         needs = self.lower[self.lower > 0]
-        return float(np.median(needs)) if len(needs) and self.rounding == "none" else 1.0
+        usual = float(np.median(needs)) if len(needs) else 1.0
+        return usual if self.rounding == "none" or usual > _COUNTED_IN_ONES else 1.0
+
+    @property
+    def slack(self) -> float:
+        """By how much a team may miss a bound. Whole teams meet theirs exactly."""
+        if self.rounding != "none":
+            return TOLERANCE
+        return TOLERANCE * min(self.scale, 1000 * self.lower[self.lower > 0].min(initial=np.inf))
 
     def place(self, stage: int) -> str:
         """Name a stage in a message."""
@@ -72,7 +80,7 @@ class StageProblem:
 
     def breaches(self, teams: Floats) -> tuple[Bools, Bools]:
         """Find where (n_stages, n_slots, n) teams are too small, and where too large."""
-        slack = TOLERANCE * self.scale
+        slack = self.slack + (self.rounding == "none") * TOLERANCE / 100 * np.abs(teams)
         return teams < self.lower[..., None] - slack, teams > self.upper[..., None] + slack
 
     def fewest_units(self, n_stages: int) -> "StageProblem":
@@ -92,17 +100,46 @@ class StageProblem:
 
 
 @dataclass(frozen=True, eq=False)
+class Limit:
+    """A capacity that resource types share: Σ use × units ≤ capacity, before each stage.
+
+    The units are those placed before the first stage, and those that change slot before a later.
+
+    Attributes:
+        name: What the user calls it.
+        use: (n_types, n_stages) how much of it one unit takes.
+        capacity: (n_stages,) infinite where the limit does not apply.
+    """
+
+    name: str
+    use: Floats
+    capacity: Floats
+
+    @property
+    def on_moves(self) -> bool:
+        """Whether it applies after the first placement."""
+        return bool(np.isfinite(self.capacity[1:]).any())
+
+    def exceeded(self, stage: int, arrivals: Floats) -> Bools:
+        """Where (n_types, n) units placed or moved take more than there is."""
+        most = self.capacity[stage]
+        slack = TOLERANCE * (most or self.use[:, stage].max())
+        return np.asarray(self.use[:, stage] @ arrivals > most + slack)
+
+
+@dataclass(frozen=True, eq=False)
 class Tasks:
     """The tasks of every resource type. Arrays are (n_tasks,), in the table's order.
 
     Attributes:
-        problems: One for each resource type. The types share stages and slots, and no constraint.
+        problems: One for each resource type. The types share stages and slots.
         names: The tasks' names; empty where they have none.
         survival: The share of a team that comes through its task.
         low: The least that the rate can be.
         high: The greatest.
         best: The rate that a very large team nears; NaN where size makes no difference.
         half: The size of team that gets halfway from ``survival`` to ``best``.
+        limits: The capacities that the types share.
     """
 
     problems: tuple[StageProblem, ...]
@@ -112,22 +149,4 @@ class Tasks:
     high: Floats
     best: Floats
     half: Floats
-
-
-class Deadline:
-    """Runs out ``seconds`` after it is made, or never."""
-
-    def __init__(self, seconds: float | None = None) -> None:
-        self.seconds = seconds
-        self.start = time.monotonic()
-
-    def solve(self, program: LinearProgram) -> Solution:
-        """Solve in the time that is left."""
-        if self.seconds is not None:
-            left = self.seconds - (time.monotonic() - self.start)
-            if left <= 0:
-                raise TimeLimitError(f"no optimum was proved within {self.seconds:g} s")
-            program.time_limit = self.seconds
-            # HiGHS counts its limit over all the runs of a model.
-            program.highs.setOptionValue("time_limit", program.highs.getRunTime() + left)
-        return program.solve()
+    limits: tuple[Limit, ...] = ()

@@ -60,7 +60,7 @@ class Logistics:
 
 def read_task_table(source: TableSource, columns: Mapping[str, str] | None = None) -> InputTable:
     """Read and check a task table. Its rows stay in order, as samplers rely on that."""
-    table = read_table(source, _TASK_FIELDS, name="tasks", columns=columns)
+    table = read_table(source, _TASK_FIELDS, name="tasks", columns=columns, settings=True)
     if not table.frame.height:
         raise InputError(f"{table.name} has no tasks")
     table = table.without_duplicates([k for k in ("stage", "slot", "resource") if k in table.coded])
@@ -82,7 +82,7 @@ def read_task_table(source: TableSource, columns: Mapping[str, str] | None = Non
 
 def read_routes(source: TableSource, columns: Mapping[str, str] | None = None) -> InputTable:
     """Read the costs of moving one unit from an origin slot to a destination slot."""
-    table = read_table(source, _ROUTE_FIELDS, name="routes", columns=columns)
+    table = read_table(source, _ROUTE_FIELDS, name="routes", columns=columns, settings=True)
     table.refuse(table.numbers["cost"] < 0, "cost", "it cannot be negative")
     return table.without_duplicates(list(table.coded))
 

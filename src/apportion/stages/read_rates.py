@@ -123,7 +123,7 @@ def read_seen(
 def _rate_table(
     source: TableSource, fields: Sequence[Field], name: str, columns: Mapping[str, str] | None
 ) -> InputTable:
-    table = read_table(source, fields, name=name, columns=columns)
+    table = read_table(source, fields, name=name, columns=columns, settings=True)
     refuse_bad_rates(table, "survival")
     return table.without_duplicates(list(table.coded))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from apportion.core.arrays import Floats
-from apportion.stages.problem import Rounding, StageProblem
+from apportion.stages.problem import TOLERANCE, Rounding, StageProblem
 
 HAIR = 1e-9
 """Keeps a product such as 0.29 × 100 from rounding the wrong way."""
@@ -17,20 +17,30 @@ class Margins:
 
     Attributes:
         teams: (n_stages, n_slots, n) kept clear of both bounds.
-        supply: Units left unplaced.
+        arrivals: (n_stages,) the most that rounding adds to the units placed, and then moved.
         cost: The most that rounding adds to the cost.
     """
 
     teams: Floats
-    supply: float
+    arrivals: Floats
     cost: float
 
 
 def round_survivors(survivors: Floats, rounding: Rounding) -> Floats:
-    """Round down for the exact plan, and to the nearest (halves down) for an immunised one."""
+    """Round down for the exact plan, and to the nearest (halves down) for other whole ones."""
     if rounding == "none":
         return survivors
-    return np.floor(survivors + HAIR) if rounding == "exact" else np.ceil(survivors - 0.5 - HAIR)
+    hair = np.maximum(HAIR, 4e-16 * survivors)
+    return np.floor(survivors + hair) if rounding == "exact" else np.ceil(survivors - 0.5 - hair)
+
+
+def draw_survivors(
+    teams: Floats, rates: Floats, rounding: Rounding, rng: np.random.Generator
+) -> Floats:
+    """Count the survivors of whole teams: by chance, or by rounding."""
+    if rounding == "chance":
+        return np.asarray(rng.binomial(teams.astype(np.int64), rates), np.float64)
+    return round_survivors(rates * teams, rounding)
 
 
 def round_teams(problem: StageProblem, stage: int, teams: Floats) -> Floats:
@@ -65,12 +75,13 @@ def margins(problem: StageProblem, rates: Floats) -> Margins:
     carried too, and the margin is the greater of the two.
     """
     if problem.rounding != "immunised":
-        return Margins(np.broadcast_to(0.0, rates.shape), 0.0, 0.0)
+        return Margins(np.broadcast_to(0.0, rates.shape), np.zeros(len(rates)), 0.0)
     free = ~problem.pinned
     teams = np.zeros_like(rates)
     teams[0] = 0.5 * free[0, :, None]
     errors = np.stack([teams[0], teams[0]])  # with the report's rounding of moves, and with ours
     cost = 0.5 * float(problem.weights[0] @ free[0])
+    arrivals = [0.5 * free[0].sum()]
     for stage in range(1, len(rates)):
         before = rates[stage - 1]
         fractional = (before > 0) & (before < 1) & (problem.upper[stage - 1, :, None] > 0)
@@ -86,7 +97,10 @@ def margins(problem: StageProblem, rates: Floats) -> Margins:
         moved = handed[1] + steps[1]
         moved[reserve] += handed[1].sum(axis=0)
         cost += float((_dearest(problem, stage) @ moved).max())
-    return Margins(teams, 0.5 * float(free[0].sum()), cost)
+        arrivals.append(moved.sum(axis=0).max() / 2)
+    if problem.scale > 1:  # Among very large teams, the solver's own error can pass a unit.
+        teams += TOLERANCE / 10 * problem.scale * free[..., None]
+    return Margins(teams, np.array(arrivals), cost)
 
 
 def _dearest(problem: StageProblem, stage: int) -> Floats:

@@ -1,6 +1,6 @@
 """The scenario program, solved by adding the rows that a rule breaks to a warm HiGHS model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -9,12 +9,12 @@ from scipy import sparse
 
 from apportion.core.arrays import Floats, Ints
 from apportion.core.errors import SolverError, UnboundedError
-from apportion.core.highs import LinearProgram, Solution
+from apportion.core.highs import LinearProgram
 from apportion.core.progress import track
 from apportion.stages.policy import DecisionRule
-from apportion.stages.problem import Deadline, StageProblem
+from apportion.stages.problem import Limit, StageProblem
 from apportion.stages.recourse import Recourse, RuleVariables, ScenarioSample, varying
-from apportion.stages.rounding import Margins, margins
+from apportion.stages.rounding import margins
 
 _VIOLATED = 2e-8
 _PARTS = 3
@@ -36,7 +36,7 @@ def violated_rows(
     Args:
         problem: The bounds on teams.
         sample: The scenarios.
-        held: (n_stages, n_slots, n) margins against rounding.
+        held: (n_stages, n_slots, n) margins against rounding, in units of the problem's scale.
         theta: The flows' coefficients, in units of the problem's scale.
         peaks: ξ, the bound on each arc's flow.
     """
@@ -56,7 +56,6 @@ def _team_cuts(
     problem: StageProblem, sample: ScenarioSample, stage: int, teams: Floats, held: Floats
 ) -> Iterator[Cuts]:
     for sign, bounds in ((-1, problem.lower[stage]), (1, problem.upper[stage])):
-        # Margins exist only for whole units, whose scale is 1.
         pushed = teams + sign * held if problem.rounding == "immunised" else teams
         limits = sign * bounds / problem.scale
         slots, scenarios = _worst(pushed, sign, np.ones(len(teams)), limits)
@@ -96,8 +95,107 @@ _TIE_BREAK = 1e-6
 _IDLE_ROUNDS = 3
 
 
+class _Block:
+    """One resource type's variables (θ⁺, θ⁻, ξ), in units of its scale, from column ``start``."""
+
+    def __init__(
+        self, problem: StageProblem, survival: Floats, rates: Floats, recourse: Recourse, start: int
+    ) -> None:
+        self.problem, self.survival, self.held = problem, survival, margins(problem, rates)
+        self.layout = layout = RuleVariables.of(problem, varying(rates), recourse)
+        self.sample = ScenarioSample.of(layout, rates, survival)
+        self.start, self.end = start, start + 2 * layout.size + len(layout.prices)
+        self.margins = self.held.teams
+        if problem.rounding != "none":
+            self.margins = self.margins / problem.scale
+        self.prices = np.concatenate([np.zeros(2 * layout.size), layout.prices * problem.scale])
+        gains = np.zeros(layout.size)
+        for stage in range(len(layout.arcs)):
+            layout.block(gains, stage)[:, 1:] = 1.0
+        self.is_gain = np.concatenate([gains, gains, np.zeros_like(layout.prices)])
+
+    def read(self, x: Floats) -> tuple[Floats, Floats]:
+        """θ and ξ, from the values of all the program's variables."""
+        plus, minus, peaks = np.split(x[self.start : self.end], self.layout.size * np.arange(1, 3))
+        return plus - minus, np.maximum(peaks, 0.0)
+
+    def placed(self, rows: Any, width: int, peaks: Ints | None = None) -> sparse.csr_array:
+        """Write rows on θ, less a ξ where ``peaks`` names one, as rows of the whole program."""
+        count = rows.shape[0]
+        peaks = np.full(count, -1) if peaks is None else peaks
+        where = np.flatnonzero(peaks >= 0)
+        entries = -np.ones(len(where)), (where, peaks[where])
+        limited = sparse.csr_array(entries, shape=(count, len(self.layout.prices)))
+        own = sparse.hstack([rows, -rows, limited], format="csr")
+        return sparse.csr_array((own.data, own.indices + self.start, own.indptr), (count, width))
+
+    def fixed_rows(self) -> Iterator[tuple[Any, float, float]]:
+        """The supply and conservation (equations 29 to 31), and the teams of only one size."""
+        problem, layout = self.problem, self.layout
+        supply = (problem.supply - self.held.arrivals[0]) / problem.scale
+        for stage, arcs in enumerate(layout.arcs):
+            if stage == 0 or arcs.pooled:
+                width = 1 + len(layout.watched[stage])
+                rows = layout.rows([(stage, np.ones((width, len(arcs))), np.eye(width))])
+                yield (rows, 0.0, 0.0) if stage else (rows, -np.inf, supply)
+        for stage, slot in np.argwhere(problem.pinned):
+            if layout.arcs[stage].incidence[slot].any():
+                size = problem.lower[stage, slot] / problem.scale
+                first, differences = self.sample.pinned_rows(stage, slot)
+                yield first, size, size
+                yield differences, 0.0, 0.0
+
+    def net(self, x: Floats, stage: int) -> Floats:
+        """(n_slots, 1 + n_watched) the net changes' coefficients, in the user's units."""
+        block = self.layout.block(self.read(x)[0], stage)
+        return self.problem.scale * self.layout.arcs[stage].incidence @ block
+
+    def rule(self, x: Floats) -> DecisionRule:
+        """Turn the coefficients back into a decision rule."""
+        watched = self.layout.watched
+        net = [self.net(x, stage) for stage in range(len(watched))]
+        gains = tuple(n[:, 1:] / self.sample.spread[w] for n, w in zip(net, watched, strict=True))
+        changes = np.array([block[:, 0] for block in net])
+        cost = self.problem.scale * float(self.layout.prices @ self.read(x)[1]) + self.held.cost
+        return DecisionRule(self.problem, self.survival, changes, watched, gains, cost)
+
+
+def _broken_rows(
+    blocks: Sequence[_Block], limits: Sequence[Limit], x: Floats
+) -> Iterator[tuple[sparse.csr_array, Floats]]:
+    """Rows of the whole program that x breaks, with their upper bounds."""
+    for block in blocks:
+        if cuts := violated_rows(block.problem, block.sample, block.margins, *block.read(x)):
+            rows, peaks, bounds = zip(*cuts, strict=True)
+            stacked = sparse.vstack(rows, format="csr")
+            yield block.placed(stacked, len(x), np.concatenate(peaks)), np.concatenate(bounds)
+    for limit in limits:
+        for stage in np.flatnonzero(np.isfinite(limit.capacity) & limit.use.any(axis=0)):
+            yield from _overloads(blocks, limit, int(stage), x)
+
+
+def _overloads(
+    blocks: Sequence[_Block], limit: Limit, stage: int, x: Floats
+) -> Iterator[tuple[sparse.csr_array, Floats]]:
+    """In the scenarios that load a limit most, bound the changes of the slots that gain units."""
+    use = limit.use[:, stage]
+    size = max(use * [block.problem.scale for block in blocks])
+    room = (limit.capacity[stage] - use @ [block.held.arrivals[stage] for block in blocks]) / size
+    changes = [block.net(x, stage) @ block.sample.features[stage] for block in blocks]
+    load = use @ [np.maximum(own, 0).sum(axis=0) for own in changes] / size
+    _, scenarios = _worst(load[None], 1, np.ones(1), np.array([room]))
+    if len(scenarios):
+        rows = sparse.csr_array((len(scenarios), len(x)))
+        for block, each, own in zip(blocks, use, changes, strict=True):
+            gaining = (own[:, scenarios].T > 0) * each * block.problem.scale / size
+            loads = gaining @ block.layout.arcs[stage].incidence
+            term = stage, loads, block.sample.features[stage][:, scenarios].T
+            rows += block.placed(block.layout.rows([term]), len(x))
+        yield rows, np.full(len(scenarios), room)
+
+
 class Master:
-    """A linear program over (θ⁺, θ⁻, ξ), in units of the problem's scale.
+    """The linear program over every block, with the rows that are held for now.
 
     The sample-size bounds assume a unique optimum, so ties are broken by a tiny fixed cost on
     every variable.
@@ -106,97 +204,62 @@ class Master:
         stalled: Whether the last rows added were already met, to the solver's accuracy.
     """
 
-    def __init__(self, problem: StageProblem, sample: ScenarioSample, supply: float) -> None:
-        self.layout = layout = sample.layout
-        paid = layout.prices[layout.prices > 0] if layout.prices.any() else np.ones(1)
+    def __init__(self, blocks: Sequence[_Block]) -> None:
+        prices = np.concatenate([block.prices for block in blocks])
+        paid = prices[prices > 0] if prices.any() else np.ones(1)
         unit = np.sqrt(paid.min() * paid.max())
-        self.costs = np.concatenate([np.zeros(2 * layout.size), layout.prices / unit])
-        uneven = 1 + np.random.default_rng(0).random(len(self.costs))
-        self.costs += _TIE_BREAK * paid.min() / unit * uneven
-        self.usual_price = float(np.median(paid) / unit)
+        uneven = 1 + np.random.default_rng(0).random(len(prices))
+        self.costs = (prices + _TIE_BREAK * paid.min() * uneven) / unit
+        self.gain_costs = np.median(paid) / unit * np.concatenate([b.is_gain for b in blocks])
         self.program = LinearProgram(
             self.costs,
             primal_feasibility_tolerance=1e-8,
             dual_feasibility_tolerance=1e-9,
             simplex_scale_strategy=0,  # The rows are already of one size.
         )
-        self._add_totals(supply / problem.scale)
-        self._add_pinned(problem, sample)
-        self.fixed = self.program.highs.getNumRow()
+        for block in blocks:
+            for rows, lower, upper in block.fixed_rows():
+                self.program.add_rows(block.placed(rows, len(prices)), lower, upper)
+        self.fixed = self.program.row_count
         self.bounds, self.idle = np.zeros(0), np.zeros(0, np.intp)
-        self.objective = self.dropped_at = -np.inf
+        self.dropped_at = -np.inf
         self.stalled = self.just_added = False
-
-    def _require(self, rows: Any, lower: float, upper: float) -> None:
-        self.program.add_rows(sparse.hstack([rows, -rows], format="csr"), lower, upper)
-
-    def _add_totals(self, supply: float) -> None:
-        """Add the supply, and conservation for every δ: equations 29 to 31."""
-        for stage, arcs in enumerate(self.layout.arcs):
-            if stage == 0 or arcs.pooled:
-                width = 1 + len(self.layout.watched[stage])
-                rows = self.layout.rows([(stage, np.ones((width, len(arcs))), np.eye(width))])
-                self._require(rows, *((0.0, 0.0) if stage else (-np.inf, supply)))
-
-    def _add_pinned(self, problem: StageProblem, sample: ScenarioSample) -> None:
-        """Hold each closed slot, or team of fixed size, at that size in every scenario."""
-        for stage, slot in np.argwhere(problem.pinned):
-            if self.layout.arcs[stage].incidence[slot].any():
-                size = problem.lower[stage, slot] / problem.scale
-                first, differences = sample.pinned_rows(stage, slot)
-                self._require(first, size, size)
-                self._require(differences, 0.0, 0.0)
 
     def penalise(self, penalty: float) -> None:
         """Charge this fraction of the usual price for the size of each entry of H."""
-        gains = np.zeros(self.layout.size)
-        for stage in range(len(self.layout.arcs)):
-            self.layout.block(gains, stage)[:, 1:] = penalty * self.usual_price
-        costs = self.costs + np.concatenate([gains, gains, np.zeros_like(self.layout.prices)])
-        self.program.highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        self.program.set_costs(self.costs + penalty * self.gain_costs)
         self.dropped_at, self.just_added = -np.inf, False
 
-    def solve(self, deadline: Deadline) -> tuple[Floats, Floats]:
-        """Return θ and ξ at the optimum of the rows held."""
-        found, size = self._solve_or_restart(deadline), self.layout.size
-        self.stalled = self.just_added and not self.program.highs.getInfo().simplex_iteration_count
-        self.objective = found.objective
-        return found.x[:size] - found.x[size : 2 * size], np.maximum(found.x[2 * size :], 0.0)
-
-    def _solve_or_restart(self, deadline: Deadline) -> Solution:
+    def solve(self) -> Floats:
+        """Return the optimum of the rows held."""
         try:
-            return deadline.solve(self.program)
-        except (SolverError, UnboundedError):  # No cost is negative, so both mean a bad basis.
+            self.found = self.program.solve()
+        except (SolverError, UnboundedError):  # No cost is negative, so both are numerical.
             self.just_added = False
-            self.program.highs.clearSolver()
-            self.program.highs.setOptionValue("simplex_scale_strategy", 2)
-            self.program.highs.setOptionValue("dual_feasibility_tolerance", 1e-7)
-            return deadline.solve(self.program)
+            self.program.restart(simplex_scale_strategy=2, dual_feasibility_tolerance=1e-7)
+            self.found = self.program.solve()
+        self.stalled = self.just_added and not self.found.iterations
+        return self.found.x
 
-    def add(self, cuts: list[Cuts]) -> None:
+    def add(self, broken: Sequence[tuple[sparse.csr_array, Floats]]) -> None:
         """Add rows, and drop those that have long been slack."""
         self._drop_idle()
-        rows = sparse.vstack([cut.rows for cut in cuts], format="csr")
-        peaks = np.concatenate([cut.peaks for cut in cuts])
-        bounds = np.concatenate([cut.bounds for cut in cuts])
-        where = np.flatnonzero(peaks >= 0)
-        entries = -np.ones(len(where)), (where, peaks[where])
-        limited = sparse.csr_array(entries, shape=(len(peaks), len(self.layout.prices)))
-        self.program.add_rows(sparse.hstack([rows, -rows, limited], format="csr"), upper=bounds)
-        self.bounds = np.concatenate([self.bounds, bounds])
-        self.idle = np.concatenate([self.idle, np.zeros(len(peaks), np.intp)])
+        rows, bounds = zip(*broken, strict=True)
+        added = np.concatenate(bounds)
+        self.program.add_rows(sparse.vstack(rows, format="csr"), upper=added)
+        self.bounds = np.concatenate([self.bounds, added])
+        self.idle = np.concatenate([self.idle, np.zeros(len(added), np.intp)])
         self.just_added = True
 
     def _drop_idle(self) -> None:
         """Rows go only after the objective has risen, so that the rounds cannot cycle."""
-        highs = self.program.highs
-        slack = self.bounds - np.array(highs.getSolution().row_value)[self.fixed :] > 1e-6
+        slack = self.bounds - self.found.row_values[self.fixed :] > 1e-6
         self.idle = (self.idle + 1) * slack
         stale = self.idle >= _IDLE_ROUNDS
-        if stale.any() and self.objective > self.dropped_at:
-            highs.deleteRows(int(stale.sum()), self.fixed + np.flatnonzero(stale).astype(np.int32))
+        if stale.any() and self.found.objective > self.dropped_at:
+            self.program.delete_rows(self.fixed + np.flatnonzero(stale))
             self.bounds, self.idle = self.bounds[~stale], self.idle[~stale]
-            self.dropped_at = self.objective
+            self.dropped_at = self.found.objective
 
 
 _PENALTIES = (1.0, 0.3, 0.1, 0.03, 0.0)
@@ -205,48 +268,33 @@ _MOST_ROUNDS = 5000
 
 
 def solve_scenarios(
-    problem: StageProblem, survival: Floats, rates: Floats, recourse: Recourse, deadline: Deadline
-) -> DecisionRule:
-    """Solve the report's problem 28 to 35 on (n_stages, n_slots, n) rates.
+    problems: Sequence[StageProblem],
+    survivals: Sequence[Floats],
+    rates: Sequence[Floats],
+    recourse: Recourse,
+    limits: Sequence[Limit] = (),
+) -> list[DecisionRule]:
+    """Solve the report's problem 28 to 35 on each type's (n_stages, n_slots, n) rates.
 
-    Each round follows the current rule through every scenario and adds, for each bound, a few
+    Each round follows the current rules through every scenario and adds, for each bound, a few
     scenarios that break it most. It ends when none does, so the optimum is the whole program's.
 
     With few rows, H can fit them in many wild ways, and the rows that cut those off are of no
     later use. So the first rounds put a falling L1 penalty on H, and the last have none.
     """
-    sample = ScenarioSample.of(RuleVariables.of(problem, varying(rates), recourse), rates, survival)
-    held = margins(problem, rates)
-    master = Master(problem, sample, problem.supply - held.supply)
+    blocks: list[_Block] = []
+    for own in zip(problems, survivals, rates, strict=True):
+        blocks.append(_Block(*own, recourse, blocks[-1].end if blocks else 0))
+    master = Master(blocks)
     for penalty in track(_PENALTIES, "Adding scenarios"):
         master.penalise(penalty)
         for _ in range(_ROUNDS_EACH if penalty else _MOST_ROUNDS):
-            theta, peaks = master.solve(deadline)
-            cuts = violated_rows(problem, sample, held.teams, theta, peaks)
-            if not cuts or master.stalled:
+            x = master.solve()
+            broken = list(_broken_rows(blocks, limits, x))
+            if not broken or master.stalled:
                 break
-            master.add(cuts)
+            master.add(broken)
         else:
             if not penalty:
                 raise SolverError("the scenarios did not settle; look for very different teams")
-    return _rule(problem, survival, sample, held, theta, peaks)
-
-
-def _rule(
-    problem: StageProblem,
-    survival: Floats,
-    sample: ScenarioSample,
-    held: Margins,
-    theta: Floats,
-    peaks: Floats,
-) -> DecisionRule:
-    """Turn the coefficients back into net changes, in the user's units."""
-    layout, scale = sample.layout, problem.scale
-    net = [scale * a.incidence @ layout.block(theta, s) for s, a in enumerate(layout.arcs)]
-    gains = tuple(
-        block[:, 1:] / sample.spread[cells]
-        for block, cells in zip(net, layout.watched, strict=True)
-    )
-    changes = np.array([block[:, 0] for block in net])
-    cost = scale * float(layout.prices @ peaks) + held.cost
-    return DecisionRule(problem, survival, changes, layout.watched, gains, cost)
+    return [block.rule(x) for block in blocks]

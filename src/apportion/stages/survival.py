@@ -64,6 +64,17 @@ class SurvivalModel:
         """Whether draws can differ."""
         return self.sampler is not None or bool((self.tasks.low < self.tasks.high).any())
 
+    @property
+    def random(self) -> bool:
+        """Whether the survivors can differ between draws."""
+        return self.uncertain or self.tasks.problems[0].rounding == "chance"
+
+    @property
+    def independent(self) -> bool:
+        """Whether each task's losses have a known distribution, whatever happens in the others."""
+        own = isinstance(self.interaction, Saturation) and not self.uncertain
+        return self.sampler is None and (self.interaction is None or own)
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Draw (n_tasks, count) rates, before any interaction."""
         if self.sampler is None:
@@ -105,16 +116,26 @@ class SurvivalModel:
         return rates
 
 
-def saturation(tasks: Tasks) -> Interaction | None:
-    """The task table's own interaction, if it has one.
+@dataclass(frozen=True, eq=False)
+class Saturation:
+    """The task table's own interaction.
 
     A team of x units closes the share x / (x + half) of the gap from ``survival`` to ``best``.
     A drawn rate is shifted by the same amount, within 0 and 1.
     """
+
+    gap: Floats
+    half: Floats
+
+    def __call__(self, survival: Floats, units: Floats) -> Floats:
+        return np.clip(survival + self.gap * units / (units + self.half), 0, 1)
+
+
+def saturation(tasks: Tasks) -> Saturation | None:
+    """The task table's own interaction, if it has one."""
     if np.isnan(tasks.best).all():
         return None
-    gap, half = np.nan_to_num(tasks.best - tasks.survival), np.nan_to_num(tasks.half, nan=1.0)
-    return lambda survival, units: np.clip(survival + gap * units / (units + half), 0, 1)
+    return Saturation(np.nan_to_num(tasks.best - tasks.survival), np.nan_to_num(tasks.half, nan=1))
 
 
 def _uniform(tasks: Tasks, rng: np.random.Generator, count: int) -> Floats:

@@ -33,23 +33,22 @@ _SPREAD = 0.05
 _DRAWS = 20_000
 _REPORT_SCENARIOS = 15
 _REPORT_VARIABLES = 204
+_AS_REPORTED = "whole with waiting"
+_SENSORS_AT_RISK = "whole with waiting, sensors at 0.5"
 _MODELS: dict[str, dict[str, Any]] = {
     "LP": {},
     "LP with waiting": {"wait": True},
     "whole": {"whole": True},
+    _AS_REPORTED: {"whole": True, "wait": True},
+    _SENSORS_AT_RISK: {"whole": True, "wait": True},
 }
 _Plans = Mapping[float, Mapping[str, StagePlan]]
 
 
 def run(options: StudyOptions) -> Page:
     """Solve the report's example with known and with uncertain survival."""
-    plans = {
-        cost: {
-            name: plan_stages(example_tasks(), supply=SUPPLY, move_cost=cost, **model)
-            for name, model in _MODELS.items()
-        }
-        for cost in MOVE_COSTS
-    }
+    plans = {cost: {name: _known(name, cost) for name in _MODELS} for cost in MOVE_COSTS}
+    static = plans[MOVE_COSTS[-1]]
     runs = 2 if options.quick else 20
     sizes = [*[_REPORT_SCENARIOS] * runs, None]
     jobs = [(cost, size, options.seed + i) for cost in MOVE_COSTS for i, size in enumerate(sizes)]
@@ -61,6 +60,10 @@ def run(options: StudyOptions) -> Page:
     lead = [
         "With known survival our linear program is solved exactly. The report's tables show "
         "whole teams, and do not say how they were rounded, so its costs differ from ours.",
+        f"With whole units that may wait and never move, as in its Table 6, we need "
+        f"{static[_AS_REPORTED].units:.0f} units where it has {NOMINAL[MOVE_COSTS[-1]][1]}. That "
+        "table halves the teams sent to the two fire-control sensors, which its text calls "
+        f"harmless. Doing the same, we need {static[_SENSORS_AT_RISK].units:.0f}.",
         f"With uncertain survival, plans on the report's {_REPORT_SCENARIOS} scenarios keep every "
         f"bound in {few['success'].to_numpy().mean():.0f}% of draws, where it gives 80 to 90%. "
         f"On the {enough['scenarios'][0]:,.0f} scenarios that a 5% risk needs, they do in "
@@ -77,6 +80,17 @@ def run(options: StudyOptions) -> Page:
     sections = [_teams(plans), _nominal(plans), _uncertain(few, enough), _success(few, enough)]
     title = "Multi-stage resource allocation under uncertainty (Calafiore, El Ghaoui and Nilim)"
     return Page(title, lead, sections, settings=settings)
+
+
+def _known(model: str, cost: float) -> StagePlan:
+    tasks = example_tasks()
+    if model == _SENSORS_AT_RISK:
+        stage, slot = pl.col("stage"), pl.col("slot")
+        sensor = ((stage == 1) & (slot == 4)) | ((stage == 2) & (slot == 6))
+        tasks = tasks.with_columns(survival=pl.when(sensor).then(0.5).otherwise("survival"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ApportionWarning)  # The page shows what rounding does.
+        return plan_stages(tasks, supply=SUPPLY, move_cost=cost, **_MODELS[model])
 
 
 def _trial(job: tuple[float, int | None, int]) -> dict[str, float]:
@@ -123,8 +137,10 @@ def _teams(plans: _Plans) -> Section:
     text = (
         "TC is the cost of a unit in or out of a slot. LP keeps closed slots empty, as the "
         "report's text says; its Table 6 parks units in them, as LP with waiting does. Whole is "
-        "the exact integer plan, with survivors rounded down. Where plans tie on cost, ours is "
-        "one of several."
+        "the exact integer plan, with survivors rounded down; whole with waiting has the settings "
+        "of Table 6. The report gives no rate for the sensors in stage 1, slot 4 and stage 2, "
+        "slot 6. We take 1, and its Table 6 fits 0.5. Where plans tie on cost, ours is one of "
+        "several."
     )
     return Section("Teams with known survival", [text, *tables])
 
@@ -146,7 +162,11 @@ def _by_move_cost(results: Mapping[str, Sequence[Sequence[float]]]) -> pl.DataFr
 def _nominal(plans: _Plans) -> Section:
     ours = {name: [(p[name].cost, p[name].units) for p in plans.values()] for name in _MODELS}
     frame = _by_move_cost({"report": list(NOMINAL.values()), **ours})
-    note = "At TC = 100,000, emptying the slots that close takes moves that waiting avoids."
+    note = (
+        "At TC = 100,000, emptying the slots that close takes moves that waiting avoids. At the "
+        "lower costs the report does not round each team's survivors down: the 11 units of its "
+        "Table 3 would leave 7, and it goes on with 9."
+    )
     return Section("Cost with known survival", [Table("Table 7", frame, note)])
 
 

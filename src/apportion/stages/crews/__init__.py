@@ -1,0 +1,1 @@
+"""Whole crews under uncertainty: policies that regroup by the survivors counted."""
