@@ -36,6 +36,7 @@ from apportion.robust.allocation import Allocation
 TEXTBOOK = "textbook rule"
 _KINDS = ("foresight", "baseline", "equal", "textbook", "source")
 _THIN = 0.5  # A rival that covers less than this share of the cells is listed last.
+_RECORD_CELLS, _RECORD_EVENTS = 30_000, 10
 _LOSS_COLUMNS = ("event", "rival", "kind", "cells", "loss", "plan_loss", "foresight_loss")
 _LossRow = tuple[str, str, str, int, float, float, float | None]
 
@@ -81,11 +82,14 @@ class Backtest(Result):
     revised_actuals: bool
 
 
-def run_backtest(panel: Panel, planner: Planner, region_names: Mapping[str, str]) -> Backtest:
-    """Plan every event. The panel's held-out sources are the baselines."""
+def run_backtest(
+    panel: Panel, planner: Planner, region_names: Mapping[str, str], first: int = 0
+) -> Backtest:
+    """Plan every event from the ``first``. The panel's held-out sources are the baselines."""
     columns, rows = [], list[_LossRow]()
-    steps = plan_events(panel, planner, rivals=True)
-    for step in track(steps, "Replaying events", len(panel.events)):
+    events = range(first, len(panel.events))
+    steps = plan_events(panel, planner, events, rivals=True)
+    for step in track(steps, "Replaying events", len(events)):
         actuals = panel.actuals[step.fused.event, step.fused.regions]
         losses = step.terms.loss(step.allocation.amounts, actuals)
         columns.append(plan_columns(step) | {"actual": actuals, "loss": losses})
@@ -229,7 +233,7 @@ def _warn_about_gaps(panel: Panel) -> None:
 
 
 def track_record(plan: Plan) -> Backtest | None:
-    """Backtest the events whose actuals were known to the plan.
+    """Backtest the events whose actuals were known to the plan; of a large panel, the latest.
 
     There is none without history, where each event would need a linear program of its own, or
     where an earlier event cannot be planned under this plan's terms.
@@ -244,6 +248,7 @@ def track_record(plan: Plan) -> Backtest | None:
         # They would be about earlier plans, not this one.
         warnings.simplefilter("ignore", ApportionWarning)
         try:
-            return run_backtest(past, planner, plan.region_names)
+            latest = max(_RECORD_CELLS // len(panel.regions), _RECORD_EVENTS)
+            return run_backtest(past, planner, plan.region_names, max(event - latest, 0))
         except (InputError, InfeasibleError):
             return None

@@ -39,6 +39,11 @@ def plan() -> Example:
                         (event, district, source, round(mean, 1), round(stated * mean, 1))
                     )
     regions = {"region": ["Coast", "Lakes"], "under": [8, None], "minimum": [None, 25]}
+    stock = {
+        "region": list(_DISTRICTS),
+        "on_hand": [160, 0, 20, 5, 30, 70],
+        "pack": [2, 2, 4, 1, 4, 1],
+    }
     return Example(
         {
             "forecasts.csv": pl.DataFrame(
@@ -46,10 +51,12 @@ def plan() -> Example:
             ),
             "actuals.csv": pl.DataFrame(actuals, ["event", "region", "actual"], orient="row"),
             "regions.csv": pl.DataFrame(regions),
+            "on-hand.csv": pl.DataFrame(stock),
         },
         [
             f"plan {TERMS} --budget 360 --whole --out demo-plan.csv --report demo-plan.html",
             f"plan {TERMS} --budget 360 --regions regions.csv",
+            f"plan {TERMS} --budget 70 --regions on-hand.csv --move-cost 1.5 --unit crews",
             f"backtest {TERMS} --budget 360",
             "trust forecasts.csv --actuals actuals.csv",
         ],

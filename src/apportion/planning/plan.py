@@ -77,7 +77,7 @@ def make_plan(
     if event is None:
         event = int(panel.event_index[usable][-1])
     _require_coverage(panel, usable, event)
-    step = next(plan_events(panel, planner, event))
+    step = next(plan_events(panel, planner, range(event, event + 1)))
     _say_what_was_assumed(panel, planner, step)
     fused = step.fused
     regions, slots = np.nonzero(fused.blend.trust.T)
@@ -264,6 +264,7 @@ def describe(panel: Panel, planner: Planner) -> dict[str, object]:
         settings["actuals"] = panel.actuals_file
     options: Mapping[str, Any] = planner.options
     settings |= {name: options[name] for name in ("target", "horizon") if options[name] is not None}
+    settings |= {name: value for name, value in panel.task.items() if value is not None}
     if excluded := as_labels(options["exclude_regions"]):
         settings["excluded_regions"] = excluded
     return settings | changed_settings(PlanOptions, planner.options) | settings

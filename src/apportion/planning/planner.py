@@ -93,31 +93,31 @@ class EventPlan:
 
 
 def plan_events(
-    panel: Panel, planner: Planner, only: int | None = None, *, rivals: bool = False
+    panel: Panel, planner: Planner, wanted: range | None = None, *, rivals: bool = False
 ) -> Iterator[EventPlan]:
-    """Plan every event in order, or only one. ``rivals`` asks for their forecasts too."""
+    """Plan every event in order, or those wanted. ``rivals`` asks for their forecasts too."""
+    wanted = range(len(panel.events)) if wanted is None else wanted
     if planner.auto_radius and radius_matters(planner.terms):
-        yield from _validated(panel, planner, only, rivals)
+        yield from _validated(panel, planner, wanted, rivals)
         return
-    for fused in planner.fuse(panel, None if only is None else [only], rivals):
+    for fused in planner.fuse(panel, wanted, rivals):
         terms = _terms_for(fused, planner)
         yield EventPlan(fused, terms, planner.solve(fused.scenarios, terms))
 
 
-def _validated(
-    panel: Panel, planner: Planner, only: int | None, rivals: bool
-) -> Iterator[EventPlan]:
+def _validated(panel: Panel, planner: Planner, wanted: range, rivals: bool) -> Iterator[EventPlan]:
     """Plan with each candidate radius, and act on the one that earlier events speak for."""
     criterion = MeanCVaR(planner.risk_aversion, planner.tail) if planner.risk_aversion else None
     validator = RadiusValidator(_MULTIPLES, criterion, _VALIDATED)
-    usable, events = usable_from(panel, planner.method.lag), None
-    if only is not None:
-        scored = (usable <= only) & ~np.isnan(panel.known).all(axis=1)
-        forecast = [panel.rows(event).stop > panel.rows(event).start for event in range(only)]
-        events = [
-            *np.flatnonzero(scored[:only] & np.array(forecast, bool))[-_VALIDATED:].tolist(),
-            only,
-        ]
+    usable = usable_from(panel, planner.method.lag)
+    scored = [
+        event
+        for event in range(wanted.start)
+        if (rows := panel.rows(event)).stop > rows.start and not np.isnan(panel.known[event]).all()
+    ]
+    # Events that are not yet usable must not take the place of those that are.
+    ready = [event for event in scored if usable[event] <= wanted.start][-_VALIDATED:]
+    events = [*ready, *(event for event in scored if usable[event] > wanted.start), *wanted]
     waiting: list[tuple[int, Floats]] = []
     for fused in planner.fuse(panel, events, rivals):
         for event, losses in waiting:
@@ -129,9 +129,9 @@ def _validated(
         trials = [replace(terms, radius=radius) for radius in validator.candidates(spread)]
         solve = cache(partial(planner.solve, fused.scenarios))
         actuals = panel.known[fused.event, fused.regions]
-        if only in (None, fused.event):
+        if fused.event in wanted:
             yield EventPlan(fused, trials[validator.best], solve(trials[validator.best]))
-        if fused.event != only and not np.isnan(actuals).all():
+        if usable[fused.event] < wanted.stop and not np.isnan(actuals).all():
             totals = [np.nansum(terms.loss(solve(trial).amounts, actuals)) for trial in trials]
             waiting.append((fused.event, np.array(totals)))
 

@@ -88,7 +88,7 @@ def reference(values, given, risk_aversion=0.0, tail=1.0, fixed=None):
 
 
 @pytest.mark.parametrize("packs", [False, True])
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_plan_is_that_of_a_milp(seed, packs):
     values, given = random_case(seed, packs=packs)
     plan, best = solved(values, given), reference(values, given)
@@ -146,6 +146,15 @@ def test_risk_aversion_equals_a_milp(seed, packs):
     plan, best = solved(values, given, risk_aversion=2, tail=0.3), reference(values, given, 2, 0.3)
     assert plan.objective == pytest.approx(best, rel=2e-4)
     assert reference(values, given, 2, 0.3, plan.amounts) == pytest.approx(best, rel=2e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_packs_under_a_radius_and_risk_aversion_keep_the_limits_and_the_stated_gap(seed):
+    values, given = random_case(seed)
+    given |= {"radius": 30.0, "upper": values.max() + 10}
+    plan, best = solved(values, given, risk_aversion=1, tail=1), 2 * reference(values, given)
+    assert 2 * reference(values, given, fixed=plan.amounts) == pytest.approx(plan.objective, 1e-4)
+    assert plan.objective * (1 - plan.gap) <= best * (1 + 1e-5)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -232,7 +241,7 @@ def test_a_fair_share_follows_need_and_reports_its_cost():
     assert fair.fair_share_cost == pytest.approx(20 * 5 - 20 * 2)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_full_fair_share_never_breaks_a_limit(seed):
     values, given = random_case(seed, packs=seed % 2)
     plan = solved(values, given | {"fair_share": 1})

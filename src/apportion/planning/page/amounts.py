@@ -45,6 +45,10 @@ def who_gets_what(table: pl.DataFrame) -> str:
     if rest := ranked["allocation"][named:].to_list():
         shares.append(f"{len(rest):,} other regions share {amount(sum(rest))}")
     text = f"{joined(shares, _MOST_NAMED)}."
+    givers = table.filter(pl.col("allocation") < 0).sort("allocation")["name", "allocation"]
+    if givers.height:
+        each = (f"{called(name, 'region')} ({amount(-given)})" for name, given in givers.rows())
+        text += f" Stock is taken from {joined(each, noun='other region')}."
     if none := table.filter(pl.col("allocation") == 0)["name"].to_list():
         names = joined((called(name, "region") for name in none), noun="other region")
         text += f" Nothing goes to {names}."

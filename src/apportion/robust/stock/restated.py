@@ -1,11 +1,11 @@
 """Terms with stock, restated as the plain problem that the other solvers take."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from apportion.core.arrays import Floats
 from apportion.core.errors import InfeasibleError
 from apportion.core.scenarios import Scenarios
 from apportion.robust.allocation import Allocation, radius_matters
@@ -20,27 +20,29 @@ Solver = Callable[[Problem], Allocation]
 def solve_restated(scenarios: Scenarios, terms: StockTerms, solver: Solver) -> Optimum:
     """Solve with a plain solver that takes extra constraints, such as the risk-averse one."""
     limits, divisible = Limits.of(terms), replace(terms, whole=False, pack=np.ones_like(terms.pack))
-    amounts, objective = _solve(scenarios, divisible, limits, solver)
+    split = _solve(scenarios, divisible, limits, solver)
     price = 0.0
-    if terms.price @ amounts >= terms.budget * (1 - 1e-6):
+    if terms.price @ split.amounts >= terms.budget * (1 - 1e-6):
         # The plain solver prices only its own budget, so this one's price is a difference.
         step = 1e-3 * (terms.budget or float(terms.price @ scenarios.spread()) or 1.0)
-        try:
-            more = Limits.of(replace(terms, budget=terms.budget + step))
-            price = (objective - _solve(scenarios, divisible, more, solver)[1]) / step
-        except InfeasibleError:
-            price = 0.0
+        more = Limits.of(replace(terms, budget=terms.budget + step))
+        with suppress(InfeasibleError):
+            price = (split.objective - _solve(scenarios, divisible, more, solver).objective) / step
     if not terms.whole:
-        return Optimum(amounts, objective, price)
-    amounts, _ = _solve(scenarios, terms, limits, solver)
-    fixed = replace(divisible, minimum=amounts, maximum=amounts)
-    achieved = _solve(scenarios, fixed, None, solver)[1]
-    return Optimum(amounts, achieved, price, max(achieved - objective, 0.0))
+        return replace(split, price=price)
+    packed = _solve(scenarios, terms, limits, solver)
+    if terms.radius and terms.order == 1:
+        fixed = replace(divisible, minimum=packed.amounts, maximum=packed.amounts)
+        objective = _solve(scenarios, fixed, None, solver).objective
+        near = radius_matters(terms) and np.ptp(terms.pack) > 0
+        gap = max(objective - split.objective, 0.0) if near else packed.gap
+        packed = replace(packed, objective=objective, gap=gap)
+    return replace(packed, price=price)
 
 
 def _solve(
     scenarios: Scenarios, terms: StockTerms, limits: Limits | None, solver: Solver
-) -> tuple[Floats, float]:
+) -> Optimum:
     """Count packs above each minimum, and charge for moves in regions that are made up for it.
 
     Such a region has no demand, pays the cost of moving for each pack that it gets, and must get
@@ -84,4 +86,4 @@ def _solve(
     found = solver(Problem(Scenarios(values, weights), plain))
     amounts = np.minimum(terms.minimum + found.amounts[:count] * pack, terms.maximum)
     amounts[np.abs(amounts) <= 1e-6 * np.abs(terms.minimum)] = 0.0
-    return amounts, found.objective
+    return Optimum(amounts, found.objective, 0.0, found.gap * found.objective)
