@@ -1,6 +1,6 @@
 """Train a policy at the paper's locations, and judge it on 10,000 fresh episodes.
 
-python -m benchmarks.learning published|ours|fixed [SITE ...] [--timesteps N]
+python -m benchmarks.learning [ours|published|fixed] [SITE ...] [--timesteps N]
 
 A site is town1 to town5, forest1 or forest2; by default all of them. `fixed` is the published
 training from a fixed start, against the same from random starts.
@@ -64,7 +64,8 @@ def measure(name, method, timesteps=None):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("method", choices=["published", "ours", "fixed"])
+    methods = ["published", "ours", "fixed"]
+    parser.add_argument("method", nargs="?", default="ours", choices=methods)
     parser.add_argument("sites", nargs="*", default=list(SITES))
     parser.add_argument("--timesteps", type=int)
     given = parser.parse_args()

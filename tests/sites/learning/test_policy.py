@@ -46,7 +46,8 @@ def test_it_serves_amounts_and_sites_that_it_never_met(site):
     if site.kind == "epidemic":
         other = apportion.generate_epidemic(teens=60, adults=150, elderly=90, seed=9)
     else:
-        other = apportion.Wildfire(apportion.generate_terrain(20, 30, unburnable=0.1, seed=9))
+        terrain = apportion.generate_terrain(20, 30, unburnable=0.1, seed=9)
+        other = replace(site, terrain=terrain, base=None)
     learned, simple = (
         apportion.simulate_site(other.with_policy(policy), 7, episodes=60).mean
         for policy in (site.policy, site.policies[2])
