@@ -1,41 +1,43 @@
-"""Reading forecasts into a checked panel, against polars.read_csv of the same file."""
+"""Reading forecasts into a checked panel, against Polars' plain read of the same files."""
 
-import gzip
 import tempfile
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from apportion.forecasts.read.panel import read_panel
 from benchmarks.harness import DATA, measure, ratio
 
 
-def compare(name: str, forecasts: list[Path], actuals: Path | None, repeats: int) -> None:
-    peer, _ = measure(f"polars.read_csv, {name}", lambda: pl.read_csv(forecasts[0]).height, repeats)
-    ours, _ = measure(f"read_panel, {name}", lambda: read_panel(forecasts, actuals).events, repeats)
-    ratio(f"read_panel over polars.read_csv, {name}", ours / peer)
+def compare(name: str, files: Sequence[Path], read: Callable[[Path], pl.DataFrame]) -> None:
+    """``files`` are the forecasts and the actuals."""
+    ours, _ = measure(f"read_panel, {name}", lambda: read_panel(*files).events)
+    peer, _ = measure(f"Polars, {name}", lambda: [read(path).height for path in files])
+    ratio(f"read_panel over Polars, {name}", ours / peer)
 
 
-def write_ten_times(source: Path, target: Path) -> None:
-    """The same forecasts, by ten times as many sources."""
-    frame = pl.read_csv(source, infer_schema=False)
-    with gzip.open(target, "wb", compresslevel=1) as stream:
-        for copy in range(10):
-            renamed = frame.with_columns(pl.col("source") + str(copy))
-            stream.write(renamed.write_csv(include_header=copy == 0).encode())
+def write_catalogue(folder: Path, items: int, events: int = 100) -> list[Path]:
+    """Synthetic point forecasts by six sources, a column each, and their actuals."""
+    rng = np.random.default_rng(0)
+    mean = np.tile(rng.lognormal(1, 1.2, items), events)
+    names = pl.Series([f"item {k}" for k in range(items)]).gather(np.tile(np.arange(items), events))
+    keys = {"event": np.arange(events).repeat(items), "region": names}
+    sources = {f"model {k}": mean * rng.uniform(0.8, 1.2, len(mean)) for k in range(6)}
+    paths = [folder / "forecasts.parquet", folder / "actuals.parquet"]
+    pl.DataFrame(keys | sources).write_parquet(paths[0])
+    pl.DataFrame(keys | {"actual": rng.poisson(mean)}).write_parquet(paths[1])
+    return paths
 
 
 def main() -> None:
-    flu = DATA / "flu"
-    if not flu.is_dir():
-        print("Skipped: the public data sets are not in ../shared/data")
-        return
-    quantiles, actuals = flu / "quantiles.csv.gz", flu / "actuals.csv"
-    compare("flu, 2.9 million rows", [quantiles, flu / "ensemble.csv.gz"], actuals, 5)
+    warnings.simplefilter("ignore")
+    if (flu := DATA / "flu").is_dir():
+        compare("flu", [flu / "quantiles.csv.gz", flu / "actuals.csv"], pl.read_csv)
     with tempfile.TemporaryDirectory() as folder:
-        large = Path(folder) / "large.csv.gz"
-        write_ten_times(quantiles, large)
-        compare("29 million rows", [large], actuals, 1)
+        compare("30,000 items", write_catalogue(Path(folder), 30_000), pl.read_parquet)
 
 
 if __name__ == "__main__":

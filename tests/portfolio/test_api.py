@@ -6,7 +6,8 @@ from apportion.core.errors import ApportionWarning, InputError
 from apportion.portfolio.api import backtest_portfolio, plan_portfolio
 from apportion.portfolio.demo import simulate_sources, synthetic_returns
 from apportion.portfolio.model import solve_portfolio
-from apportion.robust.radius import MULTIPLES
+from apportion.robust.cvar import MeanCVaR
+from apportion.robust.radius import MULTIPLES, RadiusValidator
 
 pytestmark = pytest.mark.filterwarnings("ignore::apportion.core.errors.ApportionWarning")
 ASSETS = list("ABCDE")
@@ -44,7 +45,7 @@ def test_a_backtest_holds_what_would_be_chosen_from_the_table_cut_there(options)
         assert walk.returns.filter(event=str(event))["radius"][0] == plan.portfolio.radius
 
 
-def test_the_automatic_radius_is_the_one_that_did_best_on_earlier_periods():
+def test_the_automatic_radius_is_validated_on_earlier_periods():
     def candidates(period):
         past = VALUES[period - 15 : period]
         return past, np.array(MULTIPLES) * np.abs(past - past.mean(axis=0)).mean(axis=0).sum()
@@ -53,9 +54,11 @@ def test_the_automatic_radius_is_the_one_that_did_best_on_earlier_periods():
     for period in range(15, 50):
         past, radii = candidates(period)
         losses.append([-solve_portfolio(past, radius=r).weights @ VALUES[period] for r in radii])
-    best = np.argmin(np.round([mean_cvar(own) for own in np.transpose(losses)], 9))
+    validator = RadiusValidator(criterion=MeanCVaR(10.0, 0.2))
+    for each in losses:
+        validator.record(each)
     found = plan_portfolio(RETURNS.head(50), radius="auto", window=15).portfolio.radius
-    assert best > 0 and found == pytest.approx(candidates(50)[1][best])
+    assert found == pytest.approx(candidates(50)[1][validator.best])
 
 
 def test_the_scores_follow_from_the_weights_and_the_returns():

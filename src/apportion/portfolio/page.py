@@ -46,8 +46,12 @@ def plan_summary(plan: PortfolioPlan) -> list[str]:
     basis = "the returns of" if plan.trust is None else "forecasts, with trust learned over"
     chosen = " (auto)" if settings["radius"] == "auto" else ""
     worst = "lose" if found.cvar >= 0 else "still gain"
+    held = holdings(plan)
+    largest = ", ".join(f"{share:.3g}% in {name}" for name, share, *_ in held.head(3).iter_rows())
+    more = f", and the rest in {held.height - 3} more" if held.height > 3 else ""
     return [
-        f"For {when}, hold {holdings(plan).height} of {counted(plan.table.height, 'asset')}. "
+        f"For {when}, hold {held.height} of {counted(plan.table.height, 'asset')}: "
+        f"{largest}{more}. "
         f"This rests on {basis} {counted(plan.history, 'period')}.",
         f"The expected return is {percent(found.expected_return)} a period. The worst "
         f"{percent(settings['tail'])} of outcomes {worst} {percent(abs(found.cvar))} on average.",

@@ -12,13 +12,12 @@ from apportion.forecasts.read.fields import holds_numbers, sample
 from apportion.forecasts.read.quantiles import POINT, SD
 from apportion.forecasts.read.sources import is_named_as_other
 from apportion.forecasts.read.spreads import Spread, find_spreads
-from apportion.forecasts.read.stack import ValueColumn, quantile_slots
+from apportion.forecasts.read.stack import ValueColumn
 from apportion.tables.headers import header_key, missing_columns, warn_of_near_misses
 from apportion.tables.labels import fold
 from apportion.tables.read import other_columns, spare_places
 from apportion.tables.sheet import Sheet
 
-__all__ = ["quantile_slots"]
 
 _VALUES = ("forecast", "value", "sd")
 _MEAN_MARK = re.compile(r"[ _.-]+\(?(?:mean|forecast)\)?$|^(?:mean|forecast)[_.(]", re.IGNORECASE)

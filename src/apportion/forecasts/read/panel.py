@@ -30,7 +30,6 @@ from apportion.tables.events import is_date, match_events
 from apportion.tables.labels import nearest, tidy
 from apportion.tables.read import InputTable, TableSource
 
-__all__ = ["assemble"]
 
 
 def read_panel(
