@@ -56,6 +56,7 @@ def test_every_missing_column_and_every_unused_setting_is_named():
     ("columns", "events"),
     [
         ({"Year": [2031, 2030], "Month": ["Jan", "Dec"]}, "2030-12 2031-01"),
+        ({"": [0, 1], "year": ["2031.0", "2030.0"], "week": ["1.0", "52.0"]}, "2030-W52 2031-W01"),
         ({"iso_year": [2031, 2030], "iso_week": [1, 52]}, "2030-W52 2031-W01"),
         ({"Year": [2031, 2030], "Qtr": ["Q1", "Q4"]}, "2030-Q4 2031-Q1"),
         ({"FY": ["2030/31", "2029/30"], "Period": [1, 13]}, "FY2030-P13 FY2031-P01"),

@@ -45,7 +45,7 @@ def with_joined_keys(sheet: Sheet, wanted: Wanted) -> Sheet:
                 f"its headers are {listed(sheet.headers, 12)}"
             )
     for name in wanted.events[:1]:
-        sheet = _with_year(sheet, keys, header_key(wanted.mapping.get(name, "")), name)
+        sheet = _with_year(sheet, keys, header_key(wanted.mapping.get(name, "")) or None, name)
     return sheet
 
 
@@ -134,9 +134,14 @@ def _unit(header: str) -> str:
     return next((unit for unit, names in _PARTS.items() if re.fullmatch(names, key)), "")
 
 
+def _event_parts(sheet: Sheet, places: Sequence[int]) -> tuple[list[list[str]], pl.Series]:
+    found, index = _combinations([clean_labels(sheet.column(p), MISSING) for p in places])
+    return [[re.sub(r"^(\d+)[.,]0+$", r"\1", part) for part in each] for each in found], index
+
+
 def _joined_event(sheet: Sheet, places: Sequence[int]) -> pl.Series:
     """A year with its part is named as a period. Others, such as a date and a time, are joined."""
-    found, index = _combinations([clean_labels(sheet.column(p), MISSING) for p in places])
+    found, index = _event_parts(sheet, places)
     units = [_unit(sheet.headers[place]) for place in places]
     fiscal = any(is_fiscal(sheet.headers[p]) for p in places)
     labels = []
@@ -148,12 +153,12 @@ def _joined_event(sheet: Sheet, places: Sequence[int]) -> pl.Series:
     return pl.Series(labels, dtype=pl.String).gather(index)
 
 
-def _with_year(sheet: Sheet, keys: list[str], mapped: str, name: str) -> Sheet:
+def _with_year(sheet: Sheet, keys: list[str], mapped: str | None, name: str) -> Sheet:
     """Join a year to the week, month or quarter beside it, unless a date gives the event."""
     units = [_unit(header) for header in sheet.headers]
     if "Y" not in units or not sheet.cells.height:
         return sheet
-    if mapped in keys:
+    if mapped and mapped in keys:
         chosen = [units[keys.index(mapped)]]
     elif set(keys) & set(_DATED):
         return sheet
@@ -164,9 +169,9 @@ def _with_year(sheet: Sheet, keys: list[str], mapped: str, name: str) -> Sheet:
         chosen = next((each for each in choices if set(each) <= set(units)), [""])
     if chosen[0] not in _PARTS:
         return sheet
-    named = [keys.index(key) for key in (mapped, "event") if key in keys][:1]
+    named = [keys.index(key) for key in (mapped, "event") if key and key in keys][:1]
     places = [units.index("Y"), *(named or map(units.index, chosen))]
-    found, _ = _combinations([clean_labels(sheet.column(p), MISSING) for p in places])
+    found, _ = _event_parts(sheet, places)
     rows = [dict(zip(["Y", *chosen], parts, strict=True)) for parts in found if all(parts)]
     if not rows or not all(periods.from_parts(row) for row in rows):
         return sheet

@@ -67,7 +67,7 @@ ISSUED = Field(
 HORIZON = optional_number(
     "horizon", "forecast_horizon steps_ahead weeks_ahead days_ahead months_ahead"
 )
-IN_STOCK = Field("in_stock", "label", False, ("is_in_stock", "available"), blank=True)
+IN_STOCK = Field("in_stock", "label", False, ("is_in_stock",), blank=True)
 STOCK_OUT = Field("stockout", "label", False, ("out_of_stock", "oos", "is_stockout"), blank=True)
 
 

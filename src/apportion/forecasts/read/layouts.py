@@ -18,7 +18,6 @@ from apportion.tables.labels import fold
 from apportion.tables.read import other_columns, spare_places
 from apportion.tables.sheet import Sheet
 
-
 _VALUES = ("forecast", "value", "sd")
 _MEAN_MARK = re.compile(r"[ _.-]+\(?(?:mean|forecast)\)?$|^(?:mean|forecast)[_.(]", re.IGNORECASE)
 # Owners that any one forecast may go by. statsmodels' obs_ci is the interval of an outcome.

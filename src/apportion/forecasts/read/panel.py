@@ -31,7 +31,6 @@ from apportion.tables.labels import nearest, tidy
 from apportion.tables.read import InputTable, TableSource
 
 
-
 def read_panel(
     forecasts: TableSource | Sequence[TableSource],
     actuals: TableSource | None = None,
