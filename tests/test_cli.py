@@ -29,3 +29,22 @@ def test_the_demos_share_a_folder_and_write_only_their_own_results():
             assert inputs.setdefault(name, text) == text, name
         results = re.findall(r"--(?:out|report|save-policy) (\S+)", " ".join(example.commands))
         assert all(name.startswith("demo-") for name in results)
+
+
+@pytest.mark.parametrize(
+    ("failure", "code", "words"),
+    [
+        (MemoryError(), 1, "memory"),
+        (OSError(28, "No space left"), 1, "Error"),
+        (KeyboardInterrupt(), 130, "Interrupted"),
+    ],
+)
+def test_a_failure_of_the_machine_is_one_line(failure, code, words, cli, monkeypatch):
+    def fail(topic):
+        raise failure
+
+    monkeypatch.setattr(cli_module, "example", fail)
+    run = cli("demo")
+    assert run.code == code
+    assert words in run.err
+    assert len(run.err.strip().splitlines()) == 1

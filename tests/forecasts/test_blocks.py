@@ -1,0 +1,75 @@
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from apportion.forecasts.auto import blocks
+from apportion.forecasts.method import Method
+from apportion.forecasts.panel import Panel
+from apportion.forecasts.replay import fuse_events
+from tests.forecasts.panels import messy
+
+PANEL = Panel.from_arrays(*messy(events=14, regions=11))
+
+
+def last(panel=PANEL, **options):
+    return next(fuse_events(panel, Method(), events=[len(panel.events) - 1], **options))
+
+
+@pytest.mark.parametrize("size", [1, 4])
+def test_the_number_of_blocks_and_threads_changes_nothing(size, monkeypatch):
+    whole = last()
+    monkeypatch.setattr(blocks, "BLOCK_REGIONS", size)
+    with ThreadPoolExecutor(1) as one:
+        alone, together = last(executor=one), last()
+    assert np.array_equal(alone.scenarios.values, together.scenarios.values)
+    assert together.scenarios.values == pytest.approx(whole.scenarios.values, rel=1e-9)
+    assert together.trust == pytest.approx(whole.trust, abs=1e-9)
+
+
+def test_a_cluster_gives_the_same_scenarios(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(blocks, "BLOCK_REGIONS", 4)
+    local = {"host": "127.0.0.1", "processes": True, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        remote = last(executor=client.get_executor())
+    assert np.array_equal(remote.scenarios.values, last().scenarios.values)
+
+
+def sparse(sources, regions=400, events=5):
+    rng = np.random.default_rng(0)
+    event, region, slot = (each.ravel() for each in np.indices((events, regions, 3)))
+    actuals = rng.uniform(50, 150, (events, regions))
+    values = actuals[event, region] * rng.lognormal(0, 0.1, len(event))
+    names = (tuple(map(str, range(count))) for count in (events, regions, sources))
+    source = (region * 3 + slot) % sources
+    return Panel(*names, event, region, source, values, event[:0], np.zeros((0, 23)), actuals)
+
+
+def test_memory_follows_the_rows_and_not_the_number_of_sources():
+    peaks = []
+    for sources in (3, 240):
+        panel = sparse(sources)
+        tracemalloc.start()
+        last(panel)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.5 * peaks[0]
+
+
+def test_a_sparse_panel_gives_what_it_would_with_a_slot_for_every_source():
+    panel = sparse(12, regions=30)
+    filler = replace(panel, held_out=("11",))
+    dense = np.stack([panel.at(event) for event in range(5)])
+    dense[:, :, 11] = 1.0  # A baseline in every region changes the layout, and nothing else.
+    padded = np.concatenate([dense, np.ones((5, 30, 20, 23))], axis=2)
+    full = Panel.from_arrays(padded, panel.actuals)
+    full = replace(full, held_out=full.sources[11:])
+    assert len(last(filler).sources) == 3
+    assert len(last(full).sources) == 32
+    assert last(filler).scenarios.values == pytest.approx(last(full).scenarios.values)
