@@ -1,57 +1,75 @@
-"""Regret on the flu hub's forecasts, over that of plans made from the hub's own ensemble.
+"""The default's plans on every public data set, against a hub's ensemble or the textbook rule.
 
-The first eight events are a warm-up. The default's constants were chosen on the first two seasons.
+A unit short costs 5 and a unit over costs 1. Each line gives the plans' regret over the rival's
+with a 95% interval, the same over equal trust, and how often the 90% range held the actual.
 """
 
 import warnings
 
+import numpy as np
 import polars as pl
 
 import apportion
+from apportion.core.intervals import ratio_interval
 from benchmarks.harness import DATA
 
-ENSEMBLE = "FluSight-ensemble"
-METHODS = {
-    "default": ("quantiles.csv.gz", {}),
-    "default, medians only": ("medians.csv", {}),
-    "quantile, equal trust": ("quantiles.csv.gz", {"fusion": "quantile", "trust": "equal"}),
-    "residual, exponential": ("medians.csv", {"fusion": "residual", "trust": "exponential"}),
-}
+WARM_UP = 8
 
 
-def regret_ratio(losses):
+def hub(name, file="quantiles.csv.gz", **options):
+    ensemble = pl.read_csv(DATA / name / "ensemble.csv.gz", n_rows=1)["source"][0]
+    files = [DATA / name / file, DATA / name / "ensemble.csv.gz"], DATA / name / "actuals.csv"
+    return files, {"lag": 2, "baseline": ensemble, **options}
+
+
+def field(name, **options):
+    return (DATA / name / "forecasts.csv.gz", DATA / name / "actuals.csv"), options
+
+
+def covid_medians():
+    ((quantiles, ensemble), actuals), options = hub("covid")
+    table = pl.read_csv(quantiles, schema_overrides={"region": pl.String, "value": pl.Float64})
+    medians = table.filter(quantile=0.5).select("event", "region", "source", forecast="value")
+    return ([medians, ensemble], actuals), options
+
+
+def jobs():
+    return {
+        "flu": hub("flu"),
+        "flu, budget 16,400": hub("flu", budget=16_400),
+        "flu, medians only": hub("flu", "medians.csv"),
+        "COVID": hub("covid"),
+        "COVID, budget 7,800": hub("covid", budget=7_800),
+        "COVID, medians only": covid_medians(),
+        "Europe, one week ahead": ((DATA / "europe-hub",), {"horizon": 1}),
+        "VN2 sales": field("vn2"),
+        "electricity load": field("load", lag=2),
+    }
+
+
+def regrets(losses):
     ours, theirs = (
-        (losses[name] - losses["foresight_loss"]).sum() for name in ("plan_loss", "loss")
+        (losses[name] - losses["foresight_loss"]).to_numpy() for name in ("plan_loss", "loss")
     )
-    return ours / theirs
+    low, high = ratio_interval(np.maximum(ours, 0), np.maximum(theirs, 0))
+    return f"{ours.sum() / theirs.sum():.3f} ({low:.2f} to {high:.2f})"
 
 
 def main():
     if not DATA.is_dir():
-        print("The flu data are absent, so accuracy is not measured.")
+        print("The public data are absent, so accuracy is not measured.")
         return
     warnings.simplefilter("ignore", apportion.ApportionWarning)
-    folder = DATA / "flu"
-    print(f"{'method':<24}{'budget':>8}{'all':>8}{'seasons 1-2':>13}{'season 3':>10}")
-    for name, (file, options) in METHODS.items():
-        for budget in (None, 16_400):
-            result = apportion.backtest(
-                [folder / file, folder / "ensemble.csv.gz"],
-                folder / "actuals.csv",
-                under=5,
-                over=1,
-                lag=2,
-                budget=budget,
-                baseline=ENSEMBLE,
-                **options,
-            )
-            start = result.table["event"].unique().sort()[8]
-            losses = result.losses.filter(pl.col("event") >= start, rival=ENSEMBLE)
-            third = pl.col("event") >= "2025-09"
-            every, early, late = map(
-                regret_ratio, (losses, losses.filter(~third), losses.filter(third))
-            )
-            print(f"{name:<24}{budget or 'none':>8}{every:>8.3f}{early:>13.3f}{late:>10.3f}")
+    print(f"{'':<26}{'ensemble':<24}{'textbook rule':<24}{'equal trust':<24}90% range")
+    for name, (files, options) in jobs().items():
+        result = apportion.backtest(*files, under=5, over=1, **options)
+        start = result.table["event"].unique(maintain_order=True)[WARM_UP]
+        losses, cells = result.losses.filter(pl.col("event") >= start), []
+        for kind in ("baseline", "textbook", "equal"):
+            rival = result.comparison.filter(kind=kind).sort("cells", descending=True)["rival"]
+            cells.append(regrets(losses.filter(rival=rival[0])) if len(rival) else "")
+        held = result.calibration["realised"][1]
+        print(f"{name:<26}{''.join(f'{cell:<24}' for cell in cells)}{held:.0%}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,20 @@
 """Measuring and printing, shared by the benchmark scripts."""
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
+SOURCE, RELEASE = Path(__file__).parents[1] / "src", "36e5b8e"
 
 
 def timed(job: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
@@ -73,3 +79,40 @@ def ratio(
     if at_most is not None:
         verdict = f"target at most {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
     print(f"{name:<64} {value:>10.4g} x   {verdict}", flush=True)
+
+
+@contextmanager
+def released_source() -> Iterator[Path]:
+    """The first release's source, unpacked from git history into a scratch folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=SOURCE.parent)
+        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+        yield Path(folder) / "src"
+
+
+class Cost(NamedTuple):
+    """What a whole command took, start-up included, and what it printed."""
+
+    seconds: float
+    processor_seconds: float
+    megabytes: float
+    output: bytes
+
+
+def run_command(words: str, folder: Path, source: Path = SOURCE) -> Cost:
+    """Run ``apportion`` from some source in a process of its own."""
+    start = time.perf_counter()
+    with tempfile.TemporaryFile() as errors:
+        process = subprocess.Popen(
+            [sys.executable, "-m", "apportion", *words.split()],
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": str(source)},
+            stdout=subprocess.PIPE,
+            stderr=errors,
+        )
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        errors.seek(0)
+        assert status == 0, errors.read().decode()
+    seconds = time.perf_counter() - start
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output)

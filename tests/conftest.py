@@ -44,3 +44,20 @@ def real_data():
 def stored_policy():
     """The path of a policy of either kind, as the first release's ``train`` wrote it."""
     return lambda kind: Path(__file__).parent / "fixtures" / f"{kind}-v1.policy"
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    """The address of a Dask cluster of two local workers."""
+    distributed = pytest.importorskip("distributed")
+    # Dask serves health checks over HTTP even with no dashboard, so those get loopback too.
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=50,
+    ) as cluster:
+        yield cluster.scheduler_address

@@ -43,3 +43,12 @@ def test_trust_differs_by_region_when_quality_does():
 def test_no_demand_at_all_gives_nothing():
     events = fused(from_point(np.zeros((8, 2, 3))), np.zeros((8, 2)))
     assert not any(event.scenarios.values.any() for event in events)
+
+
+def test_the_range_comes_to_hold_though_every_source_is_too_sure():
+    rng = np.random.default_rng(2)
+    means = rng.uniform(100, 200, (40, 30))
+    demand = means + 12 * rng.standard_t(3, means.shape)
+    events = fused(from_normal(means[..., None], np.full((40, 30, 1), 6.0)), demand)[8:]
+    low, high = np.array([each.scenarios.quantiles([0.05, 0.95]) for each in events]).swapaxes(0, 1)
+    assert 0.86 < np.mean((low <= demand[8:]) & (demand[8:] <= high)) < 0.95

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from apportion.core.parallel import open_executor
 from apportion.forecasts.auto import blocks
 from apportion.forecasts.method import Method
 from apportion.forecasts.panel import Panel
@@ -29,15 +30,10 @@ def test_the_number_of_blocks_and_threads_changes_nothing(size, monkeypatch):
     assert together.trust == pytest.approx(whole.trust, abs=1e-9)
 
 
-def test_a_cluster_gives_the_same_scenarios(monkeypatch):
-    distributed = pytest.importorskip("distributed")
+def test_a_cluster_gives_the_same_scenarios(scheduler, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_REGIONS", 4)
-    local = {"host": "127.0.0.1", "processes": True, "dashboard_address": None}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        remote = last(executor=client.get_executor())
+    with open_executor(scheduler=scheduler) as executor:
+        remote = last(executor=executor)
     assert np.array_equal(remote.scenarios.values, last().scenarios.values)
 
 

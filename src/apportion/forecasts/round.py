@@ -150,7 +150,7 @@ class Rounds:
 
 def by_source(sources: Ints, count: int, values: Floats | Bools) -> Floats:
     """(count,) each source's sum of (n_slots, n_regions) values."""
-    if 0 in sources.strides[1:]:  # Each slot holds one source.
+    if 0 in sources[0].strides:  # Each slot holds one source.
         return np.bincount(sources[:, 0], values.sum(axis=1), count).astype(float)
     return np.bincount(sources.ravel(), values.ravel(), count).astype(float)
 

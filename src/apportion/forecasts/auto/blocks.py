@@ -84,7 +84,10 @@ def open_blocks(
 
 
 def _on_cluster(client: Any, arguments: list[tuple[Ints, int, bool]]) -> Callable[..., Any]:
-    actors = [client.submit(Block, *each, actor=True, pure=False).result() for each in arguments]
+    with client.as_current():
+        actors = [
+            client.submit(Block, *each, actor=True, pure=False).result() for each in arguments
+        ]
 
     def start(index: int, *given: Any) -> Callable[[], Any]:
         call = actors[index].step(*given)

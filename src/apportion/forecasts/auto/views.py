@@ -10,6 +10,7 @@ from apportion.core.arrays import Bools, Floats, Ints, divide
 from apportion.core.scenarios import Scenarios
 from apportion.forecasts.auto import bias
 from apportion.forecasts.auto.contest import Contest
+from apportion.forecasts.auto.tails import Tails
 from apportion.forecasts.demand import PastDemand
 from apportion.forecasts.fusion import from_quantile_functions
 from apportion.forecasts.levels import EVERY, SCORED, SCORES
@@ -80,6 +81,7 @@ class _Pending:
     spread: Spread
     views: Floats
     blend: Floats
+    ends: Floats
 
 
 class Block:
@@ -93,7 +95,7 @@ class Block:
             bias.BiasModel(sources.shape, signed),
         )
         self._spread = SpreadModel([False] * (1 + bias.VIEWS) + [True], self._demand, signed)
-        self._contest = Contest(len(VIEWS), regions)
+        self._contest, self._tails = Contest(len(VIEWS), regions), Tails()
         self._usual_trust = np.zeros(sources.shape)
         self._pending: dict[int, _Pending] = {}
 
@@ -111,10 +113,11 @@ class Block:
         Returns:
             The fused forecast, with quantiles if it is ``wanted``, and the outcomes' sums.
         """
-        for spread, record, contest in pooled:
+        for spread, record, contest, tails in pooled:
             self._spread.pool(spread)
             self._record.pool(record)
             self._contest.pool(contest)
+            self._tails.pool(tails)
         blend = None if forecasts is None else self._fuse(event, forecasts, wanted, lag)
         return blend, [sums for outcome in outcomes if (sums := self._learn(outcome))]
 
@@ -131,10 +134,10 @@ class Block:
         spread = self._spread.read(centres)
         errors, seen = spread.quantiles(levels), self._textbook.seen
         deviation = self._textbook.deviation() * np.sqrt(1 + 2 / np.maximum(seen, 1))
-        if (least := self._without_favourites(forecasts, trust)).any():
-            floor, deviation = least * SCORES[levels, None], np.maximum(deviation, least)
+        if (lacking := self._without_favourites(forecasts, trust)).any():
+            floor, deviation = lacking * SCORES[levels, None], np.maximum(deviation, lacking)
             wider = np.where(floor < 0, np.minimum(errors, floor), np.maximum(errors, floor))
-            errors = np.where(least > 0, np.where(floor == 0, 0.0, wider), errors)
+            errors = np.where(lacking > 0, np.where(floor == 0, 0.0, wider), errors)
         views = np.empty((len(VIEWS), len(levels), len(centre)))
         views[0] = forecasts.barycentre(trust, errors[0], levels, widen=True)
         views[1] = _median_view(forecasts, usable, errors[0], levels)
@@ -144,23 +147,31 @@ class Block:
         views[5:] = np.where(seen > _FEWEST_ERRORS, centres[1:], np.nan)[:, None] + errors[1:]
         # With no past error, only the sources' disagreement gives a spread, and a median has none.
         views[1, :, ~spread.sizes[0].astype(bool)] = np.nan
-        self._bound(views, forecasts, usable, levels)
+        least, most = self._bound(views, forecasts, usable)
 
         present, stated = views[:, 0] == views[:, 0], (trust * forecasts.stated).sum(axis=0)
         prior = np.exp(_POINTS + stated * (_RANGES - _POINTS))
         prior[_PLAIN] *= 1 + _HEAD_START / (1 + self._spread.cells / _HEAD_START_CELLS)
         shares = self._contest.shares(prior, present, spread.group, lag)
         blend = np.einsum("vk,vlk->lk", shares, np.where(present[:, None], views, 0.0)) + 0 * centre
+        final = np.clip(self._tails.stretch(blend, levels), least, most)
         scored = SCORED if wanted else slice(None)
         self._pending[event] = _Pending(
-            forecasts, usable, trust, plain, spread, views[:, scored], blend[scored]
+            forecasts,
+            usable,
+            trust,
+            plain,
+            spread,
+            views[:, scored],
+            blend[scored],
+            final[scored][[0, -1]],
         )
         parts = np.array([shares[[0, 4, 7]].sum(axis=0), *shares[5:7], shares[1] + shares[2]])
         # The recent actuals owe nothing to the sources, so they leave the sources' shares alone.
         parts[0] += 1e-9
         mixed = among(np.einsum("vk,vsk->sk", parts, weights), usable, axis=0)
         usual, wild = self._usual_trust, forecasts.awake & ~usable
-        return Blend(None, mixed, usual, wild, blend if wanted else None)
+        return Blend(None, mixed, usual, wild, final if wanted else None)
 
     def _without_favourites(self, forecasts: Round, trust: Floats) -> Floats:
         """Where trusted sources are absent, the deviation that the others' records suggest."""
@@ -170,10 +181,12 @@ class Block:
             return np.zeros(len(lacking))
         return self._bias.deviation(forecasts.filled, trust) * lacking
 
-    def _bound(self, views: Floats, forecasts: Round, usable: Bools, levels: Ints) -> None:
-        """Nothing that is learned may go far beyond all that was forecast or needed."""
+    def _bound(
+        self, views: Floats, forecasts: Round, usable: Bools
+    ) -> tuple[float, Floats | float]:
+        """Keep the views from going far beyond all that was forecast or needed; give the limits."""
         if self._signed:
-            return
+            return -np.inf, np.inf
         highest = (forecasts.filled * usable).max(axis=0)
         most = np.maximum(FAR * self._demand.largest, _OVER_FORECASTS * highest)
         np.maximum(views, 0, out=views)
@@ -182,6 +195,7 @@ class Block:
             tails = (forecasts.filled + forecasts.ranges[:, -1]) * usable
             most = np.maximum(most, tails.max(axis=0))
         np.minimum(views[:2], most, out=views[:2])
+        return 0.0, most
 
     def _learn(self, outcome: Outcome) -> Sums | None:
         past = (self._pending.pop if outcome.last else self._pending.get)(outcome.event, None)
@@ -211,6 +225,7 @@ class Block:
             self._spread.learn(spread, taught),
             self._record.learn(losses * divide(np.ones(1), sizes, np.nan)),
             self._contest.learn(past.views, past.blend, actuals, sizes, spread.group),
+            self._tails.learn(past.ends[0], past.ends[1], actuals),
         ]
 
 
