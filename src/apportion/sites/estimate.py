@@ -49,6 +49,15 @@ def estimate_curve(
         discount: The weight of each step's utility relative to the step before.
         seed: Selects the random numbers.
         executor: Spreads the episodes over workers.
+
+    Returns:
+        The mean utility at each amount, with its standard error.
+
+    Example:
+        >>> from apportion import epidemic_location
+        >>> curve = estimate_curve(epidemic_location(1), [0, 2], steps=30, episodes=50)
+        >>> bool(curve.utilities[1] > curve.utilities[0])
+        True
     """
     units = [whole_number(amount, "an amount") for amount in as_floats(amounts, "amounts").ravel()]
     request = CurveRequest(site, state, units, whole_number(seed, "seed"))

@@ -20,7 +20,17 @@ from apportion.sites.streams import Keys, episode_keys
 Codes = NDArray[np.int8]
 Counts = NDArray[np.int32]
 Singles = NDArray[np.float32]
+Losses = NDArray[Any]  # Counts of people or cells; floats for hectares and values.
 Summary = TypeVar("Summary")
+
+LOSS_WORDS = {
+    "deaths": "deaths",
+    "infections": "infections",
+    "cells": "cells burned",
+    "hectares": "hectares burned",
+    "value": "value lost",
+}
+"""Each ``loss_unit`` in prose."""
 
 ACTIVE = 1  # The code of an infected person, and of a burning cell.
 
@@ -33,23 +43,37 @@ class Batch(NamedTuple):
 
     Attributes:
         status: The code of each person or cell, (episodes, nodes).
-        detail: Steps ill for each person, or the cell of each crew.
+        detail: Steps since each person's infection or dose, or the cell of each crew.
         keys: Each episode's random key.
         clock: Each episode's step number.
+        lit: For the physical fire, the minute at which each cell caught, and last the minute at
+            which the fire was observed; infinite for never. Otherwise of width 0.
+        tasks: For the physical fire, what each crew is doing, (episodes, crews, fields).
     """
 
     status: Codes
     detail: Counts
     keys: Keys
     clock: Ints
+    lit: Floats
+    tasks: Floats
+
+    @classmethod
+    def untimed(cls, status: Codes, detail: Counts, keys: Keys, step: int) -> "Batch":
+        """Episodes at one step, of a model that moves in whole steps."""
+        clock = np.full(len(keys), step, np.intp)
+        return cls(
+            status, detail, keys, clock, np.zeros((len(keys), 0)), np.zeros((len(keys), 0, 0))
+        )
 
     def take(self, rows: Ints) -> "Batch":
         """A copy of some episodes."""
-        return Batch(self.status[rows], self.detail[rows], self.keys[rows], self.clock[rows])
+        return Batch._make(np.take(array, rows, axis=0) for array in self)
 
     def put(self, rows: Ints, episodes: "Batch") -> None:
         """Overwrite some episodes."""
-        self.status[rows], self.detail[rows], self.keys[rows], self.clock[rows] = episodes
+        for array, new in zip(self, episodes, strict=True):
+            np.asarray(array)[rows] = new
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +81,12 @@ class Trace:
     """What happened in a batch of episodes.
 
     Attributes:
-        losses: Deaths or ignitions in each step, (episodes, steps).
+        losses: What was lost in each step, (episodes, steps).
         active: People infected or cells burning after each step, (episodes, steps).
         status: The codes at the end, (episodes, nodes).
     """
 
-    losses: Counts
+    losses: Losses
     active: Counts
     status: Codes
 
@@ -110,6 +134,29 @@ class Simulator(Site[State]):
 
     @property
     @abstractmethod
+    def loss_unit(self) -> str:
+        """What its losses count: "deaths", "infections", "cells", "hectares" or "value"."""
+
+    @property
+    @abstractmethod
+    def extensions(self) -> tuple[str, ...]:
+        """What it uses beyond the paper's model, in plain words."""
+
+    @property
+    @abstractmethod
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on the rates that were assumed, to be shown with any result."""
+
+    @abstractmethod
+    def _outcomes(self, change: Floats, losses: Floats) -> dict[str, Floats]:
+        """Name episodes' outcomes, from their rise in each status (episodes, codes) and losses."""
+
+    def _doubts(self, state: State, units: int, steps: int) -> list[str]:
+        """Reasons why so many steps from this state may not show what the units can do."""
+        return []
+
+    @property
+    @abstractmethod
     def _nodes(self) -> int:
         """The width of a batch's ``status``."""
 
@@ -132,7 +179,7 @@ class Simulator(Site[State]):
         """Copy one episode out of a batch."""
 
     @abstractmethod
-    def _run(self, batch: Batch, rule: int, units: int, steps: int) -> tuple[Counts, Counts]:
+    def _run(self, batch: Batch, rule: int, units: int, steps: int) -> tuple[Losses, Counts]:
         """Run the kernel under a built-in policy (0 is none); give a trace's losses and active."""
 
     def start(self, *, seed: int = 0, episode: int = 0) -> State:
@@ -195,8 +242,9 @@ class Simulator(Site[State]):
     def _trace(self, batch: Batch, units: int, steps: int) -> Trace:
         actor = self._actor if units else 0
         if isinstance(actor, int):
-            return Trace(*self._run(batch, actor, units, steps), batch.status)
-        losses, active = np.zeros((2, len(batch.keys), steps), dtype=np.int32)
+            return Trace(*self._run(batch, actor, units if actor else 0, steps), batch.status)
+        losses = np.zeros((len(batch.keys), steps))
+        active = np.zeros(losses.shape, np.int32)
         for step in range(steps):
             actor.act(self, batch, units)
             losses[:, step : step + 1], active[:, step : step + 1] = self._run(batch, 0, units, 1)
@@ -206,19 +254,23 @@ class Simulator(Site[State]):
         return Trace(losses, active, batch.status)
 
 
-class Engine(NamedTuple):
+class Engine:
     """A simulator's batch interface, for this package. ``Simulator`` documents each member."""
 
-    nodes: int
-    arrays: Any
-    begin: Callable[[Any, Keys, int | None], Batch]
-    run: Callable[[Batch, int, int, int], tuple[Counts, Counts]]
-    summarise: Callable[[Callable[[Trace], Any], Any, int, int, int, range], list[Any]]
+    def __init__(self, site: Simulator[Any]) -> None:
+        self._site, self.nodes, self.doubts = site, site._nodes, site._doubts
+        self.outcomes = site._outcomes
+        self.begin, self.run, self.summarise = site._begin, site._run, site._summarise
+
+    @property
+    def arrays(self) -> Any:
+        """Built only if they are asked for: the physical fire needs them for trained policies."""
+        return self._site._arrays
 
 
 def engine(site: Simulator[Any]) -> Engine:
     """What learning and simulation may use of a site, beyond its public members."""
-    return Engine(site._nodes, site._arrays, site._begin, site._run, site._summarise)
+    return Engine(site)
 
 
 def choose_actor(
@@ -237,6 +289,11 @@ def choose_actor(
     if not callable(policy):
         raise InputError(f"policy is {policy!r}; give a name, a trained policy or a function")
     return wrap(policy)
+
+
+def checked_substeps(substeps: int) -> int:
+    """Check the number of parts of a step."""
+    return whole_number(number(substeps, "substeps", 1, 1000), "substeps")
 
 
 def within(value: ArrayLike, name: str, low: float, high: float, *, whole: bool = False) -> Floats:

@@ -13,7 +13,7 @@ from apportion.sites.compiled import Index, kernel
 
 Keys = NDArray[np.uint64]
 
-START, SPREAD, ENDING, POLICY = range(4)
+START, SPREAD, ENDING, POLICY, DOSE = range(5)
 _PURPOSES = 8
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -3,7 +3,7 @@ import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
 from apportion.sites.epidemic.generate import epidemic_location
-from apportion.sites.epidemic.read import epidemic_tables, read_epidemic, read_epidemic_state
+from apportion.sites.epidemic.read import epidemic_tables, read_epidemic
 from apportion.sites.epidemic.state import GroupRates
 from apportion.sites.simulate.model import simulate_site
 
@@ -57,10 +57,9 @@ def test_any_group_can_have_rates(read):
     assert site.rates == {"nurse": GroupRates(0.002, 14), "ill": GroupRates(0.2, 5)}
 
 
-def test_an_observed_state(read, tmp_path):
-    site = read(state="node,status,steps_ill\nCy,Infected,4\nAnn,3,\n")
-    for state in (site.start(), read_epidemic_state(tmp_path / "state.csv", site)):
-        assert (state.status.tolist(), state.steps_ill.tolist()) == ([3, 0, 1, 0], [0, 0, 4, 0])
+def test_an_observed_state(read):
+    state = read(state="node,status,steps_ill\nCy,Infected,4\nAnn,3,\n").start()
+    assert (state.status.tolist(), state.steps_ill.tolist()) == ([3, 0, 1, 0], [0, 0, 4, 0])
 
 
 @pytest.mark.parametrize(

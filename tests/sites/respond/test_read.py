@@ -48,7 +48,7 @@ def test_files_are_found_beside_the_scenario(tmp_path):
         ("version = 1", "version = 2", "has version 2; this apportion reads version 1"),
         ("version = 1", "", "'version' is missing"),
         ('"wildfire"', '"flood"', "'epidemic' or 'wildfire'"),
-        ("location = 2", "", "site 'East': give both fuel and fuel_table, or else a location"),
+        ("location = 2", "", "site 'East': give fuel, or else a location"),
         ("location = 2", 'location = 2\nfuel = "a"', "cannot have 'fuel'"),
         ("location = 2", 'fuel = "gone.asc"\nfuel_table = "b"', "site 'East'.*gone.asc"),
         ("location = 2", "location = 2\ncrews = [[1, 1]]", "give a state too"),

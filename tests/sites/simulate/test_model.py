@@ -31,8 +31,8 @@ def test_workers_change_nothing(pool):
     alone = simulate_site(TOWN, 2, episodes=300)
     with pool() as executor:
         shared = simulate_site(TOWN, 2, episodes=300, executor=executor)
-    for name, values in vars(alone).items():
-        np.testing.assert_array_equal(getattr(shared, name), values)
+    for name in ("losses", "cumulative", "active", "endings", "outcomes"):
+        np.testing.assert_equal(getattr(shared, name), getattr(alone, name))
 
 
 def test_the_paired_interval_is_students():

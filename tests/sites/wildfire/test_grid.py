@@ -12,7 +12,7 @@ def test_a_grid_survives_writing_and_reading(tmp_path):
     (tmp_path / "a.asc").write_text(grid_text(values, 25))
     grid = read_grid(tmp_path / "a.asc")
     np.testing.assert_array_equal(grid.values, values)
-    assert grid.cell_size == 25
+    assert grid.place.metres == (25, 25)
 
 
 def test_any_case_line_breaks_and_cell_centres(tmp_path):
@@ -21,7 +21,7 @@ def test_any_case_line_breaks_and_cell_centres(tmp_path):
     (tmp_path / "a.asc").write_text(text, encoding="utf-8-sig")
     grid = read_grid(tmp_path / "a.asc")
     np.testing.assert_array_equal(grid.values, [[1, 2], [np.nan, 4]])
-    assert grid.corner == (10, 0)
+    assert (grid.place.west, grid.place.top) == (10, 20)
 
 
 @pytest.mark.parametrize(
@@ -35,7 +35,7 @@ def test_any_case_line_breaks_and_cell_centres(tmp_path):
         (HEAD + "1 2 3", "has 3 cells, but its header says 2 rows of 2"),
         (HEAD + "1 2 x 4", "row 1, column 0 .* has 'x'"),
         (HEAD + "1 inf 3 4", "row 0, column 1 .* has inf"),
-        ("ncols 2\nnrows 2\ndx 30\ndy 20\n1 2 3 4", "no cellsize"),
+        ("ncols 2\nnrows 2\ndx 30\n1 2 3 4", "no dy"),
     ],
 )
 def test_bad_grids_are_named(tmp_path, text, message):

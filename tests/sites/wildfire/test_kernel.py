@@ -15,7 +15,14 @@ from apportion.sites.wildfire.terrain import Terrain
 
 LAND = generate_terrain(7, 9, unburnable=0.15, relief=6, seed=3)
 HILL = Wildfire(
-    LAND, spread=0.2, burnout=0.3, wind_speed=5, wind_from=200, crew_speed=2, base=(6, 0)
+    LAND,
+    spread=0.2,
+    burnout=0.3,
+    wind_speed=5,
+    wind_from=200,
+    crew_speed=2,
+    base=(6, 0),
+    model="paper",
 )
 
 
@@ -25,6 +32,8 @@ def plain_chances(site):
     for a, b in itertools.product(np.ndindex(land.shape), repeat=2):
         north, east = a[0] - b[0], b[1] - a[1]
         if max(abs(north), abs(east)) == 1 and land.burnable[b]:
+            if north and east and not (land.burnable[a[0], b[1]] or land.burnable[b[0], a[1]]):
+                continue
             length = math.hypot(north, east)
             cosine = (north * math.cos(towards) + east * math.sin(towards)) / length
             wind = math.exp(0.045 * site.wind_speed) * math.exp(
@@ -106,7 +115,9 @@ def test_default_burns_less_than_nearest_fire(location, units):
 
 
 def test_a_crew_moves_at_its_speed_and_puts_out_its_path():
-    strip = Wildfire(Terrain(np.zeros((1, 9))), spread=0, burnout=0, crew_speed=3, base=(0, 0))
+    strip = Wildfire(
+        Terrain(np.zeros((1, 9))), spread=0, burnout=0, crew_speed=3, base=(0, 0), model="paper"
+    )
     state, _ = strip.advance(WildfireState([[0, 1, 0, 1, 1, 0, 0, 0, 1]]), 1)
     assert state.status.tolist() == [[0, 3, 0, 3, 1, 0, 0, 0, 1]]
     assert state.crews.tolist() == [[0, 3]]

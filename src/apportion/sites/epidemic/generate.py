@@ -39,6 +39,18 @@ def generate_epidemic(
 
     Each teen has two linked parents, shared when adults are few, and meets everybody in a school
     of up to 30. Random links then bring the mean degree of adults and the elderly to ``degree``.
+
+    Args:
+        teens, adults, elderly: How many of each.
+        degree: The mean number of contacts of adults and the elderly.
+        seed: Selects the graph.
+
+    Returns:
+        An epidemic at the paper's rates.
+
+    Example:
+        >>> generate_epidemic(teens=20, adults=60, elderly=20).size
+        100
     """
     counts = (
         whole_number(teens, "teens"),
@@ -51,7 +63,19 @@ def generate_epidemic(
 
 
 def epidemic_location(location: int, *, seed: int = 0) -> Epidemic:
-    """One of the paper's locations, 1 to 5: a synthetic graph with its head counts and degrees."""
+    """One of the paper's locations, 1 to 5: a synthetic graph with its head counts and degrees.
+
+    Args:
+        location: Its number.
+        seed: Selects the graph.
+
+    Returns:
+        An epidemic at the paper's rates.
+
+    Example:
+        >>> epidemic_location(1).groups.count("elderly")
+        30
+    """
     if location not in LOCATIONS:
         raise InputError(f"there is no epidemic location {location!r}; the paper has 1 to 5")
     row = LOCATIONS[location]

@@ -48,9 +48,12 @@ class Graph(NamedTuple):
 
 
 def build_graph(
-    contacts: Ints, transmission: Floats, group: Ints, rates: Sequence[GroupRates]
+    contacts: Ints, transmission: Floats, group: Ints, rates: Sequence[GroupRates], deaths: bool
 ) -> Graph:
-    """Lay out contacts (n, 2) with their chances (n,), and each person's index into ``rates``."""
+    """Lay out contacts (n, 2) with their chances (n,), and each person's index into ``rates``.
+
+    Unless the objective is ``deaths``, every infection counts as a fatality of 1.
+    """
     people = len(group)
     mortality = np.array([rate.mortality for rate in rates], dtype=np.float64)
     recovers = _recovery_chances(np.array([rate.recovery for rate in rates], dtype=np.float64))
@@ -59,12 +62,11 @@ def build_graph(
     for ill in range(ending.shape[1] - 2, -1, -1):
         remaining[:, ill] += (1 - ending[:, ill]) * remaining[:, ill + 1]
     duration = remaining[group, 0]
-    fatality = mortality[group] * duration
+    fatality = mortality[group] * duration if deaths else np.ones(people)
 
     order = np.argsort(contacts.ravel(), kind="stable")
     near, far = contacts.ravel()[order], contacts.ravel()[order ^ 1]
-    with np.errstate(divide="ignore"):
-        hazard = _summable(np.minimum(-np.log1p(-transmission), _CERTAIN))[order // 2]
+    hazard = _summable(hazards(transmission))[order // 2]
     threat = _summable(-np.expm1(-hazard * duration[far]) * fatality[near])
     return Graph(
         starts=np.searchsorted(near, np.arange(people + 1)),
@@ -82,6 +84,28 @@ def build_graph(
         typical_illness=float(duration.mean()),
         top_fatality=float(fatality.max()) or 1.0,
     )
+
+
+def hazards(chances: Floats) -> Floats:
+    """−log(1 − chance), kept finite."""
+    with np.errstate(divide="ignore"):
+        return np.minimum(-np.log1p(-chances), _CERTAIN)
+
+
+def next_generation(graph: Graph, contacts: Ints, hazard: Floats) -> float:
+    """The cases that a typical secondary case causes among people who are all susceptible.
+
+    A person is reached in proportion to the chances on the links to them, and cannot infect the
+    one who infected them. With equal contacts this is T·⟨k² − k⟩/⟨k⟩ (Newman, 2002).
+    """
+    near, far = contacts.ravel(), contacts[:, ::-1].ravel()
+    escapes, stays = np.ones(len(near)), np.exp(-hazard.repeat(2))
+    group = graph.group[near]
+    for ending in graph.ending.T[::-1]:
+        escapes = stays * (ending[group] + (1 - ending[group]) * escapes)
+    passes = 1 - escapes
+    onward = np.bincount(near, passes)[far] - passes.reshape(-1, 2)[:, ::-1].ravel()
+    return float(passes @ onward / passes.sum()) if passes.any() else 0.0
 
 
 def _summable(values: Floats) -> Floats:

@@ -15,7 +15,7 @@ from apportion.sites.compiled import Index, kernel
 from apportion.sites.epidemic.graph import Graph
 from apportion.sites.epidemic.state import Health
 from apportion.sites.simulator import Batch, Codes, Counts
-from apportion.sites.streams import ENDING, POLICY, SPREAD, stream, uniform
+from apportion.sites.streams import DOSE, ENDING, POLICY, SPREAD, stream, uniform
 
 POLICIES = ("none", "random", "oldest-first", "default")
 NONE, RANDOM, OLDEST_FIRST, DEFAULT = range(4)
@@ -25,6 +25,16 @@ SUSCEPTIBLE, INFECTED, DEAD, VACCINATED, RECOVERED = map(int, Health)
 BACKGROUND, ONWARD = 0.02, 0.3
 
 
+class Course(NamedTuple):
+    """What an epidemic adds to the paper's model. ``Epidemic`` documents each member."""
+
+    latency: int
+    vaccine_delay: int
+    efficacy: float
+    substeps: int
+    counts_infections: bool
+
+
 class Scratch(NamedTuple):
     """Scratch arrays for one episode, each of shape (people,).
 
@@ -32,7 +42,8 @@ class Scratch(NamedTuple):
         pressure: The hazard that each person is under from ill neighbours.
         onward: The deaths that each would cause among susceptible neighbours, if infected.
         score: Each susceptible person's priority for a dose.
-        susceptible: The susceptible people, in its first entries. Likewise ``ill`` and ``chosen``.
+        susceptible: The susceptible people, in its first entries. Likewise the ``ill``, those
+            ``chosen`` for a dose, the ``latent``, and those ``dosed`` but not protected.
     """
 
     pressure: Floats
@@ -41,11 +52,13 @@ class Scratch(NamedTuple):
     susceptible: Counts
     ill: Counts
     chosen: Counts
+    latent: Counts
+    dosed: Counts
 
 
 def new_scratch(people: int) -> Scratch:
     """Allocate scratch arrays. Each thread needs its own."""
-    return Scratch(*np.zeros((3, people)), *np.zeros((3, people), dtype=np.int32))
+    return Scratch(*np.zeros((3, people)), *np.zeros((5, people), dtype=np.int32))
 
 
 @kernel
@@ -129,16 +142,83 @@ def choose_best(work: Scratch, susceptible: int, units: int) -> int:
 
 
 @kernel
-def vaccinate(graph: Graph, status: Codes, work: Scratch, susceptible: int, units: int) -> None:
-    """Give a dose to each of the susceptible people of highest score."""
-    for slot in range(choose_best(work, susceptible, units)):
+def vaccinate(graph: Graph, status: Codes, work: Scratch, susceptible: int, units: int) -> int:
+    """Give a dose to each of the susceptible people of highest score; count them."""
+    count = choose_best(work, susceptible, units)
+    for slot in range(count):
         status[work.chosen[slot]] = VACCINATED
         _add(graph, work.chosen[slot], graph.threat, -1.0, work.onward)
+    return count
+
+
+@kernel
+def _set_aside(
+    graph: Graph, course: Course, status: Codes, since: Counts, work: Scratch, ill: int
+) -> tuple[int, int, int]:
+    """After a survey, move the latent out of ``ill``, and list the dosed; count all three."""
+    kept = latent = dosed = 0
+    for person in work.ill[:ill]:
+        if since[person] < course.latency:
+            _add(graph, person, graph.hazard, -1.0, work.pressure)
+            work.latent[latent] = person
+            latent += 1
+        else:
+            work.ill[kept] = person
+            kept += 1
+    for other in range(len(status) if course.efficacy < 1 or course.vaccine_delay else 0):
+        if status[other] == VACCINATED:
+            work.dosed[dosed] = other
+            dosed += 1
+    return kept, latent, dosed
+
+
+@kernel
+def _break_through(
+    course: Course,
+    status: Codes,
+    since: Counts,
+    work: Scratch,
+    dosed: int,
+    ill: int,
+    key: np.uint64,
+    draws: np.uint64,
+) -> tuple[int, int]:
+    """Drop the protected from ``dosed``, and move its newly infected to the end of ``ill``."""
+    kept, takes = 0, stream(key, DOSE, 0)
+    for person in work.dosed[:dosed]:
+        if since[person] >= course.vaccine_delay and uniform(takes, person) < course.efficacy:
+            continue
+        if uniform(draws, person) < -math.expm1(-work.pressure[person] / course.substeps):
+            status[person], since[person] = INFECTED, 0
+            work.ill[ill] = person
+            ill += 1
+        else:
+            work.dosed[kept] = person
+            kept += 1
+    return kept, ill
+
+
+@kernel
+def _incubate(
+    graph: Graph, course: Course, since: Counts, work: Scratch, latent: int, ill: int
+) -> tuple[int, int]:
+    """Age the latent by a step, and move the newly infectious to the end of ``ill``."""
+    kept = 0
+    for person in work.latent[:latent]:
+        since[person] += 1
+        if since[person] < course.latency:
+            work.latent[kept] = person
+            kept += 1
+        else:
+            _add(graph, person, graph.hazard, 1.0, work.pressure)
+            work.ill[ill] = person
+            ill += 1
+    return kept, ill
 
 
 @kernel
 def _infect(
-    status: Codes, work: Scratch, susceptible: int, ill: int, draws: np.uint64
+    status: Codes, work: Scratch, susceptible: int, ill: int, draws: np.uint64, share: float
 ) -> tuple[int, int]:
     """Move the newly infected from ``susceptible`` to the end of ``ill``; give both new lengths."""
     kept = 0
@@ -146,7 +226,7 @@ def _infect(
         person = np.uint32(work.susceptible[slot])
         if status[person] != SUSCEPTIBLE:
             continue
-        draw, pressure = uniform(draws, person), work.pressure[person]
+        draw, pressure = uniform(draws, person), share * work.pressure[person]
         # 1 − exp(−x) ≤ x, so most draws are settled without the exponential.
         if draw < pressure and draw < -math.expm1(-pressure):
             status[person] = INFECTED
@@ -160,7 +240,13 @@ def _infect(
 
 @kernel
 def _progress(
-    graph: Graph, status: Codes, steps_ill: Counts, work: Scratch, ill: int, key: np.uint64
+    graph: Graph,
+    status: Codes,
+    since: Counts,
+    work: Scratch,
+    ill: int,
+    key: np.uint64,
+    latency: int,
 ) -> tuple[int, int]:
     """Let the first ``ill`` people die, recover or stay ill; count those who stay, and deaths.
 
@@ -171,16 +257,16 @@ def _progress(
     last = graph.ending.shape[1] - 1
     for slot in range(ill):
         person = np.uint32(work.ill[slot])
-        group, age = np.uint32(graph.group[person]), steps_ill[person]
+        group, age = np.uint32(graph.group[person]), since[person] - latency
         draw = uniform(stream(key, ENDING, age), person)
         if draw >= graph.ending[group, np.uint32(min(age, last))]:
-            steps_ill[person] += 1
+            since[person] += 1
             work.ill[np.uint32(kept)] = person
             kept += 1
             continue
         dies = draw < graph.mortality[group]
         status[person] = DEAD if dies else RECOVERED
-        steps_ill[person] = 0
+        since[person] = 0
         deaths += dies
         _add(graph, person, graph.hazard, -1.0, work.pressure)
     return kept, deaths
@@ -188,33 +274,67 @@ def _progress(
 
 @kernel
 def run_episodes(
-    graph: Graph, batch: Batch, work: Scratch, rule: int, units: int, deaths: Counts, active: Counts
+    graph: Graph,
+    course: Course,
+    batch: Batch,
+    work: Scratch,
+    rule: int,
+    units: int,
+    losses: Counts,
+    active: Counts,
 ) -> None:
-    """Advance each episode by ``deaths.shape[1]`` steps, filling ``deaths`` and ``active``.
+    """Advance each episode by ``losses.shape[1]`` steps, filling ``losses`` and ``active``.
 
-    Once nobody is ill an episode is over, and only its clock moves.
+    Once nobody is infected an episode is over, and only its clock moves.
     """
+    imperfect = course.efficacy < 1 or course.vaccine_delay > 0
     for row in range(len(batch.keys)):
-        status, steps_ill, key = batch.status[row], batch.detail[row], batch.keys[row]
+        status, since, key = batch.status[row], batch.detail[row], batch.keys[row]
         susceptible, ill = survey(graph, status, work, rule == DEFAULT)
+        ill, latent, dosed = _set_aside(graph, course, status, since, work, ill)
         if rule in (RANDOM, OLDEST_FIRST):
             _score_at_random(graph, work, key, rule == OLDEST_FIRST)
-        for step in range(deaths.shape[1]):
-            if ill == 0:
+        for step in range(losses.shape[1]):
+            if ill + latent == 0:
                 break
             if rule == DEFAULT:
                 score_exposure(graph, work, susceptible)
+                # A slow dose is wasted on somebody who is infected before it protects.
+                for slot in range(susceptible if course.vaccine_delay else 0):
+                    person = work.susceptible[slot]
+                    work.score[person] *= math.exp(-course.vaccine_delay * work.pressure[person])
             if rule != NONE:
-                vaccinate(graph, status, work, susceptible, units)
-            draws = stream(key, SPREAD, batch.clock[row] + step)
-            susceptible, listed = _infect(status, work, susceptible, ill, draws)
-            kept, deaths[row, step] = _progress(graph, status, steps_ill, work, ill, key)
+                given = vaccinate(graph, status, work, susceptible, units)
+                for slot in range(given if imperfect else 0):
+                    work.dosed[dosed] = work.chosen[slot]
+                    dosed += 1
+            listed, now = ill, (batch.clock[row] + step) * course.substeps
+            for part in range(now, now + course.substeps):
+                draws, first = stream(key, SPREAD, part), listed
+                susceptible, listed = _infect(
+                    status, work, susceptible, listed, draws, 1 / course.substeps
+                )
+                for slot in range(first, listed if rule == DEFAULT else first):
+                    _add(graph, work.ill[slot], graph.threat, -1.0, work.onward)
+                if dosed:
+                    dosed, listed = _break_through(
+                        course, status, since, work, dosed, listed, key, draws
+                    )
+                for slot in range(first, first if course.latency else listed):
+                    _add(graph, work.ill[slot], graph.hazard, 1.0, work.pressure)
+            kept, deaths = _progress(graph, status, since, work, ill, key, course.latency)
+            losses[row, step] = listed - ill if course.counts_infections else deaths
+            for slot in range(dosed):
+                since[work.dosed[slot]] = min(since[work.dosed[slot]] + 1, course.vaccine_delay)
             for slot in range(ill, listed):
                 person = work.ill[slot]
-                work.ill[kept] = person
-                kept += 1
-                _add(graph, person, graph.hazard, 1.0, work.pressure)
-                if rule == DEFAULT:
-                    _add(graph, person, graph.threat, -1.0, work.onward)
-            ill = active[row, step] = kept
-        batch.clock[row] += deaths.shape[1]
+                if course.latency:
+                    since[person], work.latent[latent] = -1, person  # It is aged to 0 below.
+                    latent += 1
+                else:
+                    work.ill[kept] = person
+                    kept += 1
+            if latent:
+                latent, kept = _incubate(graph, course, since, work, latent, kept)
+            ill, active[row, step] = kept, kept + latent
+        batch.clock[row] += losses.shape[1]

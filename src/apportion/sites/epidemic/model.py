@@ -1,29 +1,47 @@
 """The epidemic site."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apportion.core.arrays import Floats, Ints, whole_number
+from apportion.core.arrays import Floats, Ints, number, whole_number
 from apportion.core.errors import InputError
-from apportion.core.text import counted, listed
-from apportion.sites.epidemic.graph import Graph, build_graph
-from apportion.sites.epidemic.kernel import POLICIES, new_scratch, run_episodes
-from apportion.sites.epidemic.state import PAPER_RATES, EpidemicState, GroupRates, Health
+from apportion.core.text import choose, counted, format_number, listed
+from apportion.sites.epidemic.graph import Graph, build_graph, hazards, next_generation
+from apportion.sites.epidemic.kernel import POLICIES, Course, new_scratch, run_episodes
+from apportion.sites.epidemic.state import (
+    LONGEST_ILLNESS,
+    PAPER_RATES,
+    EpidemicState,
+    GroupRates,
+    Health,
+)
 from apportion.sites.options import EPIDEMIC
-from apportion.sites.simulator import Batch, BatchPolicy, Counts, Simulator, choose_actor, within
+from apportion.sites.simulator import (
+    Batch,
+    BatchPolicy,
+    Counts,
+    Simulator,
+    checked_substeps,
+    choose_actor,
+    within,
+)
 from apportion.sites.streams import Keys, policy_generator, scatter
 
 VaccinationRule = Callable[["Epidemic", EpidemicState, int, np.random.Generator], Iterable[int]]
 EpidemicPolicy = str | VaccinationRule | BatchPolicy
 
+_OBJECTIVES = ("deaths", "infections")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Epidemic(Simulator[EpidemicState]):
-    """A disease on a contact graph. A unit is a dose a step; utility is minus the deaths.
+    """A disease on a contact graph. A unit is a dose a step; utility is minus the losses.
 
     One step, in order: the policy vaccinates up to ``units`` susceptible people; each ill
     neighbour may infect each susceptible person, from the next step; each person who was already
@@ -39,6 +57,18 @@ class Epidemic(Simulator[EpidemicState]):
         policy: ``"none"``, ``"random"``, ``"oldest-first"``, ``"default"``, a trained policy, or
             a function ``(site, state, units, rng)`` that returns the positions to vaccinate.
         people: Each person's label, for output; by default their position.
+        latency: Steps that a new case waits before it is ill and infectious. Its status is
+            infected meanwhile.
+        efficacy: The share of doses that protect. The others do nothing, and nobody knows which.
+        vaccine_delay: Steps before a dose protects.
+        objective: What the losses count: ``"deaths"`` or new ``"infections"``.
+        substeps: The rounds of infection in a step. A case passes it on from the next round.
+        transmission_interval: The 95% interval of a fitted transmission.
+
+    Example:
+        >>> pair = Epidemic([(0, 1)], ["adult", "adult"], transmission=1, first_cases=1, latency=3)
+        >>> pair.advance(pair.start(), 0)[0].counts["susceptible"]
+        0
     """
 
     contacts: ArrayLike
@@ -50,6 +80,12 @@ class Epidemic(Simulator[EpidemicState]):
     observed: EpidemicState | None = None
     policy: EpidemicPolicy = "default"
     people: Sequence[str] | None = None
+    latency: int = EPIDEMIC["latency"]
+    efficacy: float = EPIDEMIC["efficacy"]
+    vaccine_delay: int = EPIDEMIC["vaccine_delay"]
+    objective: str = EPIDEMIC["objective"]
+    substeps: int = EPIDEMIC["substeps"]
+    transmission_interval: tuple[float, float] | None = None
 
     kind = "epidemic"
     policies = POLICIES
@@ -67,7 +103,7 @@ class Epidemic(Simulator[EpidemicState]):
             raise InputError(
                 f"first_cases is {cases}, but the site has {counted(self.size, 'person', 'people')}"
             )
-        _ = self._arrays, self._actor
+        _ = self._course, self._arrays, self._actor
 
     def __repr__(self) -> str:
         return f"<Epidemic of {counted(self.size, 'person', 'people')}, policy {self.policy!r}>"
@@ -87,6 +123,97 @@ class Epidemic(Simulator[EpidemicState]):
         starts = self._arrays.starts
         return self._arrays.neighbours[starts[person] : starts[person + 1]].copy()
 
+    @property
+    def loss_unit(self) -> str:
+        """What its losses count: "deaths" or "infections"."""
+        return _OBJECTIVES[choose(self.objective, _OBJECTIVES, "objective")]
+
+    @property
+    def mean_transmission(self) -> float:
+        """The chance of infection in a step over a contact of mean weight."""
+        return -math.expm1(-self._hazards.mean()) if len(self._hazards) else 0.0
+
+    @cached_property
+    def reproduction_number(self) -> float:
+        """The cases that a typical case causes while everybody else is susceptible."""
+        return next_generation(self._arrays, self._pairs(), self._hazards)
+
+    def with_transmission(self, transmission: float) -> Self:
+        """The same site with this ``mean_transmission``. Contacts keep their weights."""
+        chances = 1 - (1 - number(transmission, "transmission", 0, 1)) ** self._weights
+        return replace(self, transmission=chances, transmission_interval=None)
+
+    def with_reproduction_number(self, reproduction_number: float) -> Self:
+        """The same site with its transmission scaled to give this ``reproduction_number``."""
+        from scipy.optimize import brentq
+
+        wanted, pairs = number(reproduction_number, "reproduction_number", 0), self._pairs()
+
+        def excess(hazard: float) -> float:
+            return next_generation(self._arrays, pairs, hazard * self._weights) - wanted
+
+        if (spare := excess(30.0)) < 0:
+            raise InputError(
+                f"reproduction_number is {wanted:g}, but these contacts give only "
+                f"{format_number(wanted + spare, 3)} even if nearly all of them infect"
+            )
+        return self.with_transmission(-math.expm1(-brentq(excess, 0, 30.0)))
+
+    @property
+    def extensions(self) -> tuple[str, ...]:
+        """What it uses beyond the paper's model, in plain words."""
+        used = {
+            "a latent period": self.latency,
+            "an imperfect vaccine": self.efficacy < 1,
+            "a delayed vaccine": self.vaccine_delay,
+            "infections as the objective": self._course.counts_infections,
+        }
+        return tuple(name for name, value in used.items() if value)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on the rates that were assumed, to be shown with any result."""
+        fitted = ""
+        if self.transmission_interval:
+            low, high = (format_number(end, 3) for end in self.transmission_interval)
+            fitted = f", fitted to the cases (95% interval {low} to {high})"
+        notes = [
+            f"Transmission is {format_number(self.mean_transmission, 3)} a contact a step{fitted}; "
+            f"the reproduction number is {format_number(self.reproduction_number, 3)}."
+        ]
+        papers = {
+            "transmission": math.isclose(self.mean_transmission, EPIDEMIC["transmission"]),
+            "death and recovery": any(
+                self.rates[name] in PAPER_RATES.values() for name in set(self.groups)
+            ),
+        }
+        if assumed := " and of ".join(name for name, same in papers.items() if same):
+            notes.append(f"The rates of {assumed} are the paper's illustrations, not measurements.")
+        return tuple(notes)
+
+    def _outcomes(self, change: Floats, losses: Floats) -> dict[str, Floats]:
+        caught = change[:, [Health.INFECTED, Health.DEAD, Health.RECOVERED]].sum(axis=1)
+        return {"deaths": change[:, Health.DEAD], "infected": caught}
+
+    @cached_property
+    def _hazards(self) -> Floats:
+        return hazards(self._chances(len(self._pairs())))
+
+    @property
+    def _weights(self) -> Floats:
+        hazard = self._hazards
+        return hazard / hazard.mean() if hazard.any() else np.ones(len(hazard))
+
+    @cached_property
+    def _course(self) -> Course:
+        latency, delay = (
+            whole_number(number(getattr(self, name), name, 0, LONGEST_ILLNESS), name)
+            for name in ("latency", "vaccine_delay")
+        )
+        efficacy = number(self.efficacy, "efficacy, as a share,", 0, 1)
+        substeps = checked_substeps(self.substeps)
+        return Course(latency, delay, efficacy, substeps, self.loss_unit == "infections")
+
     @cached_property
     def _arrays(self) -> Graph:
         names, group = np.unique(np.asarray(self.groups, dtype=str), return_inverse=True)
@@ -94,8 +221,9 @@ class Epidemic(Simulator[EpidemicState]):
             raise InputError(f"rates has no group {listed(unknown)}; it has {listed(self.rates)}")
         if plain := [name for name in names if not isinstance(self.rates[name], GroupRates)]:
             raise InputError(f"the rates of {listed(plain)} must be given as GroupRates(mortality)")
-        pairs = self._pairs()
-        return build_graph(pairs, self._chances(len(pairs)), group, [self.rates[n] for n in names])
+        pairs, rates = self._pairs(), [self.rates[name] for name in names]
+        chances = self._chances(len(pairs))
+        return build_graph(pairs, chances, group, rates, self.loss_unit == "deaths")
 
     def _pairs(self) -> Ints:
         pairs = within(self.contacts, "contacts", 0, self.size - 1, whole=True).astype(np.intp)
@@ -128,27 +256,38 @@ class Epidemic(Simulator[EpidemicState]):
 
     def _begin(self, state: EpidemicState | None, keys: Keys, units: int | None) -> Batch:
         shape = (len(keys), self.size)
-        batch = Batch(
-            np.zeros(shape, np.int8), np.zeros(shape, np.int32), keys, np.zeros(len(keys), np.intp)
-        )
+        status, since = np.zeros(shape, np.int8), np.zeros(shape, np.int32)
         if state is None:
-            scatter(batch.status, keys, np.arange(self.size), int(self.first_cases))
+            scatter(status, keys, np.arange(self.size), int(self.first_cases))
+            if self._course.latency:
+                since[status == Health.INFECTED] = self._course.latency
         else:
             self._check(state)
-            batch.status[:], batch.detail[:] = state.status, state.steps_ill
-            batch.clock[:] = state.step
-        return batch
+            waited = np.maximum(self._full_waits[state.status] - state.waiting, 0)
+            status[:], since[:] = state.status, waited + state.steps_ill * (state.waiting == 0)
+        return Batch.untimed(status, since, keys, state.step if state else 0)
+
+    @cached_property
+    def _full_waits(self) -> Counts:
+        """The steps that each status takes to have its effect."""
+        waits = np.zeros(len(Health), np.int32)
+        waits[[Health.INFECTED, Health.VACCINATED]] = self._course[:2]
+        return waits
 
     def _state(self, batch: Batch, row: int) -> EpidemicState:
+        past = batch.detail[row] - self._full_waits[batch.status[row]]
         return EpidemicState(
-            batch.status[row], steps_ill=batch.detail[row], step=int(batch.clock[row])
+            batch.status[row],
+            steps_ill=np.maximum(past, 0),
+            step=int(batch.clock[row]),
+            waiting=np.maximum(-past, 0),
         )
 
     def _run(self, batch: Batch, rule: int, units: int, steps: int) -> tuple[Counts, Counts]:
-        deaths, active = np.zeros((2, len(batch.keys), steps), dtype=np.int32)
-        doses = min(units, self.size)
-        run_episodes(self._arrays, batch, new_scratch(self.size), rule, doses, deaths, active)
-        return deaths, active
+        losses, active = np.zeros((2, len(batch.keys), steps), dtype=np.int32)
+        doses, work = min(units, self.size), new_scratch(self.size)
+        run_episodes(self._arrays, self._course, batch, work, rule, doses, losses, active)
+        return losses, active
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """Read an epidemic from tables: people, contacts, group rates and an observed state."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ import polars as pl
 from apportion.core.arrays import Floats, Ints, number
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, listed
+from apportion.sites.epidemic.fit import fit_transmission
 from apportion.sites.epidemic.model import Epidemic, EpidemicPolicy
 from apportion.sites.epidemic.state import (
     LONGEST_ILLNESS,
@@ -19,6 +22,7 @@ from apportion.sites.epidemic.state import (
 )
 from apportion.sites.learning.store import read_policy
 from apportion.sites.options import EPIDEMIC
+from apportion.sites.times import elapsed
 from apportion.tables.labels import match_labels, suggestion
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
@@ -42,6 +46,11 @@ _STATE = (
     Field("status", "label", synonyms=("state", "health")),
     Field("steps_ill", "number", required=False, synonyms=("days_ill", "days"), blank=True),
 )
+_CASES = (
+    Field("step", "event", synonyms=("day", "date", "onset", "onset_date")),
+    Field("cases", "number", synonyms=("new_cases", "count", "incidence")),
+)
+_WHEN = re.compile(r"(?i)^(t|ts|when|step)$|time|date|^day|start|end$|begin|stamp")
 
 
 def read_epidemic(
@@ -54,12 +63,20 @@ def read_epidemic(
     transmission: float = EPIDEMIC["transmission"],
     first_cases: int = EPIDEMIC["first_cases"],
     columns: Columns = None,
+    reproduction_number: float | None = None,
+    fit: TableSource | None = None,
+    latency: int = EPIDEMIC["latency"],
+    efficacy: float = EPIDEMIC["efficacy"],
+    vaccine_delay: int = EPIDEMIC["vaccine_delay"],
+    objective: str = EPIDEMIC["objective"],
+    substeps: int = EPIDEMIC["substeps"],
 ) -> Epidemic:
     """Build an epidemic from files or data frames.
 
     Args:
         contacts: source, target; and optionally either weight, which is relative to the mean
-            weight, or transmission, the contact's own chance of infection in a step.
+            weight, or transmission, the contact's own chance of infection in a step. The rows
+            of a log of meetings are summed into weights.
         people: node, group.
         rates: group, mortality, and optionally recovery. Without it, a group other than teen,
             adult or elderly is given the adult rates, with a warning.
@@ -68,14 +85,28 @@ def read_epidemic(
         transmission: The chance of infection in a step over a contact of mean weight.
         first_cases: How many random people are ill at the start, when there is no ``state``.
         columns: {our name: the table's header}, for headers that are not recognised.
+        reproduction_number: Sets the transmission, in place of ``transmission``.
+        fit: step or date, and cases: new cases since the ``first_cases``, to fit it to instead.
+        latency, efficacy, vaccine_delay, objective, substeps: As in ``Epidemic``.
+
+    Returns:
+        The site.
+
+    Example:
+        >>> contacts = pl.DataFrame({"source": ["a", "b"], "target": ["b", "c"]})
+        >>> people = pl.DataFrame({"node": ["a", "b", "c"], "group": "adult"})
+        >>> read_epidemic(contacts, people, first_cases=1, efficacy=0.7).size
+        3
     """
+    if reproduction_number is not None and fit is not None:
+        raise InputError("reproduction_number and fit both set the transmission; give one")
     roll = read_table(people, (_NODE, _GROUP), name="people", columns=columns)
     roll = roll.without_duplicates(["node"])
     names = roll.frame["node"].to_list()
     if not names:
         raise InputError(f"{roll.name} lists nobody")
     pairs, chances = _read_contacts(contacts, names, roll.name, transmission, columns)
-    return Epidemic(
+    site = Epidemic(
         pairs,
         roll.frame["group"].to_list(),
         rates=_group_rates(rates, roll, columns),
@@ -84,14 +115,31 @@ def read_epidemic(
         observed=None if state is None else _read_state(state, names, roll.name, columns),
         policy=read_policy(policy, "epidemic") if isinstance(policy, str | Path) else policy,
         people=names,
+        latency=latency,
+        efficacy=efficacy,
+        vaccine_delay=vaccine_delay,
+        objective=objective,
+        substeps=substeps,
+    )
+    if fit is not None:
+        return replace(_fitted(replace(site, observed=None), fit, columns), observed=site.observed)
+    return (
+        site if reproduction_number is None else site.with_reproduction_number(reproduction_number)
     )
 
 
-def read_epidemic_state(
-    source: TableSource, site: Epidemic, *, columns: Columns = None
-) -> EpidemicState:
-    """Read node, status and optionally steps_ill. Anybody not listed is susceptible."""
-    return _read_state(source, site.labels, "the site", columns)
+def _fitted(site: Epidemic, source: TableSource, columns: Columns) -> Epidemic:
+    """A step is a day if the rows are dated. The first row covers as many steps as the second."""
+    table = read_table(source, _CASES, name="fit", columns=columns).without_duplicates(["step"])
+    cases, steps = table.numbers["cases"], elapsed(table, "step", np.timedelta64(1, "D"))
+    table.refuse((cases < 0) | (cases % 1 != 0), "cases", "it must be a whole number, from 0")
+    if len(cases) < 2:
+        raise InputError(f"{table.name} has one row; a fit needs a series")
+    order = np.argsort(steps)
+    try:
+        return fit_transmission(site, cases[order], steps=steps[order] + steps[order[1]]).site
+    except InputError as error:
+        raise InputError(f"{table.name}: {error}") from None
 
 
 def epidemic_tables(site: Epidemic) -> dict[str, pl.DataFrame]:
@@ -129,20 +177,30 @@ def _read_contacts(
     if loops.all():
         warn(f"{table.name} has no contacts, so the disease cannot spread")
     pairs, pair = np.unique((low * len(names) + high)[~loops], return_inverse=True)
+    values, chance = _strengths(table), number(transmission, "transmission", 0, 1)
+    # A list that gives each pair at most once each way round is no log of meetings.
+    directed = np.unique((ends[0] * len(names) + ends[1])[~loops])
+    is_log = len(directed) < len(pair) or any(map(_WHEN.search, table.columns[2:]))
+    outcome = "each counts once"
+    if "weight" in table.numbers:
+        outcome = "their weights were added"
+    elif values is None and is_log and len(pair) > len(pairs):
+        values, outcome = (
+            np.ones(len(low)),
+            "each row is a meeting, and a pair's count is its weight",
+        )
     if repeats := len(pair) - len(pairs):
-        outcome = "their weights were added" if "weight" in table.numbers else "each counts once"
         warn(f"{table.name}: pairs are repeated, either way round, in {repeats:,} rows; {outcome}")
 
-    chance = number(transmission, "transmission", 0, 1)
     chances = np.full(len(pairs), chance)
-    if (values := _strengths(table)) is not None and "weight" in table.numbers:
+    if values is not None and "transmission" in table.numbers:
+        chances[:] = 0
+        np.maximum.at(chances, pair, values[~loops])
+    elif values is not None:
         weights = np.bincount(pair, values[~loops])
         if len(weights) and not weights.any():
             raise InputError(f"{table.name}: every weight is 0")
         chances = 1 - (1 - chance) ** (weights * len(weights) / (weights.sum() or 1))
-    elif values is not None:
-        chances[:] = 0
-        np.maximum.at(chances, pair, values[~loops])
     return np.column_stack(np.divmod(pairs, len(names))), chances
 
 
@@ -155,12 +213,19 @@ def _strengths(table: InputTable) -> Floats | None:
         if column == "transmission":
             table.refuse(values > 1, column, "a probability cannot be above 1")
         return values
-    if spare := table.columns[2:]:
+    if spare := [column for column in table.columns[2:] if _may_be_weight(table, column)]:
         warn(
-            f"{table.name}: every contact counts the same, and {listed(spare)} was not used. "
+            f"{table.name}: every row counts the same, and {listed(spare)} was not used. "
             f"To weight contacts by it, use --column weight={spare[0]}"
         )
     return None
+
+
+def _may_be_weight(table: InputTable, column: str) -> bool:
+    """Whether a column holds amounts. Times go by their name, or by rising down a long table."""
+    amounts = table.frame[column].cast(pl.Float64, strict=False)
+    rising = amounts.is_sorted() and amounts.n_unique() > 20
+    return not (_WHEN.search(column) or amounts.is_null().all() or rising)
 
 
 def _group_rates(
@@ -203,10 +268,13 @@ def _read_state(
 ) -> EpidemicState:
     table = read_table(source, _STATE, name="state", columns=columns).without_duplicates(["node"])
     person = _positions(table, "node", names, f"is not in {roll}")
-    words = [code.name.lower() for code in Health]
-    spellings = words + [str(code.value) for code in Health]
-    status, steps_ill = np.zeros((2, len(names)))
-    status[person] = _positions(table, "status", spellings, f"is none of {listed(words)}") % 5
+    words = {code.name.lower(): code for code in Health} | {"exposed": Health.INFECTED}
+    codes = words | {str(code.value): code for code in Health}
+    spelling = _positions(table, "status", list(codes), f"is none of {listed(words)}")
+    exposed = spelling == list(codes).index("exposed")
+    status, steps_ill, waiting = np.zeros((3, len(names)))
+    status[person] = np.array(list(codes.values()))[spelling]
+    waiting[person[exposed]] = LONGEST_ILLNESS  # The site cuts this to its whole latent period.
     ill = table.numbers.get("steps_ill", np.full(len(person), np.nan))
     known = np.nan_to_num(ill)
     bad = (known < 0) | (known > 10**9) | (known % 1 != 0)
@@ -215,6 +283,6 @@ def _read_state(
     infected = status[person] == Health.INFECTED
     if not infected.any():
         warn(f"{table.name}: nobody is infected, so nothing will happen")
-    elif np.isnan(ill[infected]).any():
+    elif np.isnan(ill[infected & ~exposed]).any():
         warn(f"{table.name}: infected people with no steps_ill are taken to have just fallen ill")
-    return EpidemicState(status, steps_ill=steps_ill)
+    return EpidemicState(status, steps_ill=steps_ill, waiting=waiting)

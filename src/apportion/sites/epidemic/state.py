@@ -31,6 +31,10 @@ class GroupRates:
     Attributes:
         mortality: The chance that an infected person dies in one step.
         recovery: An illness that does not kill lasts max(1, Poisson(recovery)) steps.
+
+    Example:
+        >>> GroupRates(mortality=0.002, recovery=7)
+        GroupRates(mortality=0.002, recovery=7)
     """
 
     mortality: float
@@ -56,13 +60,22 @@ class EpidemicState:
         status: A ``Health`` code for each person, (people,).
         steps_ill: How many steps each infected person has been ill, (people,); by default 0.
         step: The clock, which selects the random numbers.
+        waiting: The steps until each infected person is infectious, or each vaccinated person's
+            dose takes effect, (people,); by default 0.
+
+    Example:
+        >>> EpidemicState([0, 1, 1, 4], steps_ill=[0, 2, 5, 0]).counts["infected"]
+        2
     """
 
     status: Codes
     steps_ill: Counts
     step: int
+    waiting: Counts
 
-    def __init__(self, status: ArrayLike, *, steps_ill: ArrayLike = 0, step: int = 0) -> None:
+    def __init__(
+        self, status: ArrayLike, *, steps_ill: ArrayLike = 0, step: int = 0, waiting: ArrayLike = 0
+    ) -> None:
         codes = within(status, "status", 0, max(Health), whole=True).astype(np.int8)
         ill = within(steps_ill, "steps_ill", 0, 10**9, whole=True)
         if codes.ndim != 1 or ill.shape not in ((), codes.shape):
@@ -70,6 +83,10 @@ class EpidemicState:
                 f"status has shape {codes.shape} and steps_ill {ill.shape}; "
                 "give one of each for every person"
             )
+        wait = within(waiting, "waiting", 0, LONGEST_ILLNESS, whole=True)
+        if wait.shape not in ((), codes.shape):
+            raise InputError(f"waiting has shape {wait.shape}; give one for every person")
+        vars(self)["waiting"] = np.broadcast_to(wait, codes.shape).astype(np.int32)
         ill_now = np.where(codes == Health.INFECTED, ill, 0).astype(np.int32)
         vars(self).update(status=codes, steps_ill=ill_now, step=whole_number(step, "step"))
 

@@ -1,7 +1,7 @@
 """Charts of a rolling response: gains, shares and prices, cases, and fire maps."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from apportion.pages import style
 from apportion.pages.content import Chart
 from apportion.sites.respond.incident import Incident
 from apportion.sites.respond.rolling import Response
+from apportion.sites.simulator import LOSS_WORDS, Simulator
+from apportion.sites.times import step_label
+from apportion.sites.wildfire.maps import draw_fire as draw_fire
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 RULES = {
@@ -50,18 +52,18 @@ _KINDS = {
 
 
 def labels_for(incident: Incident) -> IncidentLabels:
-    """The words of the sites' kind; plain ones for sites of a user's own, or a mixture."""
-    kinds = {getattr(site, "kind", "") for site in incident.sites.values()}
-    return _KINDS.get(kinds.pop(), IncidentLabels()) if len(kinds) == 1 else IncidentLabels()
+    """The words of the sites' kind; plain ones if any site is of a user's own."""
+    sites = [site for site in incident.sites.values() if isinstance(site, Simulator)]
+    if len(sites) < len(incident.sites):
+        return IncidentLabels()
+    return replace(_KINDS[sites[0].kind], outcome=LOSS_WORDS[sites[0].loss_unit])
 
 
-_CELLS = {
-    "Unburnt": "#cfe0c3",
-    "Burning": "#e03c1a",
-    "Burnt": "#4a4440",
-    "Put out": style.MID_BLUE,
-    "Cannot burn": "#f4f4f4",
-}
+def first_site(incident: Incident) -> object:
+    """A site whose step is as long as all the others'."""
+    return next(iter(incident.sites.values()))
+
+
 _MOST_MAPS = 4
 
 
@@ -110,7 +112,8 @@ def shares_chart(response: Response, title: str = "Shares and prices over time")
         upper.locator_params(axis="y", integer=True)
         prices = [decision.clearing.price for decision in decisions.values()]
         lower.stairs(prices, edges, baseline=None, color=style.INK, linewidth=1.6)
-        lower.set(xlabel="Step", ylabel="Price", xlim=(0, incident.steps), ylim=(0, None))
+        lower.set_xlabel(step_label(first_site(incident)))
+        lower.set(ylabel="Price", xlim=(0, incident.steps), ylim=(0, None))
         style.legend(figure)
 
     caption = "Each bar is one decision. The price is the utility of one more unit at that time."
@@ -154,27 +157,13 @@ def fire_maps(incident: Incident, moments: Mapping[int, Mapping[str, Any]]) -> C
         for axes in panels:
             axes.set_axis_off()
         for axes, (site, step) in zip(panels, maps, strict=False):
-            draw_fire(axes, incident.sites[site], moments[step][site])
+            draw_fire(axes, incident.sites[site], moments[step][site], last[site].status > 0)
             axes.set_title(style.label(site, 14) + (f", step {step}" if len(steps) > 1 else ""))
         style.legend(figure)
 
-    caption = "North is up."
+    caption = (
+        "North is up. Each map is cropped to its fire, and an arrow shows where the wind blows to."
+    )
     if len(chosen) < len(last):
         caption += f" These are the {len(chosen)} largest of {len(last)} fires."
     return Chart("Fire maps", draw, caption)
-
-
-def draw_fire(axes: "Axes", site: Any, state: Any) -> None:
-    """Draw one state of a wildfire, with legend entries for what it shows."""
-    from matplotlib.colors import ListedColormap
-
-    cells = np.where(site.terrain.burnable | (state.status > 0), state.status, len(_CELLS) - 1)
-    palette = ListedColormap(list(_CELLS.values()))
-    axes.imshow(cells, palette, vmin=-0.5, vmax=len(_CELLS) - 0.5, interpolation="nearest")
-    axes.set_axis_off()
-    for code, (name, colour) in enumerate(_CELLS.items()):
-        if (cells == code).any():
-            axes.plot([], [], "s", color=colour, markeredgecolor=style.GREY, label=name)
-    if len(state.crews):
-        rows, columns = state.crews.T
-        axes.plot(columns, rows, "^", color="#ffd21f", markeredgecolor=style.INK, label="Crew")

@@ -84,8 +84,8 @@ def respond(
         with open_executor(workers, scheduler) as executor:
             decision = decide_shares(incident, seed=seed, executor=executor)
         _print_today(incident, decision, as_json)
-        frame = pages.today_frame(incident, decision)
-        page = partial(pages.today_page, incident, decision, settings)
+        frame = pages.today_file(incident, decision)
+        page = partial(pages.today_page, decision, settings)
     else:
         with open_executor(workers, scheduler) as executor:
             response = respond(incident, runs=values["runs"], seed=seed, executor=executor)
@@ -99,7 +99,10 @@ def _require_states(incident: "Incident") -> None:
     from apportion.core.text import listed
 
     sites = incident.sites.items()
-    if unseen := [name for name, site in sites if getattr(site, "observed", None) is None]:
+    starts = ("observed", "ignition")
+    if unseen := [
+        name for name, site in sites if all(getattr(site, each, None) is None for each in starts)
+    ]:
         raise InputError(
             f"--live needs the observed state of {listed(unseen)}: give --state SITE=FILE, or a "
             "state in the scenario"
@@ -107,11 +110,11 @@ def _require_states(incident: "Incident") -> None:
 
 
 def _print_today(incident: "Incident", decision: "Decision", as_json: bool) -> None:
-    from apportion.sites.respond.page import today_frame, today_summary
+    from apportion.sites.respond.page import site_notes, today_frame, today_summary
 
     if not as_json:
         print_table(today_frame(incident, decision))
-        print_text(" ".join(today_summary(incident, decision)))
+        print_text(" ".join(today_summary(incident, decision)), *site_notes(incident))
         return
     clearing = decision.clearing
     curves = [
@@ -122,11 +125,11 @@ def _print_today(incident: "Incident", decision: "Decision", as_json: bool) -> N
         )
     ]
     answer = {"allocation": decision.allocation, "price": clearing.price}
-    print_json({**answer, "utility": clearing.utility, "curves": curves})
+    print_json({**answer, "utility": clearing.utility, "curves": curves, **_about(incident)})
 
 
 def _print_response(response: "Response", as_json: bool) -> None:
-    from apportion.sites.respond.page import outcome_frame, shares_by_step, verdict
+    from apportion.sites.respond.page import outcome_frame, shares_by_step, site_notes, verdict
 
     decisions = response.first_run.decisions
     if as_json:
@@ -140,10 +143,17 @@ def _print_response(response: "Response", as_json: bool) -> None:
                 for step, made in decisions.items()
             ],
         }
-        print_json(document)
+        print_json(document | _about(response.incident))
         return
     shares = shares_by_step(response)
     more = " (--out gives them all)" if len(decisions) >= shares.width else ""
     print_table(shares, f"Shares in the first run{more}")
     print_table(outcome_frame(response), "Outcome by rule, with 95% intervals")
-    print_text(verdict(response))
+    print_text(verdict(response), *site_notes(response.incident))
+
+
+def _about(incident: "Incident") -> dict[str, object]:
+    from apportion.sites.respond.charts import labels_for
+    from apportion.sites.respond.page import site_notes
+
+    return {"losses": labels_for(incident).outcome, "notes": site_notes(incident)}

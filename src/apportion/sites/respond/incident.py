@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,9 +16,13 @@ from apportion.market.clearing import Clearing, clear_market, clear_quietly
 from apportion.market.options import DEFAULTS
 from apportion.market.problem import MarketProblem
 from apportion.market.single import spare_supply
+from apportion.pages.result import Result
 from apportion.sites.estimate import CurveRequest, estimate_curves
 from apportion.sites.options import RESPOND
+from apportion.sites.simulator import LOSS_WORDS, Simulator, engine
 from apportion.sites.site import Site
+from apportion.sites.times import step_minutes
+from apportion.sites.wildfire.model import Wildfire
 
 WORLD, PLANNER = 0, 1
 
@@ -37,7 +41,7 @@ class Incident:
     """Sites, their common supply, and how the planner shares it.
 
     Attributes:
-        sites: By name.
+        sites: By name. Their losses must be in one unit, and their steps of one length.
         supply: Whole units available in every step.
         steps: How long the incident lasts.
         period: Steps between decisions.
@@ -48,6 +52,11 @@ class Incident:
         points: The most amounts at which a site is simulated.
         method: "exact" clears on concave fits; "samples" on the curves as they are; "iterate"
             by the paper's price iteration on the fits.
+
+    Example:
+        >>> from apportion import epidemic_location
+        >>> Incident({"A": epidemic_location(1), "B": epidemic_location(2)}, 4, minimum=1).minimums
+        array([1., 1.])
     """
 
     sites: Mapping[str, Site[Any]]
@@ -68,6 +77,7 @@ class Incident:
         for name, site in self.sites.items():
             if not isinstance(site, Site):
                 raise InputError(f"site {name!r} is a {type(site).__name__}; it must be a Site")
+        vars(self)["sites"] = _in_one_unit(self.sites)
         for name, (low, high) in _RANGES.items():
             vars(self)[name] = whole_number(number(getattr(self, name), name, low, high), name)
         number(self.discount, "discount", 0, 1)
@@ -103,8 +113,33 @@ class Incident:
         return [(int(least) + np.unique(extras)).tolist() for least in self.minimums]
 
 
-@dataclass(frozen=True, eq=False)
-class Decision:
+def _in_one_unit(sites: Mapping[str, Site[Any]]) -> Mapping[str, Site[Any]]:
+    """Count cells as hectares where a market would mix their sizes, and refuse other mixtures."""
+    fires = {name: site for name, site in sites.items() if isinstance(site, Wildfire)}
+    cells = {name: fire for name, fire in fires.items() if fire.loss_unit == "cells"}
+    sizes = {fire.terrain.cell_size for fire in cells.values()}
+    if cells and (len(sizes) > 1 or any(fire.loss_unit == "hectares" for fire in fires.values())):
+        warn(f"the cells of {listed(cells)} are counted as hectares, so that the sites compare")
+        converted = {name: replace(fire, objective="hectares") for name, fire in cells.items()}
+        sites = {**sites, **converted}
+    units = {site.loss_unit: name for name, site in sites.items() if isinstance(site, Simulator)}
+    if len(units) > 1:
+        counts = " but ".join(f"{name!r} counts {LOSS_WORDS[unit]}" for unit, name in units.items())
+        raise InputError(
+            f"{counts}, so one price cannot serve them. Give all the sites one objective, or give "
+            "every fire a grid of values"
+        )
+    steps = {minutes: name for name, site in sites.items() if (minutes := step_minutes(site))}
+    if len(steps) > 1:
+        lengths = " but ".join(
+            f"{minutes:g} minutes at {name!r}" for minutes, name in steps.items()
+        )
+        raise InputError(f"a step is {lengths}; give all the sites one step_minutes")
+    return sites
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decision(Result):
     """The shares for one period.
 
     Attributes:
@@ -113,11 +148,13 @@ class Decision:
             length of burning edge.
         clearing: The curves, the price and the market's own amounts.
         states: The states that the planner saw, by site.
+        incident: The sites and the supply.
     """
 
     units: Ints
     clearing: Clearing
     states: Mapping[str, Any]
+    incident: Incident = field(repr=False)
 
     @property
     def allocation(self) -> dict[str, int]:
@@ -139,6 +176,15 @@ def decide_shares(
         states: By site. One that is left out is taken from the site's own ``start``.
         seed: Selects the planner's random numbers.
         executor: Spreads the simulations over workers.
+
+    Returns:
+        What each site gets, with the curves and the price.
+
+    Example:
+        >>> from apportion import epidemic_location
+        >>> towns = Incident({"A": epidemic_location(1), "B": epidemic_location(2)}, 4)
+        >>> sum(decide_shares(towns).allocation.values())
+        4
     """
     given, seed = dict(states or {}), whole_number(seed, "seed")
     if unknown := given.keys() - incident.sites.keys():
@@ -149,7 +195,16 @@ def decide_shares(
         else site.start(seed=seed_of(seed, WORLD, name), episode=0)
         for name, site in incident.sites.items()
     }
+    warn_of_doubts(incident, present)
     return decide(incident, present, (seed, 0, 0), executor, judge=True)
+
+
+def warn_of_doubts(incident: Incident, states: Mapping[str, Any]) -> None:
+    """Say where the horizon may not show what the supply can do, as when crews are too far."""
+    for name, site in incident.sites.items():
+        if isinstance(site, Simulator):
+            for doubt in engine(site).doubts(states[name], incident.supply, incident.horizon):
+                warn(f"site {name!r}: {doubt}")
 
 
 def decide(
@@ -174,10 +229,10 @@ def decide(
         )
     else:
         clearing = clear_quietly(curves, incident._problem)[0]
-    units, cases = clearing.amounts, active_cases(states)
+    units, cases = clearing.amounts, case_weights(incident, states)
     if cases is not None and cases.any():
         units = units + round_shares((incident.supply - units.sum()) * cases / cases.sum())
-    return Decision(units.astype(np.intp), clearing, states)
+    return Decision(units.astype(np.intp), clearing, states, incident)
 
 
 def seed_of(seed: int, role: int, site: str, run: int = 0, step: int = 0) -> int:
@@ -197,3 +252,16 @@ def active_cases(states: Mapping[str, Any]) -> Floats | None:
     tallies = map(state_counts, states.values())
     cases = [tally.get("infected", tally.get("burning")) for tally in tallies]
     return None if None in cases else np.array(cases, dtype=np.float64)
+
+
+def cell_widths(incident: Incident) -> Floats:
+    """Each fire's cell size over the largest, so that their counts compare; 1 for other sites."""
+    sites = incident.sites.values()
+    widths = np.array([s.terrain.cell_size if isinstance(s, Wildfire) else 1.0 for s in sites])
+    return widths / widths.max()
+
+
+def case_weights(incident: Incident, states: Mapping[str, Any]) -> Floats | None:
+    """Each site's infected people or length of burning edge, if every state counts them."""
+    cases = active_cases(states)
+    return None if cases is None else cases * cell_widths(incident)

@@ -7,16 +7,19 @@ import numpy as np
 import polars as pl
 
 from apportion.core.intervals import Interval
-from apportion.core.text import counted, format_number
+from apportion.core.text import counted, format_number, listed
 from apportion.market.page import curves_chart, demand_chart
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
 from apportion.sites.respond import charts
-from apportion.sites.respond.charts import RULES, IncidentLabels, labels_for
+from apportion.sites.respond.charts import RULES, IncidentLabels, first_site, labels_for
 from apportion.sites.respond.incident import Decision, Incident, active_cases
 from apportion.sites.respond.rolling import Response
+from apportion.sites.simulator import Simulator
+from apportion.sites.times import duration
+from apportion.sites.wildfire.model import Wildfire
 
-_SHOWN_DECISIONS = 10
+_SHOWN_DECISIONS, _MOST_NOTES = 10, 10
 
 
 def outcome_frame(response: Response) -> pl.DataFrame:
@@ -82,6 +85,18 @@ def verdict(response: Response) -> str:
     return f"{text}."
 
 
+def site_notes(incident: Incident) -> list[str]:
+    """What was assumed at the sites. A note that is not true of them all names its sites."""
+    whose: dict[str, list[str]] = {}
+    for name, site in incident.sites.items():
+        for note in site.notes if isinstance(site, Simulator) else ():
+            whose.setdefault(note, []).append(name)
+    shared = [note for note, names in whose.items() if len(names) == len(incident.sites)]
+    own = [f"{listed(names)}: {note}" for note, names in whose.items() if note not in shared]
+    more = [f"There are {len(own) - _MOST_NOTES:,} more such notes."] * (len(own) > _MOST_NOTES)
+    return [*shared, *own[:_MOST_NOTES], *more]
+
+
 def outcome_section(response: Response) -> Section:
     """The comparison with the simpler rules."""
     note = (
@@ -114,7 +129,11 @@ def response_page(response: Response, settings: Mapping[str, object] | None = No
     sections = [outcome_section(response), Section("The first run in detail", blocks)]
     every = {**incident_settings(incident), "steps": incident.steps, "period": incident.period}
     return Page(
-        "Rolling response", [verdict(response)], sections, figures, {**(settings or {}), **every}
+        "Rolling response",
+        [verdict(response), *_notes_paragraph(incident)],
+        sections,
+        figures,
+        {**(settings or {}), **every},
     )
 
 
@@ -134,17 +153,28 @@ def today_frame(incident: Incident, decision: Decision) -> pl.DataFrame:
         f"{words.outcome}_ahead".replace(" ", "_"): words.sign * ahead + 0.0,
         "gain": ahead - [fit.utilities[0] for fit in fits],
     }
-    return pl.DataFrame(columns)
+    return pl.DataFrame(columns).with_columns(pl.col(pl.Float64).round(9))
+
+
+def today_file(incident: Incident, decision: Decision) -> pl.DataFrame:
+    """The table of ``--out``, which also gives hectares as cells."""
+    frame = today_frame(incident, decision)
+    if "hectares_burned_ahead" not in frame.columns:
+        return frame
+    sites = [site for site in incident.sites.values() if isinstance(site, Wildfire)]
+    areas = pl.Series([site.terrain.georeference.hectares for site in sites])
+    return frame.with_columns(cells_burned_ahead=(pl.col("hectares_burned_ahead") / areas).round(6))
 
 
 def today_summary(incident: Incident, decision: Decision) -> list[str]:
     """What today's table means."""
     words, price = labels_for(incident), decision.clearing.price
     given, spare = int(decision.units.sum()), int(incident.supply - decision.clearing.amounts.sum())
+    site = first_site(incident)
     sentences = [
         f"Give out {given:,} of {incident.supply:,} {words.units} in each of the next "
-        f"{counted(incident.period, 'step')}, then decide again.",
-        f"The table looks {counted(incident.horizon, 'step')} ahead; a site's gain is over the "
+        f"{duration(site, incident.period)}, then decide again.",
+        f"The table looks {duration(site, incident.horizon)} ahead; a site's gain is over the "
         "least that it could get.",
     ]
     if price > 0:
@@ -157,8 +187,10 @@ def today_summary(incident: Incident, decision: Decision) -> list[str]:
     return sentences
 
 
-def today_page(incident: Incident, decision: Decision, settings: Mapping[str, object]) -> Page:
+@page_of.register
+def today_page(decision: Decision, settings: Mapping[str, object] | None = None) -> Page:
     """The page of ``apportion respond --live``."""
+    incident = decision.incident
     words = labels_for(incident)
     shares: list[Table | Chart] = [Table("What each site gets", today_frame(incident, decision))]
     if words.maps:
@@ -166,10 +198,14 @@ def today_page(incident: Incident, decision: Decision, settings: Mapping[str, ob
     why = [_curves(decision, words, "Utility curves"), demand_chart(decision.clearing)]
     return Page(
         "Today's shares",
-        [" ".join(today_summary(incident, decision))],
+        [
+            _who_gets(decision),
+            " ".join(today_summary(incident, decision)),
+            *_notes_paragraph(incident),
+        ],
         [Section("Shares", shares), Section("Why", why)],
         {"Supply": f"{incident.supply:,}", "Price": format_number(decision.clearing.price, 3)},
-        {**settings, **incident_settings(incident)},
+        {**(settings or {}), **incident_settings(incident)},
     )
 
 
@@ -177,6 +213,17 @@ def incident_settings(incident: Incident) -> dict[str, object]:
     """The planner's settings, for the foot of a page."""
     names = ("supply", "horizon", "episodes", "discount", "method")
     return {name: getattr(incident, name) for name in names}
+
+
+def _who_gets(decision: Decision) -> str:
+    shares = sorted(decision.allocation.items(), key=lambda share: -share[1])
+    text = ", ".join(f"{site} {units:,}" for site, units in shares[:_MOST_NOTES])
+    more = ", and the rest as in the table" * (len(shares) > _MOST_NOTES)
+    return f"{labels_for(decision.incident).units.capitalize()}: {text}{more}."
+
+
+def _notes_paragraph(incident: Incident) -> list[str]:
+    return [" ".join(notes)] if (notes := site_notes(incident)) else []
 
 
 def _curves(decision: Decision, words: IncidentLabels, title: str) -> Chart:

@@ -5,7 +5,6 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -13,16 +12,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from apportion.core.errors import InputError
 from apportion.core.text import choose, listed
-from apportion.sites.epidemic.generate import epidemic_location
-from apportion.sites.epidemic.model import Epidemic
-from apportion.sites.epidemic.read import read_epidemic, read_epidemic_state
 from apportion.sites.learning.store import read_policy
+from apportion.sites.read import build_site
 from apportion.sites.respond.incident import Incident
-from apportion.sites.wildfire.generate import wildfire_location
-from apportion.sites.wildfire.model import Wildfire
-from apportion.sites.wildfire.read import read_terrain, read_wildfire_state
-from apportion.sites.wildfire.state import WildfireState
-from apportion.sites.wildfire.terrain import Terrain
 from apportion.tables.decode import read_text
 
 VERSION = 1
@@ -30,6 +22,7 @@ VERSION = 1
 Chance = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0, le=10**9)]
 Positive = Annotated[int, Field(ge=1, le=10**9)]
+Point = Annotated[list[float], Field(min_length=2, max_length=2)]
 Place = Annotated[list[Count], Field(min_length=2, max_length=2)]
 
 
@@ -48,17 +41,24 @@ class SiteKeys(_Keys):
 
     needed: ClassVar[tuple[str, ...]]
     optional: ClassVar[tuple[str, ...]]
+    series: ClassVar[str]
 
     location: int | None = None
     state: str | None = None
     policy: str | None = None
     minimum: Count = 0
     columns: dict[str, str] = {}
+    substeps: Positive | None = None
+
+    def files(self, folder: Path) -> dict[str, Path]:
+        """The files that it names, by key."""
+        names = self.given("state", self.series, *self.needed, *self.optional)
+        return {key: folder / name for key, name in names.items()}
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if self.location is None and len(self.given(*self.needed)) < len(self.needed):
-            raise ValueError(f"give both {' and '.join(self.needed)}, or else a location")
+            raise ValueError(f"give {' and '.join(self.needed)}, or else a location")
         if self.location is not None and (files := self.given(*self.needed, *self.optional)):
             raise ValueError(f"a location is ready-made, so it cannot have {listed(files)}")
         return self
@@ -69,19 +69,26 @@ class EpidemicKeys(SiteKeys):
 
     needed = ("contacts", "people")
     optional = ("rates",)
+    series = "fit"
 
     contacts: str = ""
     people: str = ""
     rates: str | None = None
     transmission: Chance | None = None
     first_cases: Count | None = None
+    reproduction_number: float | None = None
+    fit: str | None = None
+    latency: Count | None = None
+    efficacy: Chance | None = None
+    vaccine_delay: Count | None = None
 
 
 class WildfireKeys(SiteKeys):
     """A wildfire site."""
 
-    needed = ("fuel", "fuel_table")
-    optional = ("elevation", "density")
+    needed = ("fuel",)
+    optional = ("fuel_table", "elevation", "density", "values")
+    series = "wind"
 
     fuel: str = ""
     fuel_table: str = ""
@@ -95,6 +102,17 @@ class WildfireKeys(SiteKeys):
     base: Place | None = None
     ignitions: Count | None = None
     crews: list[Place] = []
+    ignition: Point | list[Point] | None = None
+    base_at: Point | None = None
+    values: str | None = None
+    moisture: float | list[float] | None = None
+    wind: str | None = None
+    wind_adjustment: Chance | None = None
+    travel_speed: float | None = None
+    line_rate: float | None = None
+    rate_sd: float | None = None
+    direction_sd: float | None = None
+    model: str | None = None
 
 
 class ScenarioKeys(_Keys):
@@ -111,6 +129,8 @@ class ScenarioKeys(_Keys):
     points: Positive | None = None
     method: str | None = None
     policy: str = "default"
+    objective: str | None = None
+    step_minutes: float | None = None
     sites: dict[str, dict[str, Any]]
 
 
@@ -139,6 +159,8 @@ def parse_scenario(path: Path) -> tuple[ScenarioKeys, dict[str, SiteKeys]]:
             raise InputError(f"{place}: {_cause(first, model)}") from None
 
     top = checked(ScenarioKeys, document)
+    if top.kind == "epidemic" and top.step_minutes is not None:
+        raise InputError(f"{_place(path, text, None, ['step_minutes'])}: step_minutes is for fires")
     model = _SITE_KEYS[top.kind]
     return top, {name: checked(model, keys, name) for name, keys in top.sites.items()}
 
@@ -153,7 +175,8 @@ def _place(path: Path, text: str, site: str | None, keys: Sequence[Any]) -> str:
 
 
 def _cause(error: Mapping[str, Any], model: type[_Keys]) -> str:
-    key = ".".join(part for part in error["loc"] if isinstance(part, str))
+    parts = [part for part in error["loc"] if isinstance(part, str)]
+    key = parts[0] if parts and parts[0] in ("ignition", "moisture") else ".".join(parts)
     if error["type"] == "extra_forbidden":
         known = list(model.model_fields)
         if model is not ScenarioKeys and key in ScenarioKeys.model_fields:
@@ -177,6 +200,17 @@ def read_incident(path: str | Path, *, states: Mapping[str, str | Path] | None =
     Args:
         path: The file.
         states: {site: a file of its observed state}, in place of the scenario's own.
+
+    Returns:
+        The sites, the supply and the planner's settings.
+
+    Example:
+        >>> import tempfile
+        >>> text = 'version = 1\\nkind = "epidemic"\\nsupply = 4\\n[sites.Town]\\nlocation = 1'
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = Path(folder, "towns.toml").write_text(text)
+        ...     list(read_incident(Path(folder, "towns.toml")).sites)
+        ['Town']
     """
     path = Path(path)
     top, entries = parse_scenario(path)
@@ -187,7 +221,12 @@ def read_incident(path: str | Path, *, states: Mapping[str, str | Path] | None =
     sites = {}
     for name, keys in entries.items():
         with _naming(f"{path}, site {name!r}"):
-            site = _site(keys, path.parent, today.get(name, _beside(path.parent, keys.state)))
+            given = keys.given(*keys.model_fields_set - {"policy", "minimum"})
+            given |= keys.files(path.parent) | top.given("objective", "step_minutes")
+            if name in today:
+                given.pop("ignition", None)
+                given["state"] = today[name]
+            site = build_site(top.kind, given)
             policy = read_policy(keys.policy or top.policy, top.kind, folder=path.parent)
             sites[name] = site.with_policy(policy)
     settings = top.given("steps", "period", "horizon", "episodes", "discount", "points", "method")
@@ -198,11 +237,8 @@ def read_incident(path: str | Path, *, states: Mapping[str, str | Path] | None =
 
 def named_files(path: Path) -> list[Path]:
     """The tables and grids that a scenario file names."""
-    return [
-        path.parent / name
-        for keys in parse_scenario(path)[1].values()
-        for name in keys.given("state", *keys.needed, *keys.optional).values()
-    ]
+    sites = parse_scenario(path)[1].values()
+    return [file for keys in sites for file in keys.files(path.parent).values()]
 
 
 @contextmanager
@@ -211,54 +247,3 @@ def _naming(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-
-
-def _beside(folder: Path, name: str | None) -> Path | None:
-    return None if name is None else folder / name
-
-
-def _site(keys: SiteKeys, folder: Path, state: Path | None) -> Epidemic | Wildfire:
-    if isinstance(keys, WildfireKeys):
-        return _wildfire(keys, folder, state)
-    assert isinstance(keys, EpidemicKeys)
-    return _epidemic(keys, folder, state)
-
-
-def _epidemic(keys: EpidemicKeys, folder: Path, state: Path | None) -> Epidemic:
-    settings = keys.given("transmission", "first_cases")
-    if keys.location is None:
-        return read_epidemic(
-            folder / keys.contacts,
-            folder / keys.people,
-            rates=_beside(folder, keys.rates),
-            state=state,
-            columns=keys.columns,
-            **settings,
-        )
-    site = epidemic_location(keys.location)
-    observed = read_epidemic_state(state, site, columns=keys.columns) if state else None
-    return replace(site, observed=observed, **settings)
-
-
-def _wildfire(keys: WildfireKeys, folder: Path, state: Path | None) -> Wildfire:
-    settings: dict[str, Any] = keys.given(
-        "spread", "burnout", "wind_speed", "wind_from", "crew_speed", "base", "ignitions"
-    )
-    ready = None if keys.location is None else wildfire_location(keys.location)
-    terrain = ready.terrain if ready else _terrain(keys, folder)
-    if state:
-        status = read_wildfire_state(state, terrain).status
-        settings["observed"] = WildfireState(status, crews=keys.crews)
-    elif keys.crews:
-        raise InputError("crews are part of an observed state, so give a state too")
-    return replace(ready, **settings) if ready else Wildfire(terrain, **settings)
-
-
-def _terrain(keys: WildfireKeys, folder: Path) -> Terrain:
-    return read_terrain(
-        folder / keys.fuel,
-        folder / keys.fuel_table,
-        elevation=_beside(folder, keys.elevation),
-        density=_beside(folder, keys.density),
-        columns=keys.columns,
-    )

@@ -12,15 +12,18 @@ from apportion.core.arrays import Floats, Ints, number, whole_number
 from apportion.core.intervals import Interval, interval
 from apportion.core.parallel import fan_out, worker_count
 from apportion.core.text import choose
+from apportion.pages.result import Result
 from apportion.sites.options import RESPOND
 from apportion.sites.respond.incident import (
     WORLD,
     Decision,
     Incident,
-    active_cases,
+    case_weights,
+    cell_widths,
     decide,
     seed_of,
     state_counts,
+    warn_of_doubts,
 )
 
 States = Mapping[str, Any]
@@ -43,8 +46,8 @@ class History:
     final: States
 
 
-@dataclass(frozen=True, eq=False)
-class Response:
+@dataclass(frozen=True, eq=False, repr=False)
+class Response(Result):
     """The rolling market against simpler rules, on common random numbers.
 
     Attributes:
@@ -96,8 +99,18 @@ def respond(
         runs: How many worlds to play.
         seed: Selects the worlds and the planner's random numbers.
         executor: Spreads the runs over workers; or the simulations, if there are fewer runs.
+
+    Returns:
+        Each run's utility under the rolling market and under each simpler rule.
+
+    Example:
+        >>> from apportion import epidemic_location
+        >>> towns = {"A": epidemic_location(1), "B": epidemic_location(2)}
+        >>> list(respond(Incident(towns, 4, steps=10, episodes=10), runs=2).utilities)
+        ['market', 'fixed', 'equal', 'proportional', 'by-cases']
     """
     runs, seed = whole_number(runs, "runs", 1), whole_number(seed, "seed")
+    warn_of_doubts(incident, _World(incident, seed, 0).start)
     outer, inner = (executor, None) if runs >= worker_count(executor) else (None, executor)
     play = partial(_run, incident, seed, inner)
     results = fan_out(play, range(runs), outer, description="Playing the runs")
@@ -124,10 +137,12 @@ def _run(
         "market": market,
         "fixed": lambda step, states: once.units,
         "equal": _InProportion(incident, run, lambda states: np.ones(len(states))),
-        "proportional": _InProportion(incident, run, lambda states: np.array(sizes)),
+        "proportional": _InProportion(
+            incident, run, lambda states: sizes * cell_widths(incident) ** 2
+        ),
     }
-    if active_cases(world.start) is not None:
-        rules["by-cases"] = _InProportion(incident, run, active_cases)
+    if case_weights(incident, world.start) is not None:
+        rules["by-cases"] = _InProportion(incident, run, partial(case_weights, incident))
     totals = {name: world.play(rule) for name, rule in rules.items()}
     return totals, world.replay(decisions) if run == 0 else None
 

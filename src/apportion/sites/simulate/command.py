@@ -1,20 +1,25 @@
 """``apportion simulate``: run one site many times under one policy."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, Typer
 
 from apportion.console.flags import Json, Out, Report, Scheduler, Workers, with_options
 from apportion.console.output import (
+    announce,
     check_outputs,
     print_json,
     print_table,
     print_text,
+    refuse_overwriting,
     write_outputs,
 )
 from apportion.core.options import with_defaults
 from apportion.sites.options import EpidemicOptions, Given, SimulateOptions, WildfireOptions
+
+if TYPE_CHECKING:
+    from apportion.sites.simulate.page import PolicyRuns
 
 simulate = Typer(
     help="Run one epidemic or wildfire many times under a policy.", no_args_is_help=True
@@ -37,7 +42,7 @@ def epidemic(
     report: Report = None,
     json: Json = False,
 ) -> None:
-    """Count the deaths on a contact graph, with so many vaccine doses a step.
+    """Count the deaths and infections on a contact graph, with so many vaccine doses a step.
 
     --out gives each person's chance of ending infected, dead, vaccinated or recovered.
 
@@ -63,16 +68,33 @@ def wildfire(
     out: Out = None,
     report: Report = None,
     json: Json = False,
+    burn_probability: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write each cell's chance of burning as .tif or .asc."),
+    ] = None,
 ) -> None:
-    """Count the cells that catch fire on a grid, with so many crews.
+    """Count the hectares that a fire burns, with so many crews.
 
     --out gives each cell's chance of ending burning, burnt or extinguished.
 
     \b
     Example, after `apportion demo simulate --folder .`:
-      apportion simulate wildfire --fuel fuel.asc --fuel-table fuels.csv --state fire.asc --units 3
+      apportion simulate wildfire --fuel landfire.asc --ignition 500600,4201300 --wind wind.csv
     """
-    _simulate("wildfire", site, policy, units, options, workers, scheduler, out, report, json)
+    from apportion.sites.read import input_files
+    from apportion.sites.wildfire.grid import check_grid_output, write_grid
+    from apportion.sites.wildfire.model import Wildfire
+
+    if burn_probability:
+        check_grid_output(burn_probability)
+        refuse_overwriting(burn_probability, input_files(site))
+    runs = _simulate(
+        "wildfire", site, policy, units, options, workers, scheduler, out, report, json
+    )
+    if burn_probability:
+        assert isinstance(runs.site, Wildfire)
+        write_grid(runs.burn_probability(), runs.site.terrain.georeference, burn_probability)
+        announce(burn_probability)
 
 
 def _simulate(
@@ -86,7 +108,7 @@ def _simulate(
     out: Path | None,
     report: Path | None,
     json: bool,
-) -> None:
+) -> "PolicyRuns":
     from apportion.core.parallel import open_executor
     from apportion.sites.learning.store import read_policy
     from apportion.sites.read import input_files, open_site
@@ -108,5 +130,6 @@ def _simulate(
         print_json(outcome.document())
     else:
         print_table(outcome.breakdown(), "At the end, on average")
-        print_text(outcome.headline())
+        print_text(*outcome.notes(), outcome.headline())
     write_outputs(out, outcome.endings(), report, lambda: simulation_page(outcome))
+    return outcome

@@ -7,6 +7,7 @@ from apportion.console.example import Example
 from apportion.sites.epidemic.generate import epidemic_location
 from apportion.sites.epidemic.read import epidemic_tables
 from apportion.sites.wildfire.generate import generate_terrain
+from apportion.sites.wildfire.georeference import Georeference
 from apportion.sites.wildfire.grid import grid_text
 from apportion.sites.wildfire.state import Cell
 
@@ -32,6 +33,7 @@ def town_files() -> dict[str, pl.DataFrame | str]:
         "people.csv": tables["people"],
         "rates.csv": pl.DataFrame(rates),
         "cases.csv": pl.DataFrame(cases),
+        "onsets.csv": pl.DataFrame({"day": range(1, 11), "cases": [0, 0, 1, 2, 1, 1, 3, 2, 4, 3]}),
     }
 
 
@@ -57,15 +59,34 @@ def forest_files() -> dict[str, pl.DataFrame | str]:
     }
 
 
+def landscape_files() -> dict[str, pl.DataFrame | str]:
+    """Grass, shrub and timber on hills, with a village and a wind that turns."""
+    terrain = generate_terrain(70, 100, unburnable=0.04, relief=15.0, seed=4)
+    models = np.array([102, 122, 165])[np.digitize(terrain.fuel, [0.9, 1.4])]
+    values = np.ones(terrain.shape)
+    values[40:46, 50:58] = 200
+    place = Georeference(500_000, 4_202_100, 30, 30, (30, 30))
+    wind = {"hour": range(6), "speed": [3, 4, 5, 5, 4, 3], "direction": [270] * 3 + [315] * 3}
+    return {
+        "landfire.asc": grid_text(np.where(terrain.burnable, models, 99), place),
+        "heights.asc": grid_text(terrain.elevation.round(1) + 400, place),
+        "values.asc": grid_text(values, place),
+        "wind.csv": pl.DataFrame(wind),
+    }
+
+
 def simulate() -> Example:
-    """Both sites, with a command for each from a random and from an observed start."""
+    """Both kinds of site, from random and from observed starts."""
     return Example(
-        town_files() | forest_files(),
+        town_files() | forest_files() | landscape_files(),
         [
             f"simulate epidemic {TOWN} --units 2",
             f"simulate epidemic {TOWN} --rates rates.csv --state cases.csv "
             "--report demo-epidemic.html",
-            f"simulate wildfire {FOREST} --elevation elevation.asc --state fire.asc "
-            "--wind-speed 4 --wind-from 90 --units 2 --report demo-wildfire.html",
+            f"simulate epidemic {TOWN} --fit onsets.csv --latency 2 --efficacy 0.7",
+            f"simulate wildfire {FOREST} --elevation elevation.asc --state fire.asc --units 2",
+            "simulate wildfire --fuel landfire.asc --elevation heights.asc --wind wind.csv "
+            "--ignition 500600,4201300 --steps 36 --episodes 100 --units 2 "
+            "--report demo-wildfire.html",
         ],
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,9 +10,10 @@ import numpy as np
 import polars as pl
 
 from apportion.core.arrays import Floats, Ints, whole_number
-from apportion.core.errors import InputError
+from apportion.core.errors import InputError, warn
 from apportion.core.intervals import interval, standard_error
 from apportion.core.parallel import fan_out, worker_count
+from apportion.pages.result import Result
 from apportion.sites.options import SIMULATE
 from apportion.sites.simulator import Simulator, Trace, engine
 
@@ -20,9 +21,9 @@ _JOBS_PER_WORKER = 16
 _LONGEST = 100_000
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """Many episodes of one site. A loss is a death, or a cell that catches fire.
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Result):
+    """Many episodes of one site. Losses are in the site's ``loss_unit``.
 
     Attributes:
         losses: Each episode's losses, (episodes,). Those before the start do not count.
@@ -30,12 +31,19 @@ class Simulation:
         active: The mean number of people ill or cells burning after each step, (steps,).
         endings: The share of episodes in which each person, or each cell row by row, ends with
             each ``Health`` or ``Cell`` code, (nodes, codes).
+        outcomes: Each episode's "deaths" and newly "infected"; or its cells "burned", "hectares"
+            and any "value_lost". None counts what was so at the start.
+        site, units, seed: What was run.
     """
 
     losses: Floats
     cumulative: Floats
     active: Floats
     endings: Floats
+    outcomes: Mapping[str, Floats]
+    site: Simulator[Any] = field(repr=False)
+    units: int
+    seed: int
 
     @property
     def mean(self) -> float:
@@ -49,10 +57,11 @@ class Simulation:
 
 
 class _Tally(NamedTuple):
-    """Whole-number sums, which come out the same however the episodes are split."""
+    """Each episode's losses and count of each status, and then sums over the episodes."""
 
-    losses: Ints
-    by_step: Ints
+    losses: Floats
+    counts: Ints
+    by_step: Floats
     active: Ints
     endings: Ints
 
@@ -69,23 +78,44 @@ def simulate_site(
     """Run an epidemic or a wildfire under its policy, from its observed state or random starts.
 
     Args:
+        site: An ``Epidemic`` or a ``Wildfire``.
         units: Doses a step, or crews.
         steps: The length of an episode; by default 50.
+        episodes: How many to run.
+        seed: Selects the random numbers.
         executor: Workers to spread the episodes over. The result does not depend on them.
+
+    Returns:
+        The losses of each episode, their course over time, and who or what was struck.
+
+    Example:
+        >>> from apportion import epidemic_location
+        >>> town = epidemic_location(1)
+        >>> simulate_site(town, 2, episodes=50).mean < simulate_site(town, 0, episodes=50).mean
+        True
     """
     if not isinstance(site, Simulator):
         raise InputError("site must be an Epidemic or a Wildfire; on others, call site.utilities")
     steps = site.usual_steps if steps is None else episode_length(steps)
     episodes = whole_number(episodes, "episodes", 1)
+    start = site.start(seed=seed)
+    for doubt in engine(site).doubts(start, whole_number(units, "units"), steps):
+        warn(doubt)
     size = max(-(-episodes // (_JOBS_PER_WORKER * worker_count(executor))), 4)
     jobs = [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
     run = partial(_run, site, units, steps, seed)
     total = _merge(fan_out(run, jobs, executor, description="Simulating"))
+    losses = total.losses.astype(np.float64)
+    change = total.counts - np.bincount(start.status.ravel(), minlength=site.codes)
     return Simulation(
-        total.losses.astype(np.float64),
-        total.by_step.cumsum() / episodes,
+        losses,
+        total.by_step.cumsum().round(6) / episodes,  # Rounding hides the order of the sum.
         total.active / episodes,
         total.endings / episodes,
+        engine(site).outcomes(change.astype(np.float64), losses),
+        site,
+        units,
+        seed,
     )
 
 
@@ -103,13 +133,15 @@ def _run(site: Simulator[Any], units: int, steps: int, seed: int, episodes: rang
 
 
 def _tally(codes: int, trace: Trace) -> _Tally:
-    endings = np.column_stack([(trace.status == code).sum(axis=0) for code in range(codes)])
-    return _Tally(trace.losses.sum(1), trace.losses.sum(0), trace.active.sum(0), endings)
+    ends = [trace.status == code for code in range(codes)]
+    counts, endings = (np.column_stack([end.sum(axis) for end in ends]) for axis in (1, 0))
+    return _Tally(trace.losses.sum(1), counts, trace.losses.sum(0), trace.active.sum(0), endings)
 
 
 def _merge(parts: list[_Tally]) -> _Tally:
-    losses, *sums = zip(*parts, strict=True)
-    return _Tally(np.concatenate(losses), *(np.sum(each, axis=0) for each in sums))
+    losses, counts, *sums = zip(*parts, strict=True)
+    totals = (np.sum(each, axis=0) for each in sums)
+    return _Tally(np.concatenate(losses), np.concatenate(counts), *totals)
 
 
 def paired_table(losses: Mapping[str, Floats]) -> pl.DataFrame:

@@ -34,6 +34,13 @@ def generate_terrain(
         fuel: The mean of (1 + v)(1 + d): the paper's normalised vegetation coefficient.
         unburnable: The share of cells that cannot burn, in patches.
         relief: The standard deviation of the height, in metres.
+
+    Returns:
+        Land with relative vegetation, and no fuel models.
+
+    Example:
+        >>> generate_terrain(20, 30, relief=10).shape
+        (20, 30)
     """
     shape = whole_number(rows, "rows", 1), whole_number(columns, "columns", 1)
     rng = np.random.default_rng(whole_number(seed, "seed"))
@@ -52,6 +59,17 @@ def wildfire_location(location: int, *, seed: int = 0) -> Wildfire:
 
     The paper gives no other constants. Here crews arrive at the middle of the southern edge, and
     κ is divided by the mean wind factor, so that the wind steers the fire without damping it.
+
+    Args:
+        location: Its number.
+        seed: Selects the terrain.
+
+    Returns:
+        A fire under the paper's model.
+
+    Example:
+        >>> wildfire_location(1).size
+        256
     """
     if location not in LOCATIONS:
         raise InputError(f"there is no wildfire location {location!r}; the paper has 1 and 2")
@@ -59,7 +77,9 @@ def wildfire_location(location: int, *, seed: int = 0) -> Wildfire:
     terrain = generate_terrain(16, 16, fuel=fuel, seed=2 * whole_number(seed, "seed") + location)
     speed, east = wind * STRONGEST_WIND, 90.0
     spread = Wildfire.spread / float(wind_factors(speed, east).mean())
-    return Wildfire(terrain, spread=spread, wind_speed=speed, wind_from=east, base=(15, 8))
+    return Wildfire(
+        terrain, spread=spread, wind_speed=speed, wind_from=east, base=(15, 8), model="paper"
+    )
 
 
 def _patches(shape: tuple[int, int], rng: np.random.Generator) -> Floats:

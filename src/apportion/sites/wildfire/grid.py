@@ -1,4 +1,4 @@
-"""ESRI ASCII grids: a short header, then the cells row by row from the north."""
+"""Grid files: ESRI ASCII, which is a short header and then rows from the north, and GeoTIFF."""
 
 import math
 from dataclasses import dataclass
@@ -9,24 +9,29 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Bools, Floats
 from apportion.core.errors import InputError, warn
+from apportion.core.files import write_atomically
 from apportion.core.text import counted
-from apportion.tables.decode import read_text
+from apportion.sites.wildfire.georeference import Georeference, import_rasterio
+from apportion.sites.wildfire.geotiff import geotiff_bytes, read_raster
+from apportion.tables.decode import read_raw, read_text
+from apportion.tables.write import check_output
 
 _KEYS = (
-    *("ncols", "nrows", "cellsize", "nodata_value"),
+    *("ncols", "nrows", "cellsize", "dx", "dy", "nodata_value"),
     *("xllcorner", "yllcorner", "xllcenter", "yllcenter"),
 )
 _NO_DATA = -9999.0
+_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_ESRI_BINARY = (".bil", ".flt")
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A file's cells (rows, columns), NaN where it has no data, and its south-western corner."""
+    """A file's cells (rows, columns), NaN where it has no data, and their place on the map."""
 
     name: str
     values: Floats
-    cell_size: float
-    corner: tuple[float, float]
+    place: Georeference
 
     def refuse(self, bad: Bools, cause: str) -> None:
         """Refuse the first of the ``bad`` cells, if any, quoting its value."""
@@ -36,58 +41,100 @@ class Grid:
             found = "no data" if np.isnan(value) else f"{value:g}"
             raise InputError(f"{_place(self.name, row, column)} has {found}; {cause}")
 
-    def require_shape(self, shape: tuple[int, ...], other: str) -> None:
-        """Refuse this grid unless it has the shape of the one called ``other``."""
+    def require_cells(self, shape: tuple[int, ...], place: Georeference, other: str) -> None:
+        """Refuse a shape unlike that of ``other``, and warn if it lies elsewhere on the map."""
         if self.values.shape != shape:
             mine, theirs = (
                 f"{counted(rows, 'row')} and {counted(columns, 'column')}"
                 for rows, columns in (self.values.shape, shape)
             )
             raise InputError(f"{self.name} has {mine}, but {other} has {theirs}")
-
-    def require_same_cells(self, other: "Grid") -> None:
-        """Refuse a grid of another shape, and warn of one that lies elsewhere on the map."""
-        self.require_shape(other.values.shape, other.name)
-        shifted = math.dist(self.corner, other.corner) > other.cell_size / 2
-        if shifted or not math.isclose(self.cell_size, other.cell_size, rel_tol=1e-3):
+        if not self.place.matches(place):
             warn(
-                f"{self.name} and {other.name} differ in their corner or cell size; "
+                f"{self.name} and {other} differ in their corner or cell size; "
                 "their cells were matched by row and column"
             )
 
 
 def read_grid(path: str | Path) -> Grid:
-    """Read a grid. Its cells may be broken over lines in any way."""
+    """Read an ESRI ASCII grid, an ESRI .bil or .flt beside its .hdr, or a GeoTIFF."""
+    if read_raw(path).startswith(_TIFF):
+        grid = Grid(str(path), *read_raster(path, "GTiff"))
+    elif Path(path).suffix.lower() in _ESRI_BINARY:
+        grid = Grid(str(path), *read_raster(path, "EHdr"))
+    else:
+        grid = _read_ascii(Path(path))
+    grid.refuse(np.isinf(grid.values), "a cell must be a finite number")
+    if not math.isclose(dx := grid.place.dx, dy := grid.place.dy, rel_tol=1e-6):
+        warn(f"{path}: the cells are not square, but {dx:g} wide and {dy:g} high")
+    return grid
+
+
+def _read_ascii(path: Path) -> Grid:
+    """The cells may be broken over lines in any way. A .prj beside the file names its map."""
     name, words = str(path), read_text(path).split()
     header: dict[str, float] = {}
     while (at := 2 * len(header)) + 1 < len(words) and words[at].lower() in set(_KEYS) - {*header}:
         if not _is_number(words[at + 1]):
             raise InputError(f"{name}: {words[at]} is {words[at + 1][:40]!r}, not a number")
         header[words[at].lower()] = float(words[at + 1])
-    for key in ("ncols", "nrows", "cellsize"):
+    sizes = ("dx", "dy") if "dx" in header else ("cellsize", "cellsize")
+    for key in ("ncols", "nrows", *sizes):
         if key not in header:
-            raise InputError(f"{name} is not an ESRI ASCII grid: its header has no {key}")
-        if not 0 < header[key] < math.inf or (key != "cellsize" and header[key] % 1):
+            raise InputError(
+                f"{name} is not an ESRI ASCII grid or a GeoTIFF: its header has no {key}"
+            )
+        if not 0 < header[key] < math.inf or (key not in sizes and header[key] % 1):
             raise InputError(f"{name}: {key} cannot be {header[key]:g}")
     values = _cells(name, words[at:], int(header["nrows"]), int(header["ncols"]))
-    values[values == header.get("nodata_value", _NO_DATA)] = np.nan
-    size = header["cellsize"]
-    x, y = (
-        header.get(f"{a}llcorner", header.get(f"{a}llcenter", size / 2) - size / 2) for a in "xy"
+    mark = header.get("nodata_value", _NO_DATA)
+    # The lowest single float is a usual mark, and is written with anything from 6 to 20 digits.
+    values[np.isclose(values, mark, rtol=1e-5 if abs(mark) > 1e30 else 1e-7, atol=0)] = np.nan
+    dx, dy = (header[key] for key in sizes)
+    west, south = (
+        header.get(f"{axis}llcorner", header.get(f"{axis}llcenter", size / 2) - size / 2)
+        for axis, size in (("x", dx), ("y", dy))
     )
-    grid = Grid(name, values, size, (x, y))
-    grid.refuse(np.isinf(values), "a cell must be a finite number")
-    return grid
+    if not math.isfinite(west + south):
+        raise InputError(f"{name}: its corner is {west:g}, {south:g}; both must be finite")
+    system = path.with_suffix(".prj")
+    crs = read_text(system).strip() if system.is_file() else ""
+    return Grid(name, values, Georeference(west, south + dy * len(values), dx, dy, (dy, dx), crs))
 
 
-def grid_text(values: ArrayLike, cell_size: float) -> str:
-    """Write cells (rows, columns) as the text of a grid file."""
+def grid_text(values: ArrayLike, place: float | Georeference) -> str:
+    """Write cells (rows, columns) as an ESRI ASCII grid, given its place or its cell size."""
     cells = np.nan_to_num(np.asarray(values, dtype=np.float64), nan=_NO_DATA)
-    header = (
-        f"ncols {cells.shape[1]}\nnrows {cells.shape[0]}\nxllcorner 0\nyllcorner 0\n"
-        f"cellsize {cell_size:g}\nNODATA_value {_NO_DATA:g}\n"
-    )
-    return header + "".join(" ".join(f"{cell:g}" for cell in row) + "\n" for row in cells)
+    if not isinstance(place, Georeference):
+        place = Georeference.plain(len(cells), place)
+    header = {
+        "ncols": cells.shape[1],
+        "nrows": cells.shape[0],
+        "xllcorner": place.west,
+        "yllcorner": place.top - place.dy * len(cells),
+        **({"cellsize": place.dx} if place.dx == place.dy else {"dx": place.dx, "dy": place.dy}),
+        "NODATA_value": _NO_DATA,
+    }
+    lines = [f"{key} {value:.15g}" for key, value in header.items()]
+    return "\n".join([*lines, *(" ".join(f"{cell:g}" for cell in row) for row in cells), ""])
+
+
+def check_grid_output(path: str | Path) -> None:
+    """Refuse a path that no grid can be written to."""
+    check_output(path, (".tif", ".tiff", ".asc"))
+    if Path(path).suffix.lower() != ".asc":
+        import_rasterio("Writing a GeoTIFF")
+
+
+def write_grid(values: Floats, place: Georeference, path: str | Path) -> None:
+    """Write a GeoTIFF, or an ESRI ASCII grid with a .prj if its coordinate system is known."""
+    check_grid_output(path)
+    if Path(path).suffix.lower() != ".asc":
+        write_atomically(path, geotiff_bytes(values, place))
+        return
+    write_atomically(path, grid_text(values, place))
+    if place.crs:
+        write_atomically(Path(path).with_suffix(".prj"), place.crs)
 
 
 def _cells(name: str, words: list[str], rows: int, columns: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The compiled wildfire: equation 31 of Scaglione and Karakoç, and the built-in policies.
+"""The paper's compiled wildfire: equation 31 of Scaglione and Karakoç, and the built-in policies.
 
 A step costs time in proportion to the cells that are burning, not to the grid. Cells are numbered
 row by row. A kernel that takes ``fires`` also takes ``count``, the number of entries of those lists
@@ -33,6 +33,9 @@ class Landscape(NamedTuple):
         fuel: Each cell's (1 + v)(1 + d), or 0 if it cannot burn, (cells,).
         offsets: What to add to a cell's number to reach each neighbour, (8,).
         speed: Moves that a crew makes in a step.
+        substeps: The parts of a step in which the fire moves. Chances are for one part.
+        instant: Whether a crew puts out a cell by landing on it. On the physical fire a move only
+            says where a trained policy wants the crew.
     """
 
     chances: NDArray[np.float32]
@@ -42,6 +45,8 @@ class Landscape(NamedTuple):
     columns: int
     burnout: float
     speed: int
+    substeps: int
+    instant: bool
 
 
 class Fires(NamedTuple):
@@ -127,7 +132,7 @@ def move(land: Landscape, status: Codes, crews: Counts, crew: int, down: int, ri
     row = min(max(row + min(max(down, -1), 1), 0), land.rows - 1)
     column = min(max(column + min(max(right, -1), 1), 0), land.columns - 1)
     crews[crew] = row * land.columns + column
-    if status[crews[crew]] == BURNING:
+    if land.instant and status[crews[crew]] == BURNING:
         status[crews[crew]] = EXTINGUISHED
 
 
@@ -210,6 +215,8 @@ def run_episodes(
                 _random_walk(land, status, crews, stream(key, POLICY, now))
             elif rule != NONE:
                 fight(land, status, crews, fires, count, rule, np.int64(0))
-            count, lit[row, step] = burn(land, status, fires, count, key, now)
+            for part in range(now * land.substeps, (now + 1) * land.substeps):
+                count, caught = burn(land, status, fires, count, key, part)
+                lit[row, step] += caught
             active[row, step] = count
         batch.clock[row] += lit.shape[1]

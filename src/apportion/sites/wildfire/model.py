@@ -5,43 +5,83 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from apportion.core.arrays import Ints, number, whole_number
+from apportion.core.arrays import Floats, Ints, number, whole_number
 from apportion.core.errors import InputError
-from apportion.core.text import counted
+from apportion.core.text import choose, counted
 from apportion.sites.options import WILDFIRE
-from apportion.sites.simulator import Batch, BatchPolicy, Counts, Simulator, choose_actor
+from apportion.sites.simulator import (
+    Batch,
+    BatchPolicy,
+    Codes,
+    Counts,
+    Losses,
+    Simulator,
+    checked_substeps,
+    choose_actor,
+)
 from apportion.sites.streams import Keys, policy_generator, scatter
+from apportion.sites.wildfire import advice
+from apportion.sites.wildfire.attack import GOAL, PLACE, SPARED, TASK_FIELDS, run_attack
+from apportion.sites.wildfire.front import Ground, new_front
 from apportion.sites.wildfire.kernel import POLICIES, Landscape, move, new_fires, run_episodes
-from apportion.sites.wildfire.state import Cell, WildfireState, grid_places
-from apportion.sites.wildfire.terrain import DIRECTIONS, Terrain, ignition_chances
+from apportion.sites.wildfire.physics import build_ground, neighbour_chances
+from apportion.sites.wildfire.state import Cell, Timing, WildfireState, grid_places
+from apportion.sites.wildfire.terrain import DIRECTIONS, Terrain, ignition_chances, map_places
 
 CrewRule = Callable[["Wildfire", WildfireState, int, np.random.Generator], tuple[int, int]]
 WildfirePolicy = str | CrewRule | BatchPolicy
 
+_MODELS = ("physical", "paper")
+_OBJECTIVES = ("hectares", "value", "cells")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Wildfire(Simulator[WildfireState]):
-    """A fire on a grid. A unit is a crew; utility is minus the cells that catch fire.
+    """A fire on a grid. A unit is a crew; utility is minus the hectares, or the value, burned.
 
-    One step, in order: the crews take turns to move one cell, ``crew_speed`` times over, putting
-    out each burning cell that they land on; each burning cell may light its eight neighbours,
-    from the next step; each cell that was already burning may burn out (Scaglione and Karakoç,
-    equations 31 and 32).
+    Fire spreads at Rothermel's rates, and crews put out its edge at their rate of work. With
+    ``model="paper"`` it jumps between cells by chance, crews put out each cell that they land on,
+    and losses are cells (Scaglione and Karakoç, equations 31 and 32).
 
     Attributes:
         terrain: The land.
-        spread: κ, the chance in a step that fire crosses to a plain cell, flat and in calm air.
-        burnout: The chance that a burning cell burns out in a step.
-        wind_speed: In metres a second.
+        spread: The paper's κ, the chance in a step that fire crosses to a plain cell in calm air.
+        burnout: The paper's chance that a burning cell burns out in a step. On land without
+            fuel models, these two scale the physical fire's rate too.
+        wind_speed: In metres a second, 10 m above open ground.
         wind_from: Where the wind comes from, in degrees clockwise from north.
-        crew_speed: Cells that a crew moves in a step; a diagonal move counts as one.
-        base: The row and column at which crews arrive; by default the middle of the grid.
+        crew_speed: Multiplies ``travel_speed`` and ``line_rate``. In the paper's model, the cells
+            that a crew moves in a step.
+        base: The row and column at which crews arrive; by default at the fire, or in the paper's
+            model at the middle of the grid.
         ignitions: How many cells, drawn afresh in each episode, are burning at the start.
         observed: A state to start from, in place of random ignitions.
         policy: ``"none"``, ``"random"``, ``"nearest-fire"``, ``"default"``, a trained policy, or a
-            function ``(site, state, crew, rng)`` that is asked before each move and returns the
-            row and column that the crew heads for.
+            function ``(site, state, crew, rng)`` that returns the row and column to head for. It
+            is asked once a step, or in the paper's model before each move.
+        model: ``"physical"`` or ``"paper"``.
+        step_minutes: The length of a step.
+        moisture: Percent in the dead 1-hour, 10-hour and 100-hour, live herb and live woody fuel,
+            or in the first alone; by default 6, 7, 8, 60 and 90.
+        wind: Rows of (hour from the start, speed, from), in place of one speed and direction.
+        wind_adjustment: The wind at the flames over ``wind_speed``; by default as in the open.
+        travel_speed: A crew's, in km/h.
+        line_rate: Metres of the fire's edge that a crew puts out in an hour.
+        rate_sd: The standard deviation, between episodes, of the logarithm of the rate of spread.
+        direction_sd: The same for the wind's direction, in degrees.
+        ignition: Map coordinates (x, y) at which the fire starts, in place of random ignitions.
+        objective: What losses count: ``"hectares"``, ``"value"`` or ``"cells"``; by default the
+            terrain's values if it has them.
+        substeps: In the paper's model, the parts of a step in which the fire moves.
+
+    Example:
+        >>> grass = Terrain.from_fuel_models(np.full((40, 40), 102))
+        >>> fire = Wildfire(grass, ignition=(200, 600), wind_speed=4, wind_from=270, rate_sd=0)
+        >>> state, utility = fire.advance(fire.start(), 0, steps=6)
+        >>> 3 < -utility < 30
+        True
     """
 
     terrain: Terrain
@@ -55,6 +95,18 @@ class Wildfire(Simulator[WildfireState]):
     ignitions: int = WILDFIRE["ignitions"]
     observed: WildfireState | None = None
     policy: WildfirePolicy = "default"
+    model: str = "physical"
+    step_minutes: float = WILDFIRE["step_minutes"]
+    moisture: ArrayLike | None = None
+    wind: ArrayLike | None = None
+    wind_adjustment: float | None = None
+    travel_speed: float = WILDFIRE["travel_speed"]
+    line_rate: float = WILDFIRE["line_rate"]
+    rate_sd: float = WILDFIRE["rate_sd"]
+    direction_sd: float = WILDFIRE["direction_sd"]
+    ignition: ArrayLike | None = None
+    objective: str | None = None
+    substeps: int = WILDFIRE["substeps"]
 
     kind = "wildfire"
     policies = POLICIES
@@ -63,14 +115,19 @@ class Wildfire(Simulator[WildfireState]):
     def __post_init__(self) -> None:
         if not isinstance(self.terrain, Terrain):
             raise InputError(f"terrain must be a Terrain, not {type(self.terrain).__name__}")
+        vars(self)["model"] = _MODELS[choose(self.model, _MODELS, "fire model")]
+        number(self.spread, "spread", 0, 1)
+        number(self.burnout, "burnout", 0, 1)
         ignitions = whole_number(self.ignitions, "ignitions")
         if self.observed is not None:
             self._check(self.observed)
-        elif ignitions > self.size:
+        elif self.ignition is None and ignitions > self.size:
             raise InputError(
                 f"ignitions is {ignitions}, but the site has {counted(self.size, 'burnable cell')}"
             )
-        _ = self._arrays, self._base, self._actor
+        advice.check_settings(self)
+        _ = self._ground if self._physical else self._arrays
+        _ = self._base, self._ignited, self._actor
 
     def __repr__(self) -> str:
         rows, columns = self.terrain.shape
@@ -81,37 +138,110 @@ class Wildfire(Simulator[WildfireState]):
         """The number of burnable cells."""
         return len(self._burnable)
 
+    @property
+    def loss_unit(self) -> str:
+        """What its losses count: "hectares", "value" or "cells"."""
+        if self.objective is not None:
+            return _OBJECTIVES[choose(self.objective, _OBJECTIVES, "objective")]
+        if self.terrain.values is not None:
+            return "value"
+        return "hectares" if self._physical else "cells"
+
+    @property
+    def extensions(self) -> tuple[str, ...]:
+        """What it uses beyond the paper's model, in plain words."""
+        return ("physical fire spread",) if self._physical else ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on the rates that were assumed, to be shown with any result."""
+        return tuple(advice.assumptions(self))
+
+    def _outcomes(self, change: Floats, losses: Floats) -> dict[str, Floats]:
+        cells = 0.0 - change[:, Cell.VULNERABLE]
+        areas = {"burned": cells, "hectares": cells * self.terrain.georeference.hectares}
+        return areas | ({"value_lost": losses} if self.loss_unit == "value" else {})
+
+    def _doubts(self, state: WildfireState, units: int, steps: int) -> list[str]:
+        return list(advice.doubts(self, state, units, steps))
+
+    @property
+    def _physical(self) -> bool:
+        return self.model == "physical"
+
+    @property
+    def _cell_loss(self) -> float:
+        return self.terrain.georeference.hectares if self.loss_unit == "hectares" else 1.0
+
     @cached_property
     def _burnable(self) -> Ints:
         return np.flatnonzero(self.terrain.burnable)
 
     @cached_property
+    def _ground(self) -> Ground:
+        return build_ground(self)
+
+    @cached_property
     def _arrays(self) -> Landscape:
         rows, columns = self.terrain.shape
-        chances = ignition_chances(
-            self.terrain,
-            number(self.spread, "spread", 0, 1),
-            number(self.wind_speed, "wind_speed", 0, 150),
-            number(self.wind_from, "wind_from", 0, 360),
+        speed, parts = (
+            whole_number(self.crew_speed, "crew_speed", 1),
+            checked_substeps(self.substeps),
         )
+        burnout = float(self.burnout)
+        if self._physical:
+            ground = self._ground
+            chances = np.zeros((self._nodes, len(DIRECTIONS)), np.float32)
+            neighbour_chances(ground, chances)
+            fuel = ground.calm / np.float64(
+                ground.calm[ground.calm > 0].mean() if ground.calm.any() else 1
+            )
+            speed = 1  # A trained policy gives one order a step.
+        else:
+            wind = number(self.wind_speed, "wind_speed", 0, 150)
+            source = number(self.wind_from, "wind_from", 0, 360)
+            chances = ignition_chances(self.terrain, self.spread, wind, source)
+            fuel = self.terrain.fuel.ravel()
+            if parts > 1:
+                chances, burnout = (
+                    1 - (1 - chances) ** (1 / parts),
+                    1 - (1 - burnout) ** (1 / parts),
+                )
         return Landscape(
             chances.reshape(-1, len(DIRECTIONS)),
-            self.terrain.fuel.ravel(),
+            fuel,
             DIRECTIONS[:, 0] * columns + DIRECTIONS[:, 1],
             rows,
             columns,
-            number(self.burnout, "burnout", 0, 1),
-            whole_number(self.crew_speed, "crew_speed", 1),
+            burnout,
+            speed,
+            parts,
+            not self._physical,
         )
 
     @cached_property
-    def _base(self) -> int:
+    def _base(self) -> int | None:
+        """The cell at which crews arrive, unless that is wherever the fire is."""
+        if self.base is None and self._physical:
+            return None
         rows, columns = self.terrain.shape
         place = (rows // 2, columns // 2) if self.base is None else self.base
         return int(self._cells(_one_place(place, "base", self.terrain.shape))[0])
 
+    @cached_property
+    def _ignited(self) -> Counts | None:
+        """The cells at the coordinates of ``ignition``."""
+        if self.ignition is None:
+            return None
+        places = map_places(self.terrain, self.ignition, "the ignition")
+        if (bare := places[~self.terrain.burnable[tuple(places.T)]]).size:
+            raise InputError(
+                f"the ignition is at row {bare[0, 0]}, column {bare[0, 1]}, which cannot burn"
+            )
+        return self._cells(places)
+
     def _cells(self, places: Counts) -> Counts:
-        return places[:, 0] * self._arrays.columns + places[:, 1]
+        return places[:, 0] * self.terrain.shape[1] + places[:, 1]
 
     @property
     def _nodes(self) -> int:
@@ -130,37 +260,72 @@ class Wildfire(Simulator[WildfireState]):
             )
 
     def _begin(self, state: WildfireState | None, keys: Keys, units: int | None) -> Batch:
-        placed = np.zeros(0, np.int32)
-        if state is not None:
-            self._check(state)
-            placed = self._cells(state.crews[:units])
         if units is not None and units > 100 * self._nodes:
             raise InputError(f"units is {units:,}, which is over 100 crews for every cell")
-        crews = np.full((len(keys), len(placed) if units is None else units), self._base, np.int32)
-        crews[:, : len(placed)] = placed
-        status = np.zeros((len(keys), self._nodes), np.int8)
-        if state is None:
-            scatter(status, keys, self._burnable, int(self.ignitions))
+        status, placed = np.zeros((len(keys), self._nodes), np.int8), np.zeros(0, np.int32)
+        if state is not None:
+            self._check(state)
+            status[:], placed = state.status.ravel(), self._cells(state.crews[:units])
+        elif self._ignited is not None:
+            status[:, self._ignited] = Cell.BURNING
         else:
-            status[:] = state.status.ravel()
-        return Batch(status, crews, keys, np.full(len(keys), state.step if state else 0, np.intp))
+            scatter(status, keys, self._burnable, int(self.ignitions))
+        crews = np.empty((len(keys), len(placed) if units is None else units), np.int32)
+        crews[:, : len(placed)] = placed
+        if crews.shape[1] > len(placed):
+            starts = status if state is None and self._base is None else status[:1]
+            crews[:, len(placed) :] = [[self._arrival(row)] for row in starts]
+        batch = Batch.untimed(status, crews, keys, state.step if state else 0)
+        return self._timed(batch, state) if self._physical else batch
+
+    def _arrival(self, status: Codes) -> int:
+        """The base, or else the burning cell nearest to the middle of all that burn."""
+        if self._base is not None:
+            return self._base
+        if not (burning := np.flatnonzero(status == Cell.BURNING)).size:
+            return 0
+        places = np.column_stack(np.divmod(burning, self.terrain.shape[1]))
+        return int(burning[np.square(places - places.mean(axis=0)).sum(axis=1).argmin()])
+
+    def _timed(self, batch: Batch, state: WildfireState | None) -> Batch:
+        """Add when cells caught and what crews are doing, as the physical fire needs."""
+        lit = np.full((len(batch.keys), self._nodes + 1), np.inf)
+        tasks = np.zeros((*batch.detail.shape, TASK_FIELDS))
+        tasks[:, :, PLACE] = tasks[:, :, GOAL] = batch.detail
+        tasks[:, :, SPARED] = -1
+        if state is None:
+            lit[:, :-1][batch.status == Cell.BURNING] = 0
+        elif state.timing is None:
+            lit[:, np.r_[state.status.ravel() == Cell.BURNING, True]] = (
+                state.step * self.step_minutes
+            )
+        else:
+            kept = state.timing.tasks[: tasks.shape[1]]
+            lit[:], tasks[:, : len(kept)] = state.timing.lit, kept
+        return batch._replace(lit=lit, tasks=tasks)
 
     def _state(self, batch: Batch, row: int) -> WildfireState:
+        timing = Timing(batch.lit[row].copy(), batch.tasks[row].copy()) if self._physical else None
         return WildfireState(
             batch.status[row].reshape(self.terrain.shape),
-            crews=np.column_stack(np.divmod(batch.detail[row], self._arrays.columns)),
+            crews=np.column_stack(np.divmod(batch.detail[row], self.terrain.shape[1])),
             step=int(batch.clock[row]),
+            timing=timing,
         )
 
-    def _run(self, batch: Batch, rule: int, units: int, steps: int) -> tuple[Counts, Counts]:
+    def _run(self, batch: Batch, rule: int, units: int, steps: int) -> tuple[Losses, Counts]:
         lit, active = np.zeros((2, len(batch.keys), steps), dtype=np.int32)
+        if self._physical:
+            losses, crews = np.zeros(active.shape), min(units, batch.detail.shape[1])
+            run_attack(self._ground, batch, new_front(self._ground), rule, crews, losses, active)
+            return losses, active
         run_episodes(self._arrays, batch, new_fires(self._nodes), rule, lit, active)
-        return lit, active
+        return lit if self.loss_unit == "cells" else lit * self._cell_loss, active
 
 
-def crew_base(site: Wildfire) -> tuple[int, int]:
-    """The row and column at which crews arrive."""
-    return divmod(site._base, site.terrain.shape[1])
+def crew_base(site: Wildfire) -> tuple[int, int] | None:
+    """The row and column at which crews arrive, unless that is wherever the fire is."""
+    return None if site._base is None else divmod(site._base, site.terrain.shape[1])
 
 
 def _one_place(place: tuple[int, int], name: str, shape: tuple[int, ...]) -> Counts:
@@ -172,18 +337,22 @@ def _one_place(place: tuple[int, int], name: str, shape: tuple[int, ...]) -> Cou
 
 @dataclass(frozen=True)
 class _CrewFunction(BatchPolicy):
-    """Ask a user's function where each crew heads, before each of its moves."""
+    """Ask a user's function where each crew heads."""
 
     rule: CrewRule
     thread_safe = False
 
     def act(self, site: Wildfire, batch: Batch, units: int) -> None:
         for row, (status, crews) in enumerate(zip(batch.status, batch.detail, strict=True)):
-            for turn in range(site._arrays.speed * units):
+            for turn in range(units * site._arrays.speed):
                 if Cell.BURNING not in status:
                     break
                 state, crew = site._state(batch, row), turn % units
                 rng = policy_generator(batch.keys[row], state.step, turn)
                 answer = self.rule(site, state, crew, rng)
-                target = _one_place(answer, "the policy's target", site.terrain.shape)[0]
-                move(site._arrays, status, crews, crew, *map(int, target - state.crews[crew]))
+                target = _one_place(answer, "the policy's target", site.terrain.shape)
+                if site._physical:
+                    crews[crew] = site._cells(target)[0]
+                else:
+                    down, right = map(int, target[0] - state.crews[crew])
+                    move(site._arrays, status, crews, crew, down, right)

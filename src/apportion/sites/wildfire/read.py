@@ -1,47 +1,119 @@
-"""Read a wildfire's terrain and observed state from ESRI ASCII grids and a fuel table."""
+"""Read a wildfire's terrain, observed state and wind."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted
+from apportion.sites.times import elapsed
+from apportion.sites.wildfire.fuels import BARE, CODES, KNOWN_CODES, UNBURNABLE
+from apportion.sites.wildfire.georeference import on_the_ground
 from apportion.sites.wildfire.grid import Grid, read_grid
+from apportion.sites.wildfire.physics import FASTEST_WIND
 from apportion.sites.wildfire.state import Cell, WildfireState
 from apportion.sites.wildfire.terrain import Terrain
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
 _FUELS = (
     Field("code", "number", synonyms=("fuel", "fuel_code", "value", "grid_value", "id")),
-    Field("vegetation", "number", blank=True),
+    Field("vegetation", "number", required=False, blank=True),
     Field("density", "number", required=False, blank=True),
     Field("burnable", "label", required=False),
+    Field(
+        "fuel_model", "label", required=False, synonyms=("model", "fbfm40", "fbfm13"), blank=True
+    ),
+)
+_WIND = (
+    Field("hour", "event", synonyms=("hours", "time", "datetime", "timestamp", "date")),
+    Field("speed", "number", synonyms=("wind_speed",)),
+    Field("direction", "number", synonyms=("wind_from", "from", "wind_direction")),
 )
 _ANSWERS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _FACTOR_RULE = "it must be at least -1, as fire spreads 1 + that times as readily"
+_LOWEST, _HIGHEST = -500, 9000  # Metres of dry land.
 
 
 def read_terrain(
     fuel: str | Path,
-    fuel_table: TableSource,
+    fuel_table: TableSource | None = None,
     *,
     elevation: str | Path | None = None,
     density: str | Path | None = None,
     columns: Mapping[str, str] | None = None,
+    values: str | Path | None = None,
 ) -> Terrain:
-    """Read the land that a ``Wildfire`` burns on.
+    """Read the land that a ``Wildfire`` burns on, from GeoTIFF or ESRI grids.
 
     Args:
-        fuel: A grid of fuel codes. A cell with no data cannot burn.
-        fuel_table: code and vegetation; optionally density, and burnable (yes or no).
-        elevation: A grid of heights, in the unit of the cell size. Without it the land is flat.
+        fuel: A grid of standard fuel models' numbers, as LANDFIRE gives; or of the codes in
+            ``fuel_table``. A cell with no data cannot burn.
+        fuel_table: code, and either fuel_model (a number, or a name such as GR2) or vegetation;
+            with vegetation, optionally density and burnable (yes or no).
+        elevation: A grid of heights, in metres. Without it the land is flat.
         density: A grid of each cell's density, in place of the table's.
         columns: {our name: the table's header}, for headers that are not recognised.
+        values: A grid of what is lost if each cell burns. No data counts as 0.
+
+    Returns:
+        The terrain, with its place on the map.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     grid = Path(folder, "fuel.asc")
+        ...     _ = grid.write_text("ncols 3 nrows 1 cellsize 30 102 165 98")
+        ...     read_terrain(grid).burnable
+        array([[ True,  True, False]])
     """
     codes = read_grid(fuel)
-    table = read_table(fuel_table, _FUELS, name="fuel_table", columns=columns)
+    place = on_the_ground(codes.place, codes.values.shape, codes.name)
+    land = _standard_fuels(codes) if fuel_table is None else _own_fuels(codes, fuel_table, columns)
+    burnable = land["burnable"]
+    if density is not None:
+        grid = _layer(density, codes, burnable)
+        grid.refuse(grid.values < -1, _FACTOR_RULE)
+        land["density"] = np.nan_to_num(grid.values)
+    if elevation is not None:
+        grid = _layer(elevation, codes, burnable)
+        absurd = (grid.values < _LOWEST / place.unit) | (grid.values > _HIGHEST / place.unit)
+        grid.refuse(
+            absurd & burnable,
+            f"a height must be from {_LOWEST} to {_HIGHEST:,} m. Is that the mark for no data, "
+            "or are the heights in feet?",
+        )
+        land["elevation"] = np.nan_to_num(grid.values)
+    if values is not None:
+        grid = _layer(values, codes, np.zeros_like(burnable))
+        grid.refuse(grid.values < 0, "a value at risk cannot be negative")
+        land["values"] = np.nan_to_num(grid.values)
+        if not land["values"][burnable].any():
+            raise InputError(f"{grid.name}: no cell that can burn has any value")
+    return Terrain(**land, cell_size=math.sqrt(math.prod(place.metres)), georeference=place)
+
+
+def _standard_fuels(codes: Grid) -> dict[str, Any]:
+    models = np.nan_to_num(codes.values, nan=BARE)
+    codes.refuse(
+        ~np.isin(models, list(CODES.values())),
+        f"the standard fuel models are {KNOWN_CODES}. For codes of your own, give a fuel table",
+    )
+    return _modelled(models)
+
+
+def _modelled(models: Floats) -> dict[str, Any]:
+    burnable = ~np.isin(models, list(UNBURNABLE))
+    return {"vegetation": np.zeros(models.shape), "fuel_models": models, "burnable": burnable}
+
+
+def _own_fuels(
+    codes: Grid, source: TableSource, columns: Mapping[str, str] | None
+) -> dict[str, Any]:
+    table = read_table(source, _FUELS, name="fuel_table", columns=columns)
     table = table.without_duplicates(["code"])
     listed, mapped = table.numbers["code"], ~np.isnan(codes.values)
     if not len(listed):
@@ -50,33 +122,48 @@ def read_terrain(
     order = np.argsort(listed)
     row = order[np.searchsorted(listed[order], np.where(mapped, codes.values, listed[0]))]
     burns = _burnable(table)
-    burnable = mapped & burns[row]
+    if "vegetation" in table.numbers:
+        if "fuel_model" in table.coded:
+            warn(f"{table.name}: the fuel models were not used, as it has a vegetation column")
+        factors = {name: _factor(table, name, burns)[row] for name in ("vegetation", "density")}
+        return {**factors, "burnable": mapped & burns[row]}
+    if "fuel_model" not in table.coded:
+        raise InputError(f"{table.name} needs a column fuel_model, or a column vegetation")
+    return _modelled(np.where(mapped, _model_numbers(table, burns)[row], BARE))
 
-    thickness, height = _factor(table, "density", burns)[row], np.zeros(row.shape)
-    if density is not None:
-        grid = _layer(density, codes, burnable)
-        grid.refuse(grid.values < -1, _FACTOR_RULE)
-        thickness = np.nan_to_num(grid.values)
-    if elevation is not None:
-        height = np.nan_to_num(_layer(elevation, codes, burnable).values)
-        if codes.cell_size < 0.1:
-            warn(
-                f"{codes.name}: the cell size is {codes.cell_size:g}, which looks like degrees. "
-                "Slopes are right only if it is in the unit of the heights"
-            )
-    return Terrain(
-        _factor(table, "vegetation", burns)[row],
-        density=thickness,
-        elevation=height,
-        burnable=burnable,
-        cell_size=codes.cell_size,
-    )
+
+def _model_numbers(table: InputTable, burns: Bools) -> Floats:
+    known = CODES | {f"{prefix}{code}": code for code in CODES.values() for prefix in ("", "FBFM")}
+    numbers = np.full(len(burns), float(BARE))
+    for row in map(int, np.flatnonzero(burns)):
+        name = table.frame["fuel_model"][row] or ""
+        if name.upper() not in known:
+            cause = f"there is no fuel model {name!r}; give a name such as GR2, or {KNOWN_CODES}"
+            raise table.error(row, cause)
+        numbers[row] = known[name.upper()]
+    return numbers
 
 
 def read_wildfire_state(path: str | Path, terrain: Terrain) -> WildfireState:
-    """Read a grid of 0 (or no data) vulnerable, 1 burning, 2 burnt and 3 extinguished."""
+    """Read an observed fire.
+
+    Args:
+        path: A grid of 0 (or no data) vulnerable, 1 burning, 2 burnt and 3 extinguished.
+        terrain: The land, whose cells the grid must have.
+
+    Returns:
+        The state, to give a ``Wildfire`` as ``observed``.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     grid = Path(folder, "fire.asc")
+        ...     _ = grid.write_text("ncols 3 nrows 1 cellsize 30 2 1 0")
+        ...     read_wildfire_state(grid, Terrain([[0, 0, 0]])).counts["burning"]
+        1
+    """
     grid = read_grid(path)
-    grid.require_shape(terrain.shape, "the terrain")
+    grid.require_cells(terrain.shape, terrain.georeference, "the terrain")
     status = np.nan_to_num(grid.values)
     grid.refuse(
         ~np.isin(status, list(Cell)), "use 0 vulnerable, 1 burning, 2 burnt or 3 extinguished"
@@ -89,10 +176,21 @@ def read_wildfire_state(path: str | Path, terrain: Terrain) -> WildfireState:
     return WildfireState(status)
 
 
-def _layer(path: str | Path, codes: Grid, burnable: Bools) -> Grid:
+def read_wind(source: TableSource, columns: Mapping[str, str] | None = None) -> Floats:
+    """Read hour, speed and direction as the rows of ``Wildfire.wind``. The first is the start."""
+    table = read_table(source, _WIND, name="wind", columns=columns).without_duplicates(["hour"])
+    speed, direction = table.numbers["speed"], table.numbers["direction"]
+    rule = f"it must be from 0 to {FASTEST_WIND:g} metres a second"
+    table.refuse((speed < 0) | (speed > FASTEST_WIND), "speed", rule)
+    table.refuse((direction < 0) | (direction > 360), "direction", "it must be from 0 to 360")
+    hours = elapsed(table, "hour", np.timedelta64(1, "h"))
+    return np.column_stack([hours, speed, direction])[np.argsort(hours)]
+
+
+def _layer(path: str | Path, codes: Grid, needed: Bools) -> Grid:
     grid = read_grid(path)
-    grid.require_same_cells(codes)
-    grid.refuse(np.isnan(grid.values) & burnable, "a cell that can burn needs a value")
+    grid.require_cells(codes.values.shape, codes.place, codes.name)
+    grid.refuse(np.isnan(grid.values) & needed, "a cell that can burn needs a value")
     return grid
 
 

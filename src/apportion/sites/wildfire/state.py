@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apportion.core.arrays import whole_number
+from apportion.core.arrays import Floats, whole_number
 from apportion.core.errors import InputError
 from apportion.sites.simulator import Codes, Counts, within
 
@@ -20,6 +21,13 @@ class Cell(IntEnum):
     EXTINGUISHED = 3
 
 
+class Timing(NamedTuple):
+    """How far the physical fire and its crews are within their cells: a row of a ``Batch``."""
+
+    lit: Floats
+    tasks: Floats
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class WildfireState:
     """All that can be observed of a fire. The future depends on nothing else.
@@ -29,18 +37,34 @@ class WildfireState:
         crews: The row and column of each crew in the field, (crews, 2). When the site is given
             more crews the new ones start at its base; when fewer, the last ones leave.
         step: The clock, which selects the random numbers.
+        timing: In a state that the physical fire returned, when each cell caught and what each
+            crew is doing. Leave it out of a state that you build.
+
+    Example:
+        >>> WildfireState([[0, 1], [2, 1]]).counts["burning"]
+        2
     """
 
     status: Codes
     crews: Counts
     step: int
+    timing: Timing | None
 
-    def __init__(self, status: ArrayLike, *, crews: ArrayLike = (), step: int = 0) -> None:
+    def __init__(
+        self,
+        status: ArrayLike,
+        *,
+        crews: ArrayLike = (),
+        step: int = 0,
+        timing: Timing | None = None,
+    ) -> None:
         codes = within(status, "status", 0, max(Cell), whole=True).astype(np.int8)
         if codes.ndim != 2:
             raise InputError(f"status has shape {codes.shape}; it must be rows by columns")
         places = grid_places(crews, "crews", codes.shape)
-        vars(self).update(status=codes, crews=places, step=whole_number(step, "step"))
+        vars(self).update(
+            status=codes, crews=places, step=whole_number(step, "step"), timing=timing
+        )
 
     @property
     def counts(self) -> dict[str, int]:

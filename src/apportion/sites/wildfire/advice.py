@@ -1,0 +1,109 @@
+"""What a user must be told of a fire: settings that do not apply, assumptions, and doubts."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from apportion.core.errors import InputError, warn
+from apportion.core.text import counted, format_number
+from apportion.sites.options import WILDFIRE
+from apportion.sites.wildfire.physics import plain_rate, wind_rows
+from apportion.sites.wildfire.rothermel import checked_moisture
+from apportion.sites.wildfire.state import Cell, WildfireState
+
+if TYPE_CHECKING:
+    from apportion.sites.wildfire.model import Wildfire
+
+_PHYSICAL_ONLY = (
+    *("step_minutes", "moisture", "wind", "wind_adjustment"),
+    *("travel_speed", "line_rate", "rate_sd", "direction_sd"),
+)
+
+
+def _is_set(site: "Wildfire", name: str) -> bool:
+    value, default = getattr(site, name), WILDFIRE[name]
+    return value is not None if default is None else bool(value != default)
+
+
+def check_settings(site: "Wildfire") -> None:
+    """Refuse a setting that the site's model would ignore, or say that it does."""
+    land = site.terrain
+    if site.observed is not None and site.ignition is not None:
+        raise InputError("give either an observed state or an ignition, not both")
+    if site.loss_unit == "value" and land.values is None:
+        raise InputError("the objective 'value' needs a grid of values")
+    if site.model == "paper":
+        unused = [name for name in _PHYSICAL_ONLY if _is_set(site, name)]
+        unused += ["values"] * (site.loss_unit == "value")
+        unused += ["fuel models"] * (land.fuel_models is not None)
+        if unused:
+            raise InputError(f"the paper's fire has no {unused[0]}; use the model 'physical'")
+        return
+    if _is_set(site, "substeps"):
+        raise InputError("substeps are for the model 'paper'; the physical fire is continuous")
+    if land.fuel_models is None and site.moisture is not None:
+        raise InputError("moisture needs standard fuel models; this land has only vegetation")
+    for name in ("spread", "burnout"):
+        if land.fuel_models is not None and _is_set(site, name):
+            warn(f"{name} was not used, as the fuel models set the rates of spread")
+    if land.fuel_models is not None and (wet := (site._ground.calm[site._burnable] == 0).sum()):
+        warn(f"at this moisture, the fuel in {counted(int(wet), 'cell')} is too wet to carry fire")
+
+
+def assumptions(site: "Wildfire") -> Iterator[str]:
+    """Sentences on the rates that were not the user's own."""
+    if site.model == "paper":
+        yield (
+            "This is the paper's illustration of a fire, not a forecast: its rates are not "
+            "measured, its steps have no length, and wind steers it without enlarging it."
+        )
+        return
+    if site.terrain.fuel_models is None:
+        yield (
+            "Rates of spread are illustrations, scaled from the paper's to "
+            f"{format_number(plain_rate(site), 2)} m a minute on a plain cell in calm air. For "
+            "real rates, give standard fuel models."
+        )
+    elif site.moisture is None or np.size(site.moisture) == 1:
+        moisture = ", ".join(f"{value:g}" for value in checked_moisture(site.moisture))
+        which = "Fuel moisture" if site.moisture is None else "All but the first fuel moisture"
+        yield f"{which} is assumed: {moisture}% (1, 10 and 100-hour, live herb, live woody)."
+    if not _is_set(site, "line_rate"):
+        rate = format_number(60 * site._ground.line)
+        yield f"A crew is assumed to put out {rate} m of the fire's edge an hour."
+    if abs(north := site.terrain.georeference.north) > 2 and wind_rows(site)[:, 1].any():
+        yield f"Winds are from true north, which is {abs(north):.0f}° off the top of the grid."
+
+
+def doubts(site: "Wildfire", state: WildfireState, units: int, steps: int) -> Iterator[str]:
+    """Reasons why so many steps from this state may not show what crews can do."""
+    fire = np.argwhere(state.status == Cell.BURNING)
+    if not len(fire):
+        return
+    if site.model == "physical":
+        hours, minutes = wind_rows(site)[:, 0], steps * site.step_minutes
+        if len(hours) > 1 and (state.step + steps) * site.step_minutes > 60 * (
+            2 * hours[-1] - hours[-2]
+        ):
+            yield f"the wind table ends at hour {hours[-1]:g}; its last wind blows on from there"
+        if units and (work := site.terrain.cell_size / site._ground.line) > minutes / 2:
+            yield (
+                f"a crew needs {work:,.0f} minutes to put out one cell of "
+                f"{site.terrain.cell_size:g} m, so {minutes:,.0f} minutes show little of what "
+                "crews do. Use a finer grid, a longer horizon or a longer step_minutes"
+            )
+    if units > len(state.crews) and site._base is not None:
+        gaps = np.abs(fire - divmod(site._base, site.terrain.shape[1]))
+        if site.model == "physical":
+            metres = np.hypot(*(gaps * site.terrain.georeference.metres).T).min()
+            needed, speed = metres / site._ground.travel / site.step_minutes, "travel_speed"
+        else:
+            needed, speed = gaps.max(axis=1).min() / site.crew_speed, "crew_speed"
+        if needed >= 0.8 * steps:
+            outcome = "cannot reach" if needed >= steps else "barely reach"
+            yield (
+                f"crews {outcome} the fire in {counted(steps, 'step')}, as they need "
+                f"{format_number(float(needed), 3)} from their base. Move the base, or raise "
+                f"{speed} or the horizon"
+            )

@@ -1,0 +1,302 @@
+"""The compiled physical fire: the least time in which it can travel to each cell's centre.
+
+Each cell spreads fire as an ellipse, from its rear focus. Fire travels in straight lines between
+centres, at the rate of each cell that it crosses, and cells catch in order of time, as in Finney's
+minimum travel time method (2002). Nothing here depends on the length of a step. Times are minutes
+from step 0, and vectors are metres (south, east).
+"""
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apportion.core.arrays import Bools, Floats
+from apportion.sites.compiled import Index, kernel
+from apportion.sites.simulator import Codes, Counts, Singles
+from apportion.sites.streams import SPREAD, stream, uniform
+from apportion.sites.wildfire.kernel import BURNING, BURNT, EXTINGUISHED, VULNERABLE
+from apportion.sites.wildfire.stencil import ALIGNMENT, CROSSED, OFFSETS, SHARES, SIDES, STARTS
+
+Arrivals = list[tuple[float, int]]
+"""A heap of (time, cell). An entry is stale unless its time is the cell's ``due``."""
+
+_LONGEST = 8.0  # The most that an ellipse's length can be over its breadth.
+_WINDS_KEPT = 4
+_PACE, _VEER, _HEAD_START, _UNTIL, _SEEN = range(5)
+
+
+class Ground(NamedTuple):
+    """A site in real units, as kernels read it.
+
+    Attributes:
+        calm: Each cell's rate of spread with no wind or slope, or 0 if it cannot burn, (cells,).
+        grade: Its rise in a metre to the south and to the east, (cells, 2).
+        value: What is lost if it burns, (cells,).
+        fuel: Its row of ``response``, (cells,).
+        response: A ``Spread``'s wind_gain, wind_power, slope_gain and most, (fuels, 4).
+        winds: When each wind ends, the bearing that it blows to in radians, and then its φ in
+            each fuel, (winds, 2 + fuels).
+        height, width: Of a cell.
+        minutes: The length of a step.
+        rate_sd, direction_sd: The spread between episodes of log(rate), and of the bearing.
+        travel, line: The metres that a crew travels, and that it puts out, in a minute.
+    """
+
+    calm: Singles
+    grade: Singles
+    value: Floats
+    fuel: NDArray[np.uint8]
+    response: Floats
+    winds: Floats
+    rows: int
+    columns: int
+    height: float
+    width: float
+    minutes: float
+    rate_sd: float
+    direction_sd: float
+    travel: float
+    line: float
+
+
+class Front(NamedTuple):
+    """Scratch arrays for one episode.
+
+    Attributes:
+        due: The earliest arrival found for each cell.
+        way: The offset by which it comes.
+        closed: Whether fire cannot cross the cell.
+        ellipses: k, a, b by wind and cell: a vector v takes k(|v| − a·v₀ − b·v₁) minutes.
+        stamps: The wind, counted from 1, of each of the ``ellipses``.
+        episode: What the episode drew, when its run ends, and when its fire was observed.
+    """
+
+    due: Floats
+    way: NDArray[np.uint8]
+    closed: Bools
+    ellipses: Singles
+    stamps: Counts
+    episode: Floats
+
+
+def new_front(ground: Ground) -> Front:
+    """Allocate scratch arrays. Each thread needs its own."""
+    cells, kept = len(ground.calm), min(len(ground.winds), _WINDS_KEPT)
+    return Front(
+        np.empty(cells),
+        np.empty(cells, np.uint8),
+        np.empty(cells, np.bool_),
+        np.empty((kept, cells, 3), np.float32),
+        np.empty((kept, cells), np.int32),
+        np.empty(5),
+    )
+
+
+@kernel
+def ellipse(ground: Ground, cell: int, wind: Index, veer: float) -> tuple[float, float, float]:
+    """A cell's k, a and b under one wind, turned by ``veer``; zeros if it cannot burn.
+
+    Length over breadth is Anderson's (1983), as adjusted for FARSITE. At light winds that would
+    make the flanks slower than a calm fire, so the ellipse is never let grow so thin.
+    """
+    if ground.calm[cell] == 0:
+        return 0.0, 0.0, 0.0
+    fuel, bearing = np.int64(ground.fuel[cell]), ground.winds[wind, 1] + veer
+    up_south, up_east = float(ground.grade[cell, 0]), float(ground.grade[cell, 1])
+    south, east = -math.cos(bearing), math.sin(bearing)
+    rise, steep = south * up_south + east * up_east, up_south**2 + up_east**2
+    by_wind = ground.winds[wind, 2 + fuel] / math.sqrt(1 + rise**2)
+    by_slope = ground.response[fuel, 2] * math.sqrt(steep / (1 + steep))
+    south, east = by_wind * south + by_slope * up_south, by_wind * east + by_slope * up_east
+    rise = south * up_south + east * up_east
+    length = math.sqrt(south**2 + east**2 + rise**2)
+    if length < 1e-9:
+        return 1 / ground.calm[cell], 0.0, 0.0
+    phi = min(length, ground.response[fuel, 3])
+    speed = (phi / ground.response[fuel, 0]) ** (1 / ground.response[fuel, 1])
+    slender = 0.936 * math.exp(0.2566 * speed) + 0.461 * math.exp(-0.1548 * speed) - 0.397
+    eccentricity = math.sqrt(max(1 - 1 / min(slender, _LONGEST) ** 2, 0.0))
+    eccentricity = min(eccentricity, 1 - 2 / (1 + (1 + phi) ** 2))
+    return (
+        1 / (ground.calm[cell] * (1 + phi) * (1 - eccentricity)),
+        eccentricity * (south + rise * up_south) / length,
+        eccentricity * (east + rise * up_east) / length,
+    )
+
+
+@kernel
+def wind_at(winds: Floats, time: float) -> int:
+    """The row of the wind that blows at this time."""
+    return int(np.searchsorted(winds[:, 0], time, side="right"))
+
+
+@kernel
+def is_clear(closed: Bools, columns: int, source: int, way: Index) -> bool:
+    """Whether a line crosses no closed cell, and passes between no two that touch at a corner."""
+    for at in range(STARTS[way] + 1, STARTS[way + 1]):
+        if closed[source + CROSSED[at, 0] * columns + CROSSED[at, 1]]:
+            return False
+    one = source + SIDES[way, 0] * columns + SIDES[way, 1]
+    return not (closed[one] and closed[source + SIDES[way, 2] * columns + SIDES[way, 3]])
+
+
+@kernel
+def send(
+    ground: Ground,
+    front: Front,
+    status: Codes,
+    lit: Floats,
+    heap: Arrivals,
+    source: int,
+    ways: tuple[Index, int],
+) -> None:
+    """Send fire from a lit cell along a range of offsets, and note each arrival that is earliest.
+
+    A cell that was observed burning has its fire some way towards its edge, not at its centre.
+    """
+    due, closed, ellipses, stamps = front.due, front.closed, front.ellipses, front.stamps
+    winds, grade, columns = ground.winds, ground.grade, ground.columns
+    pace, veer, until = front.episode[_PACE], front.episode[_VEER], front.episode[_UNTIL]
+    head_start = front.episode[_HEAD_START] if lit[source] == front.episode[_SEEN] else 0.0
+    row, column = divmod(source, columns)
+    first_wind = wind_at(winds, lit[source])
+    _, head_south, head_east = ellipse(ground, source, first_wind, veer)
+    eccentricity = math.sqrt(head_south**2 + head_east**2)
+    for way in range(ways[0], ways[1]):
+        if ALIGNMENT[way] > eccentricity:
+            break
+        down, right = OFFSETS[way, 0], OFFSETS[way, 1]
+        if not (0 <= row + down < ground.rows and 0 <= column + right < columns):
+            continue
+        target = source + down * columns + right
+        if status[target] != VULNERABLE or closed[target]:
+            continue
+        south, east = down * ground.height, right * ground.width
+        flat = south**2 + east**2
+        if head_south * south + head_east * east < ALIGNMENT[way] * math.sqrt(flat):
+            continue
+        time, wind = lit[source], first_wind
+        left = 1 - head_start / max(abs(down), abs(right))
+        while True:
+            whole, kept = 0.0, wind % _WINDS_KEPT
+            for at in range(STARTS[way], STARTS[way + 1]):
+                cell = source + CROSSED[at, 0] * columns + CROSSED[at, 1]
+                if stamps[kept, cell] != wind + 1:
+                    stamps[kept, cell] = wind + 1
+                    k, a, b = ellipse(ground, cell, wind, veer)
+                    ellipses[kept, cell, 0], ellipses[kept, cell, 1] = k, a
+                    ellipses[kept, cell, 2] = b
+                rise = grade[cell, 0] * south + grade[cell, 1] * east
+                along = ellipses[kept, cell, 1] * south + ellipses[kept, cell, 2] * east
+                whole += SHARES[at] * ellipses[kept, cell, 0] * (math.sqrt(flat + rise**2) - along)
+            whole *= pace
+            change = winds[wind, 0]
+            if time + left * whole <= change or change > min(until, due[target]):
+                time += left * whole
+                break
+            left, time, wind = left - (change - time) / whole, change, wind + 1
+        if time < due[target] and time <= until and is_clear(closed, columns, source, way):
+            due[target], front.way[target] = time, way
+            heapq.heappush(heap, (time, target))
+
+
+@kernel
+def reroute(
+    ground: Ground, front: Front, status: Codes, lit: Floats, heap: Arrivals, cell: int
+) -> None:
+    """Find a cell's earliest arrival afresh, after a crew has cut the line that it came by."""
+    front.due[cell] = np.inf
+    row, column = divmod(cell, ground.columns)
+    for way in range(len(OFFSETS)):
+        from_row, from_column = row - OFFSETS[way, 0], column - OFFSETS[way, 1]
+        if 0 <= from_row < ground.rows and 0 <= from_column < ground.columns:
+            source = from_row * ground.columns + from_column
+            if lit[source] < np.inf and status[source] != EXTINGUISHED:
+                send(ground, front, status, lit, heap, source, (way, way + 1))
+
+
+@kernel
+def open_sides(status: Codes, closed: Bools, columns: int, cell: int) -> int:
+    """How many sides a cell shares with cells that could yet burn."""
+    column, count = cell % columns, 0
+    for beside, inside in (
+        (cell - columns, cell >= columns),
+        (cell + columns, cell + columns < len(status)),
+        (cell - 1, column > 0),
+        (cell + 1, column + 1 < columns),
+    ):
+        if inside and status[beside] == VULNERABLE and not closed[beside]:
+            count += 1
+    return count
+
+
+@kernel
+def burn_out(status: Codes, closed: Bools, columns: int, cell: int) -> int:
+    """Let a cell and its four neighbours burn out if no fuel is beside them; count those."""
+    count = 0
+    for near in (cell, cell - columns, cell + columns, cell - 1, cell + 1):
+        burning = 0 <= near < len(status) and status[near] == BURNING
+        if burning and not open_sides(status, closed, columns, near):
+            status[near] = BURNT
+            count += 1
+    return count
+
+
+@kernel
+def resume(
+    ground: Ground,
+    front: Front,
+    status: Codes,
+    lit: Floats,
+    heap: Arrivals,
+    key: np.uint64,
+    until: float,
+) -> int:
+    """Set the scratch arrays and the heap for an episode's state; count the burning cells."""
+    draws = stream(key, SPREAD, 0)
+    radius = math.sqrt(-2 * math.log1p(-uniform(draws, np.int64(0))))
+    angle = 2 * math.pi * uniform(draws, np.int64(1))
+    # Area goes as the square of the rate, and the shift leaves the mean of that square at 1.
+    front.episode[_PACE] = math.exp(ground.rate_sd * (ground.rate_sd + radius * math.cos(angle)))
+    front.episode[_VEER] = ground.direction_sd * radius * math.sin(angle)
+    front.episode[_HEAD_START] = uniform(draws, np.int64(2))
+    front.episode[_UNTIL], front.episode[_SEEN] = until, lit[-1]
+    front.due[:], front.stamps[:] = np.inf, 0
+    closed, calm = front.closed, ground.calm
+    for cell in range(len(status)):
+        spent = status[cell] == EXTINGUISHED or (status[cell] == BURNT and lit[cell] == np.inf)
+        closed[cell] = spent or calm[cell] == 0
+    heap.clear()
+    count = 0
+    for cell in range(len(status)):
+        if lit[cell] < np.inf and status[cell] != EXTINGUISHED:
+            edge = open_sides(status, closed, ground.columns, cell) > 0
+            status[cell] = BURNING if edge else BURNT
+            count += edge
+            send(ground, front, status, lit, heap, cell, (np.int64(0), len(OFFSETS)))
+    return count
+
+
+@kernel
+def spread_until(
+    ground: Ground, front: Front, status: Codes, lit: Floats, heap: Arrivals, end: float
+) -> tuple[float, int]:
+    """Light every cell that is due by ``end``; give the loss, and the rise in cells burning."""
+    loss, more, columns, closed = 0.0, 0, ground.columns, front.closed
+    while heap and heap[0][0] <= end:
+        time, cell = heapq.heappop(heap)
+        if status[cell] != VULNERABLE or time != front.due[cell]:
+            continue
+        way = np.int64(front.way[cell])
+        source = cell - OFFSETS[way, 0] * columns - OFFSETS[way, 1]
+        if status[source] == EXTINGUISHED or not is_clear(closed, columns, source, way):
+            reroute(ground, front, status, lit, heap, cell)
+            continue
+        status[cell], lit[cell] = BURNING, time
+        loss += ground.value[cell]
+        more += 1 - burn_out(status, closed, columns, cell)
+        send(ground, front, status, lit, heap, cell, (np.int64(0), len(OFFSETS)))
+    return loss, more
