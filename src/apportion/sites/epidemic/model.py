@@ -183,9 +183,7 @@ class Epidemic(Simulator[EpidemicState]):
         ]
         papers = {
             "transmission": math.isclose(self.mean_transmission, EPIDEMIC["transmission"]),
-            "death and recovery": any(
-                self.rates[name] in PAPER_RATES.values() for name in set(self.groups)
-            ),
+            "illness": any(self.rates[name] in PAPER_RATES.values() for name in set(self.groups)),
         }
         if assumed := " and of ".join(name for name, same in papers.items() if same):
             notes.append(f"The rates of {assumed} are the paper's illustrations, not measurements.")

@@ -1,5 +1,6 @@
 """Sites that share one supply, and today's decision between them."""
 
+import copy
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -23,6 +24,7 @@ from apportion.sites.simulator import LOSS_WORDS, Simulator, engine
 from apportion.sites.site import Site
 from apportion.sites.times import step_minutes
 from apportion.sites.wildfire.model import Wildfire
+from apportion.sites.wildfire.refine import refined
 
 WORLD, PLANNER = 0, 1
 
@@ -171,6 +173,8 @@ def decide_shares(
 ) -> Decision:
     """Today's shares: simulate each site ahead from its observed state, and clear the market.
 
+    A fire on a coarse map is simulated on smaller cells.
+
     Args:
         incident: The sites and the supply.
         states: By site. One that is left out is taken from the site's own ``start``.
@@ -195,8 +199,15 @@ def decide_shares(
         else site.start(seed=seed_of(seed, WORLD, name), episode=0)
         for name, site in incident.sites.items()
     }
-    warn_of_doubts(incident, present)
-    return decide(incident, present, (seed, 0, 0), executor, judge=True)
+    sites, detailed = dict(incident.sites), dict(present)
+    for name, site in incident.sites.items():
+        if isinstance(site, Wildfire):
+            sites[name], detailed[name] = refined(site, present[name], incident.horizon)
+    ahead = copy.copy(incident)
+    vars(ahead)["sites"] = sites
+    warn_of_doubts(ahead, detailed)
+    decision = decide(ahead, detailed, (seed, 0, 0), executor, judge=True)
+    return replace(decision, states=present, incident=incident)
 
 
 def warn_of_doubts(incident: Incident, states: Mapping[str, Any]) -> None:

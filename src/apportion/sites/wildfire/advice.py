@@ -8,6 +8,7 @@ import numpy as np
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, format_number
 from apportion.sites.options import WILDFIRE
+from apportion.sites.simulator import BatchPolicy
 from apportion.sites.wildfire.physics import plain_rate, wind_rows
 from apportion.sites.wildfire.rothermel import checked_moisture
 from apportion.sites.wildfire.state import Cell, WildfireState
@@ -69,6 +70,8 @@ def assumptions(site: "Wildfire") -> Iterator[str]:
         moisture = ", ".join(f"{value:g}" for value in checked_moisture(site.moisture))
         which = "Fuel moisture" if site.moisture is None else "All but the first fuel moisture"
         yield f"{which} is assumed: {moisture}% (1, 10 and 100-hour, live herb, live woody)."
+    if isinstance(site.policy, BatchPolicy):
+        yield "A trained policy may do worse than 'default' on the physical fire; compare them."
     if not _is_set(site, "line_rate"):
         rate = format_number(60 * site._ground.line)
         yield f"A crew is assumed to put out {rate} m of the fire's edge an hour."

@@ -2,8 +2,8 @@
 
 A crew has one task at a time, and the fire moves on until the next task ends. A task is a row of
 ``Batch.tasks``: where the crew set out from, where it is going, when it will be done, whether it
-will then have put out a cell, the share of a cell's work that it is spared on its first, and
-whether it goes round the fire anticlockwise.
+will then have put out a cell, the share of a cell's work that it is spared on its first,
+whether it goes round the fire anticlockwise, and whether it will arrive wherever it is first sent.
 
 The default policy is anchor and flank. Even crews join crew 0, and odd crews join crew 1. These
 two divisions start side by side, and each extends an unbroken line its own way round the fire.
@@ -36,8 +36,8 @@ from apportion.sites.wildfire.kernel import (
     VULNERABLE,
 )
 
-PLACE, GOAL, DONE, WORKS, SPARED, ANTICLOCKWISE = range(6)
-TASK_FIELDS = 6
+PLACE, GOAL, DONE, WORKS, SPARED, ANTICLOCKWISE, ARRIVING = range(7)
+TASK_FIELDS = 7
 
 _DIVISIONS = 2
 _RING = np.array([(-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1)])
@@ -246,15 +246,19 @@ def run_attack(
                     break
                 count -= _finish(ground, front, status, tasks, crew, rule)
                 target = int(orders[crew])
-                if target < 0 or (target == tasks[crew, PLACE] and status[target] != BURNING):
+                reached = target == tasks[crew, PLACE] and status[target] != BURNING
+                if target < 0 or reached or _is_taken(tasks, target):
+                    orders[crew] = -1
                     own = NEAREST_FIRE if rule == NONE else rule
                     target = _choose(ground, front, status, tasks, crew, own, key)
                 follows = rule == DEFAULT and crew >= _DIVISIONS
                 line = 0.0 if follows else _line_rate(ground, tasks, crew, rule)
+                if tasks[crew, ARRIVING]:
+                    tasks[crew, PLACE], tasks[crew, ARRIVING] = target, 0
                 _set_out(ground, front, status, tasks[crew], target, line)
                 if tasks[crew, GOAL] == target:
                     orders[crew] = -1
             active[row, step] = count
         for crew in range(crews):
-            orders[crew] = tasks[crew, PLACE]
+            orders[crew] = tasks[crew, GOAL]
         batch.clock[row] += losses.shape[1]

@@ -30,7 +30,8 @@ def read_raster(path: str | Path, driver: str) -> tuple[Floats, Georeference]:
                 values = band * source.scales[0] + source.offsets[0]
                 transform, crs = source.transform, source.crs.to_wkt() if source.crs else ""
     except rasterio.errors.RasterioError as error:
-        raise InputError(f"{path} cannot be read as a grid: {error.__cause__ or error}") from None
+        kind = "GeoTIFF" if driver == "GTiff" else "binary grid with a .hdr"
+        raise InputError(f"{path} is not a sound {kind}: {error.__cause__ or error}") from None
     if transform.is_identity:
         raise InputError(f"{path} has no georeference, so the size of its cells is unknown")
     dx, skew, west, shear, dy, top = transform[:6]

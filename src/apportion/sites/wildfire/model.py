@@ -23,7 +23,7 @@ from apportion.sites.simulator import (
 )
 from apportion.sites.streams import Keys, policy_generator, scatter
 from apportion.sites.wildfire import advice
-from apportion.sites.wildfire.attack import GOAL, PLACE, SPARED, TASK_FIELDS, run_attack
+from apportion.sites.wildfire.attack import ARRIVING, GOAL, PLACE, SPARED, TASK_FIELDS, run_attack
 from apportion.sites.wildfire.front import Ground, new_front
 from apportion.sites.wildfire.kernel import POLICIES, Landscape, move, new_fires, run_episodes
 from apportion.sites.wildfire.physics import build_ground, neighbour_chances
@@ -293,6 +293,7 @@ class Wildfire(Simulator[WildfireState]):
         tasks = np.zeros((*batch.detail.shape, TASK_FIELDS))
         tasks[:, :, PLACE] = tasks[:, :, GOAL] = batch.detail
         tasks[:, :, SPARED] = -1
+        tasks[:, len(state.crews) if state else 0 :, ARRIVING] = self._base is None
         if state is None:
             lit[:, :-1][batch.status == Cell.BURNING] = 0
         elif state.timing is None:
