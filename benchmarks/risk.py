@@ -1,19 +1,15 @@
 """The risk-averse plan of a synthetic catalogue, as a whole command, against the first release."""
 
 import json
-import os
-import resource
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import ratio
+from benchmarks.harness import ratio, released_source, run_command
 
-ROOT, RELEASE, EVENTS = Path(__file__).parents[1], "36e5b8e", 100
+EVENTS = 100
 
 
 def write_catalogue(folder: Path, items: int) -> None:
@@ -31,34 +27,25 @@ def write_catalogue(folder: Path, items: int) -> None:
     keys.with_columns(actual=rng.poisson(means).ravel()).write_parquet(folder / "actuals.parquet")
 
 
-def plan(source: Path, folder: Path, items: int, *more: str) -> tuple[float, dict]:
-    """The command's processor time, start-up and reading included, and its JSON."""
-    words = "plan forecasts.parquet --actuals actuals.parquet --under 5 --over 1 --json"
-    words += f" --risk-aversion 1 --budget {items * 16 // 3}"
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    done = subprocess.run(
-        [sys.executable, "-m", "apportion", *words.split(), *more],
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(source)},
-        capture_output=True,
-        check=True,
-    )
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, json.loads(done.stdout)
-
-
 def main() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
-        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    words = "plan forecasts.parquet --actuals actuals.parquet --under 5 --over 1 --json"
+    with tempfile.TemporaryDirectory() as name, released_source() as release:
         for items in (1_500, 15_000):
-            write_catalogue(folder, items)
-            for units in ([], ["--whole"]):
-                ours, found = plan(ROOT / "src", folder, items, *units)
-                print(f"{items:,} items {units}: {ours:.3g} s, gap {found.get('gap')}", flush=True)
+            write_catalogue(folder := Path(name), items)
+            for units in ("", "--whole"):
+                command = f"{words} --risk-aversion 1 --budget {items * 16 // 3} {units}"
+                ours = run_command(command, folder)
+                print(
+                    f"{items:,} items {units}: {ours.processor_seconds:.3g} s, "
+                    f"{ours.megabytes:.0f} MB, gap {json.loads(ours.output)['gap']:.1e}",
+                    flush=True,
+                )
                 if items == 1_500 and not units:
-                    theirs, _ = plan(folder / "src", folder, items)
-                    ratio(f"  faster than the first release ({theirs:.3g} s)", theirs / ours)
+                    theirs = run_command(command, folder, release).processor_seconds
+                    ratio(
+                        f"  faster than the release ({theirs:.3g} s)",
+                        theirs / ours.processor_seconds,
+                    )
 
 
 if __name__ == "__main__":

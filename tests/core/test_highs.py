@@ -96,6 +96,16 @@ def test_a_fixed_charge_on_a_large_amount(size, fee, opened):
     assert program.solve().x.tolist() == [opened * size / 2, opened]
 
 
+@pytest.mark.parametrize("size", [1e7, 1e12])
+def test_large_whole_numbers_that_no_rounding_fits(size):
+    # y is the whole part of 0.7 x, and z that of 0.9 y; z must reach a target.
+    program = LinearProgram([1, 0, 0, 5], [0, 0, size + 1, 0], integer=True)
+    program.add_rows([[0.7, -1, 0, 0], [0, 0.9, -1, 1]], 0, 0.9)
+    x, y, z, bought = (int(value) for value in program.solve().x)
+    assert (y, z) == (7 * x // 10, 9 * y // 10 + bought)
+    assert x + 5 * bought == pytest.approx((size + 1) / 0.63, rel=1e-6)
+
+
 def test_a_node_limit_gives_the_best_solution_found_and_a_bound():
     rng = np.random.default_rng(0)
     matrix = rng.integers(20, 99, (5, 30))

@@ -114,22 +114,6 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
             pass
 
 
-@pytest.fixture(scope="module")
-def scheduler():
-    distributed = pytest.importorskip("distributed")
-    # Dask serves health checks over HTTP even with no dashboard, so those get loopback too.
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=50,
-    ) as cluster:
-        yield cluster.scheduler_address
-
-
 def test_the_command_gives_the_local_result_on_a_cluster(scheduler, cli, tmp_path):
     scenario = tmp_path / "towns.toml"
     scenario.write_text(

@@ -7,7 +7,6 @@ is checked against the rows as they were given, and a solve gives way to Ctrl-C 
 
 from contextlib import suppress
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -124,29 +123,3 @@ class LinearProgram:
                     return found
             self._solver, found = solve_afresh(self._model, self._options)
             return found
-
-    @property
-    def highs(self) -> Any:
-        """The methods above under HiGHS's names, for callers that have yet to move to them."""
-        raw = self._solver._highs if self._solver else None
-
-        def option(name: str, value: Any) -> None:
-            if name == "time_limit":
-                self.time_limit = value
-            else:
-                self.restart(**{name: value})
-
-        return SimpleNamespace(
-            getRunTime=lambda: 0.0,
-            setOptionValue=option,
-            getNumRow=lambda: self.row_count,
-            changeColsCost=lambda _, __, costs: self.set_costs(costs),
-            changeRowBounds=self.set_row_bounds,
-            clearSolver=self.restart,
-            deleteRows=lambda _, rows: self.delete_rows(rows),
-            getInfo=lambda: raw and raw.getInfo(),
-            getSolution=lambda: SimpleNamespace(
-                row_value=self._solver
-                and np.array(raw.getSolution().row_value) * self._solver._rows  # type: ignore[union-attr]
-            ),
-        )

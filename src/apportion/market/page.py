@@ -33,7 +33,7 @@ def shares_frame(clearing: Clearing) -> pl.DataFrame:
 def shown_frame(clearing: Clearing) -> pl.DataFrame:
     """The shares for a reader, who takes "utility" to be the figure in their own table."""
     frame = shares_frame(clearing)
-    if frame["utility"].equals(frame["sampled_utility"]):
+    if np.allclose(clearing.utilities, clearing.sampled_utilities, 1e-6, 0, equal_nan=True):
         return frame.drop("sampled_utility")
     sampled = [pl.col("sampled_utility").alias("utility")] if len(clearing.resources) == 1 else []
     fitted = pl.col("utility").alias("fitted_utility")

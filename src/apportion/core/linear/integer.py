@@ -18,7 +18,7 @@ from apportion.core.linear.solver import ADVICE, solve_afresh
 _GAP = 1e-9
 _CAREFUL: Options = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 _LARGE = 1e5  # A whole variable above this is searched for near its fractional value,
-_REACH = 1000.0  # at first no further away than this.
+_REACH = 1000.0  # and no further away than this.
 _DISAGREE = 1e-6  # Objectives conflict when they differ by this share of their terms.
 
 
@@ -69,24 +69,33 @@ def _solve(model: Model, options: Options) -> Solution:
 
 def _search(model: Model, relaxed: Solution, options: Options) -> Solution:
     """Branch and bound, with the large variables measured from their fractional values."""
-    large: Bools = model.integer & (np.abs(relaxed.x) > _LARGE)
-    if (model.integer & ~large).any() and large.any():
-        relaxed = _solve(model.relaxed(large), options)
-    origin = np.where(model.integer, relaxed.x.round(), relaxed.x)
-    if np.abs(origin).max() <= _LARGE:
+    if np.abs(relaxed.x).max() <= _LARGE:
         return _solve(model, options)
-    moved, reach = model.around(origin), np.where(large, _REACH, np.inf)
-    near = replace(
-        moved, lower=np.maximum(moved.lower, -reach), upper=np.minimum(moved.upper, reach)
-    )
+    large: Bools = model.integer & (np.abs(relaxed.x) > _LARGE)
+    if not large.any():
+        return _near(model, relaxed.x, np.inf, options)
     with suppress(InfeasibleError):
-        found = _solve(near, options)
-        proved = found.objective - relaxed.bound <= _DISAGREE * abs(found.objective)
-        if proved or (np.abs(found.x) < reach - 0.5).all():
-            return replace(
-                found, x=origin + found.x, bound=(relaxed if large.any() else found).bound
-            )
-    found = _solve(moved, options)
+        found = _near(model, relaxed.x, np.where(model.integer, _REACH, np.inf), options)
+        if found.objective - relaxed.objective <= _DISAGREE * abs(found.objective):
+            return replace(found, bound=relaxed.objective)
+    if (model.integer & ~large).any():  # A small one, such as a switch, may move the large far.
+        relaxed = _solve(model.relaxed(large), options)
+    with suppress(InfeasibleError):
+        found = _near(model, relaxed.x, np.where(large, _REACH, np.inf), options)
+        if (np.abs(found.x - relaxed.x)[large] < _REACH - 1).all():
+            return replace(found, bound=relaxed.bound)
+    raise SolverError(
+        f"no best solution in whole numbers lies near the one in fractions, and values of "
+        f"{np.abs(relaxed.x[large]).max():.3g} are too large to search further; "
+        "solve in fractions, or count in larger units"
+    )
+
+
+def _near(model: Model, x: Floats, reach: Floats | float, options: Options) -> Solution:
+    origin = np.where(model.integer, x.round(), x)
+    moved = model.around(origin)
+    lower, upper = np.maximum(moved.lower, -reach), np.minimum(moved.upper, reach)
+    found = _solve(replace(moved, lower=lower, upper=upper), options)
     return replace(found, x=origin + found.x)
 
 
