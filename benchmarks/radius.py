@@ -20,14 +20,16 @@ RADII = {
     "confidence 0.9": {"confidence": 0.9},
 }
 PERIODS = {"events 3-7": (3, 7), "events 16-25": (16, 25), "after a rise": (26, 30)}
-PUBLIC = {
-    "flu": ("quantiles.csv.gz", 2, (None, 16_400)),
-    "covid": ("quantiles.csv.gz", 2, (None, 7_800)),
-    "vn2": ("forecasts.csv.gz", 1, (None,)),
-    "load": ("forecasts.csv.gz", 2, (None,)),
-    "bakery": (None, 1, (None,)),
-}
-LATEST = 180
+# Folder, forecasts, lag, how many of the latest events to use, and budgets.
+PUBLIC = [
+    ("flu", "quantiles.csv.gz", 2, 999, (None, 16_400)),
+    ("covid", "quantiles.csv.gz", 2, 999, (None, 7_800)),
+    ("vn2", "forecasts.csv.gz", 1, 999, (None,)),
+    ("load", "forecasts.csv.gz", 2, 999, (None,)),
+    ("vn2", None, 1, 60, (None,)),
+    ("bakery", None, 1, 180, (None,)),
+    ("load", None, 1, 180, (None,)),
+]
 
 
 def synthetic(seed, events=30, regions=30):
@@ -66,10 +68,10 @@ def on_synthetic(seeds=5):
 
 
 def on_public_data():
-    print(f"{'data':<10}{'budget':>8}{'auto':>8}{'confidence 0.5':>16}")
-    for name, (file, lag, budgets) in PUBLIC.items():
+    print(f"{'data':<10}{'from':<10}{'budget':>8}{'auto':>8}{'confidence 0.5':>16}")
+    for name, file, lag, events, budgets in PUBLIC:
         forecasts, actuals = (
-            table and latest(DATA / name / table) for table in (file, "actuals.csv")
+            table and latest(DATA / name / table, events) for table in (file, "actuals.csv")
         )
         for budget in budgets:
             plain, auto, confident = (
@@ -79,12 +81,15 @@ def on_public_data():
                 for options in ({}, RADII["auto"], RADII["confidence 0.5"])
             )
             figures = f"{auto / plain:>8.3f}{confident / plain:>16.3f}"
-            print(f"{name:<10}{budget or 'none':>8}{figures}", flush=True)
+            print(
+                f"{name:<10}{'forecasts' if file else 'history':<10}{budget or 'none':>8}{figures}",
+                flush=True,
+            )
 
 
-def latest(path):
+def latest(path, events):
     table = pl.read_csv(path, schema_overrides={"region": pl.String}, infer_schema_length=None)
-    return table.filter(pl.col("event").rank("dense", descending=True) <= LATEST)
+    return table.filter(pl.col("event").rank("dense", descending=True) <= events)
 
 
 def main():

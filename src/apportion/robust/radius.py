@@ -1,9 +1,9 @@
-"""Choose the radius by forward validation: use the one that would have done best so far."""
+"""Choose the radius: by how candidates would have done so far, or from a confidence level."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apportion.core.arrays import Floats, as_floats
+from apportion.core.arrays import Floats, as_floats, divide
 from apportion.core.errors import InputError
 from apportion.core.scenarios import Scenarios
 from apportion.robust.cvar import MeanCVaR
@@ -12,19 +12,22 @@ MULTIPLES = (0.0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
 """The candidate radii, as multiples of the distance from the scenarios to their own mean."""
 
 _TIE = 1e-7
+_FEWEST = 6
+_STANDARD_ERRORS = 2.5
 _GRID = 100
 _TRIALS = 1000
 
 
 class RadiusValidator:
-    """Scores candidate radii on the latest 1,000 events, so its work is linear in the events.
+    """Leaves radius 0 only for a candidate that has clearly done better on the latest events.
 
     At each event, decide once for each of ``candidates(spread)`` and act on number ``best``.
     When the outcome becomes known, and no sooner, ``record`` what each decision lost. A
-    candidate's score is its mean loss, or with a ``criterion`` the mean-CVaR of its losses.
+    candidate's gain is the fall in the mean loss, or with a ``criterion`` in its mean-CVaR, over
+    the last ``memory`` events. It counts for what is left after taking off 2.5 standard errors.
 
     Attributes:
-        best: The candidate with the least score: the smallest among ties, 0 with no history.
+        best: The candidate that counts for most: the smallest among ties, 0 with little history.
     """
 
     def __init__(
@@ -53,14 +56,29 @@ class RadiusValidator:
         if not np.isfinite(realised).all():
             return
         past = self._losses = np.column_stack([self._losses, realised])[:, -self._memory :]
-        scores = past.mean(axis=1)
+        if past.shape[1] < _FEWEST:
+            return
         if self._criterion:
-            scores = np.array([self._criterion.value(own) for own in past])
-        self.best = int((scores <= scores.min() + _TIE * np.abs(past).mean()).argmax())
+            past = np.array([self._criterion.parts(own) for own in past])
+        gains = _sure_gains(past[0] - past)
+        self.best = int((gains >= gains.max() - _TIE * np.abs(past).mean()).argmax())
 
     def radius(self, spread: float) -> float:
         """The radius to use now."""
         return float(self.multiples[self.best] * spread)
+
+
+def _sure_gains(gains: Floats) -> Floats:
+    """A lower confidence bound on each row's mean. Gains that come in runs count as fewer."""
+    count, means = gains.shape[1], gains.mean(axis=1)
+    centred = gains - means[:, None]
+    squares = np.vecdot(centred, centred)
+    runs = divide(np.vecdot(centred[:, 1:], centred[:, :-1]), squares)
+    runs = np.clip(runs + (1 + 3 * runs) / count, 0.0, 0.9)  # A short sample understates it.
+    errors = np.sqrt(squares / (count * (count - 1)) * (1 + runs) / (1 - runs))
+    # The second factor is close to the widening by Student's t.
+    bounds: Floats = means - _STANDARD_ERRORS * (1 + 2.5 / (count - 1)) * errors
+    return bounds
 
 
 def confidence_radius(
