@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints, divide
+from apportion.core.errors import InfeasibleError
 from apportion.forecasts.fusion import SLICE_WEIGHTS, SLICES, from_quantile_functions
 from apportion.forecasts.round import by_source
 from apportion.robust.allocation import optimise
@@ -115,7 +116,11 @@ class Rivals:
         if not terms.one_pool:
             from apportion.robust.stock.expected import minimise_expected_loss
 
-            amounts = minimise_expected_loss(cdf, terms, tolerance).amounts
+            try:
+                amounts = minimise_expected_loss(cdf, terms, tolerance).amounts
+            except InfeasibleError:
+                # The plan keeps the limits up to rounding, so it has left the rival no choice.
+                amounts = self.amounts
         else:
             net = (
                 replace(cdf, values=cdf.values - terms.on_hand[:, None])

@@ -248,6 +248,13 @@ def test_a_full_fair_share_never_breaks_a_limit(seed):
     assert reference(values, given, fixed=plan.amounts) == pytest.approx(plan.objective, rel=1e-5)
 
 
+def test_fair_shares_that_cannot_all_be_rounded_up_go_by_largest_remainder():
+    given = {"under": [9, 5, 2], "over": 1, "budget": 100, "pack": 10, "fair_share": 1}
+    plan = solved(np.array([[520.0, 300, 180]]), given)
+    assert plan.amounts.tolist() == [50, 30, 20]
+    assert "rounded down" in plan.notes[0]
+
+
 def test_a_reserve_comes_off_the_budget_and_the_supplies():
     given = {"under": 5, "over": 1, "budget": 100, "products": ["a", "b"], "supplies": {"a": 20}}
     values = np.full((1, 2), 500.0)

@@ -1,8 +1,10 @@
 """Fair shares: what each region would get if stock went in proportion to expected need."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from apportion.core.arrays import Floats, divide
+from apportion.core.arrays import Bools, Floats, divide
 from apportion.robust.stock.terms import StockTerms
 
 
@@ -33,22 +35,29 @@ def proportional_shares(terms: StockTerms, demand: Floats, amounts: Floats) -> F
 def fair_minimums(terms: StockTerms, shares: Floats, part: float) -> tuple[Floats, str | None]:
     """The least amounts that give each region part of its share, and a note if they fall short."""
 
-    def minimums(part: float, up: bool) -> Floats:
+    def minimums(part: float, up: Bools | bool = False) -> Floats:
         wanted = part * shares - _pooled(terms)
-        rounded = terms.rounded_up(wanted) if up else terms.rounded_down(wanted)
+        rounded = np.where(up, terms.rounded_up(wanted), terms.rounded_down(wanted))
         return np.clip(rounded, terms.minimum, terms.maximum)
+
+    def largest(least: Callable[[float], Floats], high: float) -> float:
+        low = 0.0
+        for _ in range(30):
+            middle = (low + high) / 2
+            low, high = (middle, high) if _affordable(terms, least(middle)) else (low, middle)
+        return low
 
     if _affordable(terms, least := minimums(part, up=True)):
         return least, None
-    if _affordable(terms, least := minimums(part, up=False)):
-        return least, "There is too little to round every fair share up, so they are rounded down."
-    low, high = 0.0, part
-    for _ in range(30):
-        middle = (low + high) / 2
-        low, high = (middle, high) if _affordable(terms, minimums(middle, False)) else (low, middle)
-    return minimums(low, up=False), (
-        f"The minimums leave too little for a fair share of {part:g}, so it is {low:.2g}."
-    )
+    if _affordable(terms, minimums(part)):
+        # The shares that are nearest to a whole pack are rounded up first.
+        rank = (-(part * shares - _pooled(terms)) / terms.pack % 1).argsort(kind="stable").argsort()
+        count = largest(lambda count: minimums(part, rank < count), len(rank))
+        note = "There is too little to round every fair share up, so some are rounded down."
+        return minimums(part, rank < count), note
+    most = largest(minimums, part)
+    note = f"The minimums leave too little for a fair share of {part:g}, so it is {most:.2g}."
+    return minimums(most), note
 
 
 def _pooled(terms: StockTerms) -> Floats:

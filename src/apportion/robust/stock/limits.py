@@ -50,7 +50,12 @@ class Limits:
         used = self.matrix @ terms.minimum
         matrix = self.matrix.copy()
         matrix.data = matrix.data * terms.pack[matrix.indices]
-        packed = Limits(matrix, self.least - used, self.most - used)
+        rounding = 1e-11 * (abs(self.matrix) @ np.abs(terms.minimum))
+        ends = (
+            np.where(abs(end - used) <= rounding, 0.0, end - used)
+            for end in (self.least, self.most)
+        )
+        packed = Limits(matrix, *ends)
         for index in range(len(used) if terms.whole else 0):
             if step := _divisor(packed.row(index)[1]):
                 packed.least[index] = np.ceil(packed.least[index] / step - 1e-6) * step

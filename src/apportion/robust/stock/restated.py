@@ -55,14 +55,18 @@ def _solve(
     rows[np.arange(len(donors)), donors] = 1.0
     rows[:, count:] = np.eye(len(donors))
     least, most = taken, none + np.inf
+    spans = (terms.maximum - terms.minimum) / pack
     if limits is not None:
         packed = limits.in_packs(terms)
-        kept = np.isfinite(packed.least) | np.isfinite(packed.most)
-        rows = np.r_[rows, np.pad(packed.matrix.toarray()[kept], ((0, 0), (0, len(donors))))]
+        shared = packed.matrix.toarray()
+        # A limit with no room left fixes its regions, which an interior-point solver cannot see.
+        full = (packed.most == 0) & (packed.least <= 0) & (shared >= 0).all(axis=1)
+        spans[shared[full].any(axis=0)] = 0.0
+        kept = ~full & (np.isfinite(packed.least) | np.isfinite(packed.most))
+        rows = np.r_[rows, np.pad(shared[kept], ((0, 0), (0, len(donors))))]
         least, most = np.r_[least, packed.least[kept]], np.r_[most, packed.most[kept]]
     # A type-1 ball counts all regions in one unit, so with unequal packs this one is only near it.
     radius = terms.radius / pack.mean() if terms.order == 1 else terms.radius
-    spans = (terms.maximum - terms.minimum) / pack
     plain = replace(
         terms.costs_only(),
         under=np.r_[terms.under * pack, none],
@@ -84,6 +88,10 @@ def _solve(
     if weights.ndim == 2:
         weights = np.pad(weights, ((0, 0), (0, len(donors))), "edge")
     found = solver(Problem(Scenarios(values, weights), plain))
-    amounts = np.minimum(terms.minimum + found.amounts[:count] * pack, terms.maximum)
+    packs = found.amounts.copy()
+    for row, bound in zip(rows, most, strict=True):
+        if not terms.whole and row @ packs > bound > 0:  # By the solver's rounding alone.
+            packs[row > 0] *= bound / (row @ packs)
+    amounts = np.minimum(terms.minimum + packs[:count] * pack, terms.maximum)
     amounts[np.abs(amounts) <= 1e-6 * np.abs(terms.minimum)] = 0.0
     return Optimum(amounts, found.objective, 0.0, found.gap * found.objective)
