@@ -33,6 +33,7 @@ from .robust.general.polytope import Polytope
 from .robust.general.solve import RobustSolution, solve_robust
 from .robust.general.worst_case import WorstCase, worst_case
 from .robust.newsvendor.problem import Constraint
+from .sites.epidemic.fit import TransmissionFit, fit_transmission
 from .sites.epidemic.generate import epidemic_location, generate_epidemic
 from .sites.epidemic.model import Epidemic
 from .sites.epidemic.read import read_epidemic
@@ -109,6 +110,7 @@ __all__ = [
     "Terrain",
     "TimeLimitError",
     "Training",
+    "TransmissionFit",
     "TrustReview",
     "TrustTracker",
     "UnboundedError",
@@ -124,6 +126,7 @@ __all__ = [
     "epidemic_location",
     "estimate_curve",
     "fit_concave",
+    "fit_transmission",
     "generate_epidemic",
     "generate_terrain",
     "load_policy",
