@@ -74,6 +74,7 @@ def read_hub(
         with_timing(panel, outputs, None if learn_revised else observed, signed=signed),
         held_out=() if fuse_ensembles else _held_out(hub, panel),
         regions_vary=True,
+        task={"target": outputs.task.label, "horizon": outputs.task.horizon},
         actuals_file=observed.name if observed else "",
     )
 
