@@ -106,3 +106,13 @@ def test_a_ratio_is_not_learned_from_one_tiny_forecast():
     )
     assert low < 5 < 20 < amount < 80
     assert high > 50
+
+
+@pytest.mark.parametrize("chance", [0, 0.1])
+def test_a_launch_that_all_sources_foresee_is_stocked(chance):
+    rng = np.random.default_rng(4)
+    chances = np.r_[chance, np.full(19, 0.06)]
+    actuals = (rng.random((40, 20)) < chances) * 2.0
+    points = np.tile((2 * chances)[:, None, None], (40, 1, 2, 1))
+    points[-1, 0] = 500
+    assert 480 < fused(points, actuals)[-1].scenarios.quantiles([LEVEL])[0, 0] < 1300

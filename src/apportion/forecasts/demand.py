@@ -72,6 +72,8 @@ class PastDemand:
         seen, sold, total, squares = self._sums[:, where]
         mean, usual, step = means[where], self.mean[where], self._least[where]
         chance = 1 - (1 - sold / (seen + 0.5)) ** divide(mean + 0.1 * usual, 1.1 * usual, 1.0)
+        size = np.minimum(divide(mean, chance), np.maximum(mean, self.largest[where]))
+        chance = np.minimum(divide(mean, size), 1)
         # The squared coefficient of variation, which leans by one actual on a typical 0.3.
         relative = (divide(squares * sold, total * total, 1.0) - 1) * sold
         relative = np.clip((relative + 0.3) / (sold + 1), 0, 4)
@@ -80,6 +82,5 @@ class PastDemand:
         scores = np.log(np.maximum(above, 1e-9) / (1 - np.maximum(above, 0))) / 1.75
         root = np.maximum(1 - relative / 9 + scores * (np.sqrt(relative) / 3), 0) * (above > 0)
         step = np.where(np.isfinite(step), step, 1.0)
-        size = np.minimum(divide(mean, chance), np.maximum(mean, self.largest[where]))
         quantiles[:, where] = np.rint(root * root * root * (size / step)) * step
         return quantiles

@@ -23,7 +23,6 @@ from apportion.forecasts.panel import Panel
 from apportion.forecasts.rivals import RivalForecasts, RivalReplay
 from apportion.forecasts.round import Round, Rounds, among, by_source, median
 from apportion.forecasts.schedule import Outcome, schedule
-from apportion.forecasts.schedule import usable_from as usable_from
 from apportion.forecasts.trust.settling import settle
 from apportion.forecasts.trust.tracker import TrustState
 from apportion.robust.allocation import optimise

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apportion.core.arrays import Floats, Ints, divide
+from apportion.core.arrays import Bools, Floats, Ints, divide
 from apportion.forecasts.demand import GROUPS, PastDemand
 from apportion.forecasts.levels import EVERY, LEVELS
 from apportion.forecasts.round import softmax
@@ -21,6 +21,7 @@ DISCOUNT = 0.95
 _LAW_DISCOUNTS = 0.995, 0.97  # For a steady model, and for one that adapts.
 _FLOOR = 0.02  # Of a region's usual demand: errors do not shrink with a forecast below this.
 _PEERS = 10.0  # Events that the law of all regions counts for, beside a region's own record.
+_NOVEL = 2.0 + 1e-9  # A centre this many times all past actuals and centres is a new situation.
 _SURPRISE = 15.0  # One error counts for at most this many expected ones.
 # Errors may be constant (0), grow like counts (0.5), or like proportions (1). Sums are kept at a
 # few powers, and carried to the others by a polynomial through their logarithms.
@@ -40,12 +41,16 @@ class Spread:
     Attributes:
         sizes: The expected absolute error; 0 before any error has been seen.
         shapes: (n_centres, n_levels, n_groups) quantiles of error over size.
+        group: (n_regions,) whose shape each region takes.
+        novel: (n_regions,) marks where demand is often zero, and the first centre is unlike any
+            before, as at a launch or a promotion. The region's run of zeros says nothing there.
     """
 
     centres: Floats
     sizes: Floats
     shapes: Floats
     group: Ints
+    novel: Bools
 
     def quantiles(self, levels: Ints = EVERY) -> Floats:
         """(n_centres, n_levels, n_regions) quantiles of the actual less the centre."""
@@ -73,6 +78,7 @@ class SpreadModel:
         )
         self.cells, self._law = 0.0, np.zeros((count, 2 + len(_KEPT)))
         self._power, self._factor = np.zeros((2, count, 1))
+        self._highest = np.zeros(len(demand.level))
         self._common = np.ones((count, 1))
         self._histogram = np.zeros((count, GROUPS, _BINS))
         self._shapes = np.broadcast_to(_LAPLACE[:, None], (count, len(LEVELS), GROUPS))
@@ -83,13 +89,15 @@ class SpreadModel:
         sizes = self._factor * level**self._power * self._local()
         # Where the law was never tried, as after errors of zero, the region's own errors serve.
         sizes = np.where(self._factor > 0, sizes, own)
+        novel = centres[0] > _NOVEL * np.maximum(self._demand.largest, self._highest)
+        novel &= (self._demand.group > 0) & (not self._signed)
         if not self._signed:
-            sizes = np.minimum(sizes, np.maximum(2 * level, own))
+            sizes = np.minimum(sizes, np.maximum(np.where(novel, 0.5, 2) * level, own))
         if self.cells:
             # A few errors may be small by luck, so they leave a doubt that soon fades.
             sizes += np.abs(np.nan_to_num(centres)) * (0.5 / (1 + self.cells) ** 2)
             sizes *= 1 + 0.5 / np.maximum(self._demand.count, 1)
-        return Spread(centres, sizes, self._shapes, self._demand.group)
+        return Spread(centres, sizes, self._shapes, self._demand.group * ~novel, novel)
 
     def _level(self, centres: Floats) -> Floats:
         if self._signed:
@@ -107,6 +115,7 @@ class SpreadModel:
         errors, level = actuals - spread.centres, self._level(spread.centres)
         known = errors == errors
         errors = np.where(known, errors, 0.0)
+        self._highest = np.fmax(DISCOUNT * self._highest, spread.centres[0] * known[0])
         missed, tested = np.abs(errors), known & (spread.sizes > 0)
         if not self._signed:
             # A wild forecast that nothing could screen must not widen every later one.
@@ -138,7 +147,7 @@ class SpreadModel:
             np.array([ratios.sum(axis=1), (local * fitted).sum(axis=1)]),
         ]
 
-    def _tally(self, scaled: Floats, tested: np.ndarray, group: Ints) -> Floats:
+    def _tally(self, scaled: Floats, tested: Bools, group: Ints) -> Floats:
         """A histogram in which each error is split between its two nearest bins."""
         place = np.clip((np.arcsinh(2 * scaled) / _REACH + 1) * (_BINS - 1) / 2, 0, _BINS - 1.001)
         left = place.astype(np.intp)

@@ -31,11 +31,12 @@ VIEWS = {
     "corrected, short memory": (0.05, 0.03),
     "trusted mean, steady spread": (8.0, 0.02),
 }
+_TRUSTED, _MEDIAN, _TEXTBOOK, _RECENT, _COUNTS, _CORRECTED, _STEADY = *range(5), slice(5, 7), 7
 _POINTS, _RANGES = np.log(list(VIEWS.values())).T[..., None]
 # The plain views start this many times higher, and lose half of that lead in so many actuals.
 _PLAIN, _HEAD_START, _HEAD_START_CELLS = slice(1, 5), 14.0, 20.0
 _FEWEST_ERRORS = 2.5  # For the textbook and the corrected views.
-_OVER_FORECASTS = 2.5
+_OVER_FORECASTS = 2.5  # No view goes beyond this many times the highest forecast, or FAR actuals.
 _ABSENT = 0.45  # The share of the usual trust whose absence widens the range.
 
 Sums = list[list[Floats]]
@@ -90,10 +91,8 @@ class Block:
     def __init__(self, sources: Ints, count: int, signed: bool) -> None:
         regions, self._signed = sources.shape[1], signed
         self._demand, self._textbook = PastDemand(regions), Textbook(regions, 0.99)
-        self._record, self._bias = (
-            PooledRecord(sources, count),
-            bias.BiasModel(sources.shape, signed),
-        )
+        self._record = PooledRecord(sources, count)
+        self._bias = bias.BiasModel(sources.shape, signed)
         self._spread = SpreadModel([False] * (1 + bias.VIEWS) + [True], self._demand, signed)
         self._contest, self._tails = Contest(len(VIEWS), regions), Tails()
         self._usual_trust = np.zeros(sources.shape)
@@ -125,61 +124,66 @@ class Block:
         levels = EVERY if wanted else SCORED
         usable = plausible(forecasts, self._demand, self._signed)
         trust = softmax(self._record.local_log_trust(), usable, axis=0)
-        corrected, steady = self._bias.correct(forecasts.filled, usable)
-        weights = np.concatenate([trust[None], steady, among(usable, usable, axis=0)[None]])
-        centre, plain = forecasts.mean(weights[[0, -1]])
-        centres = np.vstack(
-            [centre, np.einsum("vsk,vsk->vk", steady, corrected) + 0 * centre, centre]
-        )
-        spread = self._spread.read(centres)
-        errors, seen = spread.quantiles(levels), self._textbook.seen
-        deviation = self._textbook.deviation() * np.sqrt(1 + 2 / np.maximum(seen, 1))
-        if (lacking := self._without_favourites(forecasts, trust)).any():
-            floor, deviation = lacking * SCORES[levels, None], np.maximum(deviation, lacking)
-            wider = np.where(floor < 0, np.minimum(errors, floor), np.maximum(errors, floor))
-            errors = np.where(lacking > 0, np.where(floor == 0, 0.0, wider), errors)
-        views = np.empty((len(VIEWS), len(levels), len(centre)))
-        views[0] = forecasts.barycentre(trust, errors[0], levels, widen=True)
-        views[1] = _median_view(forecasts, usable, errors[0], levels)
-        views[2] = plain + SCORES[levels, None] * np.where(seen > _FEWEST_ERRORS, deviation, np.nan)
-        views[3] = self._demand.recent_quantiles(levels) + 0 * centre
-        views[4] = np.nan if self._signed else self._demand.count_quantiles(centre, levels)
-        views[5:] = np.where(seen > _FEWEST_ERRORS, centres[1:], np.nan)[:, None] + errors[1:]
-        # With no past error, only the sources' disagreement gives a spread, and a median has none.
-        views[1, :, ~spread.sizes[0].astype(bool)] = np.nan
+        equal = among(usable, usable, axis=0)
+        corrected, by_variance = self._bias.correct(forecasts.filled, usable)
+        centre, plain = forecasts.mean(trust), forecasts.mean(equal)
+        unbiased = np.where(forecasts.covered, (by_variance * corrected).sum(axis=1), np.nan)
+        spread = self._spread.read(np.vstack([centre, unbiased, centre]))
+        views = self._views(forecasts, usable, trust, plain, spread, levels)
         least, most = self._bound(views, forecasts, usable)
 
-        present, stated = views[:, 0] == views[:, 0], (trust * forecasts.stated).sum(axis=0)
+        present = (views[:, 0] == views[:, 0]) & forecasts.covered
+        stated = (trust * forecasts.stated).sum(axis=0)
         prior = np.exp(_POINTS + stated * (_RANGES - _POINTS))
         prior[_PLAIN] *= 1 + _HEAD_START / (1 + self._spread.cells / _HEAD_START_CELLS)
         shares = self._contest.shares(prior, present, spread.group, lag)
-        blend = np.einsum("vk,vlk->lk", shares, np.where(present[:, None], views, 0.0)) + 0 * centre
+        blend = np.einsum("vk,vlk->lk", shares, np.where(present[:, None], views, 0.0))
+        blend[:, ~forecasts.covered] = np.nan
         final = np.clip(self._tails.stretch(blend, levels), least, most)
         scored = SCORED if wanted else slice(None)
+        ends = final[scored][[0, -1]]
         self._pending[event] = _Pending(
-            forecasts,
-            usable,
-            trust,
-            plain,
-            spread,
-            views[:, scored],
-            blend[scored],
-            final[scored][[0, -1]],
+            forecasts, usable, trust, plain, spread, views[:, scored], blend[scored], ends
         )
-        parts = np.array([shares[[0, 4, 7]].sum(axis=0), *shares[5:7], shares[1] + shares[2]])
-        # The recent actuals owe nothing to the sources, so they leave the sources' shares alone.
-        parts[0] += 1e-9
-        mixed = among(np.einsum("vk,vsk->sk", parts, weights), usable, axis=0)
-        usual, wild = self._usual_trust, forecasts.awake & ~usable
-        return Blend(None, mixed, usual, wild, final if wanted else None)
 
-    def _without_favourites(self, forecasts: Round, trust: Floats) -> Floats:
-        """Where trusted sources are absent, the deviation that the others' records suggest."""
+        # The recent actuals owe nothing to the sources, so they leave the sources' shares alone.
+        weights = trust * (shares[[_TRUSTED, _COUNTS, _STEADY]].sum(axis=0) + 1e-9)
+        weights += equal * (shares[_MEDIAN] + shares[_TEXTBOOK])
+        weights += np.einsum("vk,vsk->sk", shares[_CORRECTED], by_variance)
+        weights, wild = among(weights, usable, axis=0), forecasts.awake & ~usable
+        return Blend(None, weights, self._usual_trust, wild, final if wanted else None)
+
+    def _views(
+        self,
+        forecasts: Round,
+        usable: Bools,
+        trust: Floats,
+        plain: Floats,
+        spread: Spread,
+        levels: Ints,
+    ) -> Floats:
+        """(n_views, n_levels, n_regions) quantiles; NaN where a view has nothing to say."""
+        demand, centre, scores = self._demand, spread.centres[0], SCORES[levels, None]
+        errors, seen = spread.quantiles(levels), self._textbook.seen
+        deviation = self._textbook.deviation() * np.sqrt(1 + 2 / np.maximum(seen, 1))
         usual = self._usual_trust
-        lacking = (usual * ~forecasts.awake).sum(axis=0) > _ABSENT * usual.sum(axis=0)
-        if not lacking.any():
-            return np.zeros(len(lacking))
-        return self._bias.deviation(forecasts.filled, trust) * lacking
+        if (lacking := (usual * ~forecasts.awake).sum(axis=0) > _ABSENT * usual.sum(axis=0)).any():
+            # Past errors were those of sources that are now absent. The others' own set a floor.
+            least = self._bias.deviation(forecasts.filled, trust) * lacking
+            wider = np.sign(scores) * np.maximum(np.sign(scores) * errors, least * np.abs(scores))
+            errors, deviation = np.where(lacking, wider, errors), np.maximum(deviation, least)
+        tried = np.where(seen > _FEWEST_ERRORS, 0.0, np.nan)
+        views = np.empty((len(VIEWS), len(levels), len(centre)))
+        views[_TRUSTED] = forecasts.barycentre(trust, errors[0], levels, widen=True)
+        views[_MEDIAN] = _median_view(forecasts, usable, errors[0], levels)
+        views[_TEXTBOOK] = plain + tried + scores * deviation
+        views[_RECENT] = demand.recent_quantiles(levels)
+        views[_COUNTS] = np.nan if self._signed else demand.count_quantiles(centre, levels)
+        views[_CORRECTED.start :] = (spread.centres[1:] + tried)[:, None] + errors[1:]
+        # With no past error, only the sources' disagreement gives a spread, and a median has none.
+        views[_MEDIAN][:, spread.sizes[0] == 0] = np.nan
+        views[_RECENT][:, spread.novel] = views[_COUNTS][:, spread.novel] = np.nan
+        return views
 
     def _bound(
         self, views: Floats, forecasts: Round, usable: Bools
@@ -189,12 +193,11 @@ class Block:
             return -np.inf, np.inf
         highest = (forecasts.filled * usable).max(axis=0)
         most = np.maximum(FAR * self._demand.largest, _OVER_FORECASTS * highest)
-        np.maximum(views, 0, out=views)
-        np.minimum(views[2:], most, out=views[2:])
+        np.clip(views[_TEXTBOOK:], 0, most, out=views[_TEXTBOOK:])
         if forecasts.ranges is not None:
             tails = (forecasts.filled + forecasts.ranges[:, -1]) * usable
             most = np.maximum(most, tails.max(axis=0))
-        np.minimum(views[:2], most, out=views[:2])
+        np.clip(views[:_TEXTBOOK], 0, most, out=views[:_TEXTBOOK])
         return 0.0, most
 
     def _learn(self, outcome: Outcome) -> Sums | None:
