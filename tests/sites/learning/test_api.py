@@ -43,6 +43,14 @@ def test_a_fixed_start_is_the_site_with_that_state_observed():
     assert fixed.comparison.equals(plain.comparison)
 
 
+@pytest.mark.parametrize("as_published", [False, True])
+def test_it_trains_on_an_epidemic_beyond_the_papers(as_published):
+    town = replace(TOWN, latency=2, efficacy=0.5, substeps=2, objective="infections")
+    training = apportion.train_policy(town, **BRIEF, as_published=as_published)
+    assert "infections" in training.plot().axes[0].get_ylabel()
+    assert training.comparison.filter(policy="none")["excess"].item() > 0
+
+
 def test_a_seed_fixes_the_result():
     first, again, other = (apportion.train_policy(TOWN, seed=s, **BRIEF).policy for s in (3, 3, 4))
     assert same_weights(first, again)
@@ -126,6 +134,10 @@ def test_the_first_releases_checkpoint_resumes_even_on_another_site(stored_polic
                 "as_published": True,
             },
             "at most 2,000",
+        ),
+        (
+            {"site": apportion.Wildfire(apportion.generate_terrain(8, 8)), "as_published": True},
+            "--model paper",
         ),
         ({"site": "town"}, "Epidemic or a Wildfire"),
     ],

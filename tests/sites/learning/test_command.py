@@ -57,3 +57,22 @@ def test_a_scenario_names_a_trained_policy_beside_itself(cli, stored_policy, tmp
         found = cli("respond", tmp_path / "towns.toml", "--runs", 4, "--json").json
         means.append(found["utility"]["market"]["mean"])
     assert means[0] > means[1]
+
+
+def test_a_released_policy_runs_on_a_released_scenario_with_its_own_land(
+    cli, stored_policy, tmp_path
+):
+    header = "ncols 12\nnrows 12\nxllcorner 0\nyllcorner 0\ncellsize 30\n"
+    (tmp_path / "fuel.asc").write_text(header + "1 " * 144)
+    (tmp_path / "fuels.csv").write_text("code,vegetation\n1,0\n")
+    (tmp_path / "my.policy").write_bytes(stored_policy("wildfire").read_bytes())
+    land = 'fuel = "fuel.asc"\nfuel_table = "fuels.csv"\nignitions = 1\n'
+    means = []
+    for policy in ("my.policy", "none"):
+        (tmp_path / "fires.toml").write_text(
+            f'version = 1\nkind = "wildfire"\nsupply = 4\nsteps = 10\nepisodes = 2\n'
+            f'policy = "{policy}"\n[sites.a]\n{land}[sites.b]\n{land}'
+        )
+        found = cli("respond", tmp_path / "fires.toml", "--runs", 2, "--json").json
+        means.append(found["utility"]["equal"]["mean"])
+    assert means[0] > means[1]

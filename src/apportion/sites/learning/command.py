@@ -75,7 +75,7 @@ def _train(
     from apportion.sites.learning import page as describe
     from apportion.sites.learning.api import train_policy
     from apportion.sites.read import input_files, open_site
-    from apportion.sites.simulate.page import SITE_LABELS
+    from apportion.sites.simulate.page import site_labels
 
     if options.get("as_published") and options.get("imitate"):
         raise InputError(
@@ -84,7 +84,7 @@ def _train(
     refuse_overwriting(out, input_files(given))
     check_outputs(None, report, [*input_files(given), out])
     site = open_site(kind, given)
-    before, show = _stamp(out), partial(_show, SITE_LABELS[kind].losses)
+    before, show = _stamp(out), partial(_show, site_labels(site).losses)
     try:
         training = train_policy(site, **options, out=out, progress=show)
     except KeyboardInterrupt:

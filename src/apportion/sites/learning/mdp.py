@@ -16,7 +16,7 @@ from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.epidemic.state import Health
 from apportion.sites.learning import crews, people, raw
 from apportion.sites.learning.options import DISCOUNTS
-from apportion.sites.simulator import Batch, Simulator, Singles, engine
+from apportion.sites.simulator import Batch, Losses, Simulator, Singles, engine
 from apportion.sites.streams import episode_keys
 from apportion.sites.wildfire.kernel import new_fires
 from apportion.sites.wildfire.model import Wildfire
@@ -76,12 +76,12 @@ class SiteMDP(ABC):
         """Take this turn's action in each episode."""
 
     @abstractmethod
-    def _finish_step(self, batch: Batch, turn: int) -> None:
-        """Let the default policy act from this turn on, and advance the world by a step."""
+    def _finish_step(self, batch: Batch, turn: int) -> Losses:
+        """Let the default policy act from this turn on, advance by a step, and give its losses."""
 
     @abstractmethod
-    def _total_losses(self, batch: Batch) -> Floats:
-        """Each episode's losses so far, up to a constant, counting those that are yet to come."""
+    def _total_losses(self, batch: Batch, lost: Floats) -> Floats:
+        """What rollouts have cost, up to a constant, given what they have ``lost`` so far."""
 
     def reset(self, seed: int) -> None:
         """Begin the simulator's episodes 0, 1, ... of a seed. Later ones follow as these end."""
@@ -135,10 +135,11 @@ class SiteMDP(ABC):
         def roll_out(choices: Ints) -> Floats:
             futures = self.batch.take(rows)._replace(keys=keys)
             self._apply(futures, choices[rows])
-            self._finish_step(futures, self._turn + 1)
+            first = self._finish_step(futures, self._turn + 1)
             steps = min(self.lookahead, self.steps) - 1
-            self._engine.run(futures, self._default, self.units, steps)
-            return self._total_losses(futures).reshape(-1, self.rollouts).mean(axis=1)
+            later, _ = self._engine.run(futures, self._default, self.units, steps)
+            lost = first[:, 0] + later.sum(axis=1, dtype=np.float64)
+            return self._total_losses(futures, lost).reshape(-1, self.rollouts).mean(axis=1)
 
         savings = np.zeros(self.episodes)
         theirs, ours = map_threads(roll_out, [experts, actions], thread_count())
@@ -171,10 +172,10 @@ class Vaccination(SiteMDP):
         rows = np.flatnonzero(batch.status[np.arange(len(actions)), actions] == Health.SUSCEPTIBLE)
         batch.status[rows, actions[rows]] = Health.VACCINATED
 
-    def _finish_step(self, batch: Batch, turn: int) -> None:
-        self._engine.run(batch, self._default, self.units - turn, 1)
+    def _finish_step(self, batch: Batch, turn: int) -> Losses:
+        return self._engine.run(batch, self._default, self.units - turn, 1)[0]
 
-    def _total_losses(self, batch: Batch) -> Floats:
+    def _total_losses(self, batch: Batch, lost: Floats) -> Floats:
         """Each case counts its chance of dying, which is less noisy than whether it died."""
         caught = (batch.status != Health.SUSCEPTIBLE) & (batch.status != Health.VACCINATED)
         return np.einsum("ij,j->i", caught, self._engine.arrays.fatality)
@@ -202,12 +203,12 @@ class Firefighting(SiteMDP):
     def _apply(self, batch: Batch, actions: Ints) -> None:
         crews.make_moves(self._engine.arrays, batch, self._turn % self.units, actions)
 
-    def _finish_step(self, batch: Batch, turn: int) -> None:
+    def _finish_step(self, batch: Batch, turn: int) -> Losses:
         crews.finish_moves(self._engine.arrays, batch, new_fires(self._engine.nodes), turn)
-        self._engine.run(batch, _NONE, self.units, 1)
+        return self._engine.run(batch, _NONE, self.units, 1)[0]
 
-    def _total_losses(self, batch: Batch) -> Floats:
-        return np.count_nonzero(batch.status != Cell.VULNERABLE, axis=1).astype(np.float64)
+    def _total_losses(self, batch: Batch, lost: Floats) -> Floats:
+        return lost
 
 
 class RawVaccination(Vaccination):
@@ -267,6 +268,11 @@ def make_mdp(
     if isinstance(site, Epidemic):
         return (RawVaccination if as_published else Vaccination)(
             site, units, episodes, steps, rollouts
+        )
+    if as_published and (site.extensions or site.loss_unit != "cells"):
+        raise InputError(
+            "the paper's training needs the paper's fire, with cells as its losses. Add --model "
+            "paper and leave out --values and --objective, or train without --as-published"
         )
     return (RawFirefighting if as_published else Firefighting)(
         site, units, episodes, steps, rollouts

@@ -12,22 +12,26 @@ from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
 from apportion.sites.learning.options import DISCOUNTS
 from apportion.sites.learning.result import LEARNED, PLAIN_RULES, Training
-from apportion.sites.simulate.page import SITE_LABELS, rounded_comparison
+from apportion.sites.simulate.page import SiteLabels, rounded_comparison, site_labels
 from apportion.sites.simulator import ACTIVE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PUBLISHED_REWARDS = {
-    "epidemic": "minus the deaths as the reward",
+    "epidemic": "minus the {} as the reward",
     "wildfire": "a reward for putting cells out and a penalty for spread",
 }
+
+
+def _words(training: Training) -> SiteLabels:
+    return site_labels(training._site)
 
 
 def comparison_table(training: Training) -> Table:
     """The closing comparison, with how to read it."""
     return Table(
-        f"Mean {SITE_LABELS[training.policy.kind].losses} in {training.episodes:,} fresh episodes",
+        f"Mean {_words(training).losses} in {training.episodes:,} fresh episodes",
         rounded_comparison(training.comparison),
         "Low and high bound a 95% interval. Excess is over the learned policy in the same "
         "episodes, so a negative excess is a better policy than it.",
@@ -49,7 +53,7 @@ def standings(training: Training) -> pl.DataFrame:
 
 def verdicts(training: Training) -> list[str]:
     """A sentence for each amount, with the bad news first."""
-    words, sentences = SITE_LABELS[training.policy.kind], []
+    words, sentences = _words(training), []
     phrases = {"worse": "is WORSE than", "level": "cannot be told from", "better": "beats"}
     for (units,), rows in standings(training).group_by("units", maintain_order=True):
         clauses = [
@@ -89,8 +93,9 @@ def method(training: Training) -> str:
     kind = training.policy.kind
     aids = ", each rewarded by what it saves over the default policy's action in paired rollouts"
     if progress.as_published:
+        rewards = _PUBLISHED_REWARDS[kind].format(_words(training).losses)
         aids = (
-            f", as published: on the raw state, with {_PUBLISHED_REWARDS[kind]}, a discount of "
+            f", as published: on the raw state, with {rewards}, a discount of "
             f"{DISCOUNTS[kind]} a step, and nothing from the default policy"
         )
     ppo = f"then ran masked PPO on {progress.timesteps:,} actions"
@@ -114,7 +119,7 @@ def _start(training: Training) -> str:
         return ""
     return (
         " Every episode, in the comparison too, began with the same "
-        f"{SITE_LABELS[training.policy.kind].active}: {listed(cases)}."
+        f"{_words(training).active}: {listed(cases, 10)}."
     )
 
 
@@ -154,7 +159,7 @@ def _joined(names: list[str]) -> str:
 
 
 def _draw_comparison(training: Training, figure: "Figure") -> None:
-    axes, words = figure.subplots(), SITE_LABELS[training.policy.kind]
+    axes, words = figure.subplots(), _words(training)
     amounts = [counted(units, words.unit, words.unit_plural) for units in training._progress.units]
     policies = training.comparison.partition_by("policy")
     places, width = np.arange(len(amounts)), 0.8 / len(policies)
@@ -168,7 +173,7 @@ def _draw_comparison(training: Training, figure: "Figure") -> None:
 
 
 def _draw_curve(training: Training, figure: "Figure") -> None:
-    axes, words = figure.subplots(), SITE_LABELS[training.policy.kind]
+    axes, words = figure.subplots(), _words(training)
     for (units,), points in training.curve.group_by("units", maintain_order=True):
         label = counted(units, words.unit, words.unit_plural)
         axes.plot(points["timesteps"], points["losses"], marker="o", label=label)

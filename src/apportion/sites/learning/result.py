@@ -8,11 +8,13 @@ import numpy as np
 import polars as pl
 
 from apportion.pages.result import Result
+from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.learning.options import TRAIN
 from apportion.sites.learning.policy import LearnedPolicy
 from apportion.sites.learning.store import Progress
 from apportion.sites.simulate.model import paired_table, simulate_site
 from apportion.sites.simulator import Simulator, engine
+from apportion.sites.wildfire.model import Wildfire
 
 TRAINING, VALIDATION, TEST = range(3)
 """The uses of episodes: to learn from, to draw the curve, and to compare at the end."""
@@ -76,7 +78,7 @@ class Training(Result):
     comparison: pl.DataFrame
     episodes: int
     _progress: Progress = field(repr=False)
-    _site: Simulator[Any] = field(repr=False)
+    _site: Epidemic | Wildfire = field(repr=False)
 
     @property
     def curve(self) -> pl.DataFrame:
