@@ -42,6 +42,7 @@ def test_a_call_that_ignores_the_limit_is_left_behind():
     release = threading.Event()
     with time_limited(0.01), pytest.raises(TimeLimitError):
         interruptibly(release.wait)
+    assert deadline.solver_left_running()
     release.set()
 
 

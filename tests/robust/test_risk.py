@@ -182,3 +182,10 @@ def test_the_decomposition_brackets_the_single_program(seed, whole, monkeypatch)
 def test_when_every_region_is_sure_to_be_short_none_is_starved():
     found = plan([[100.0, 10.0], [120.0, 14.0]], under=5, over=1, budget=55)
     assert found.amounts == pytest.approx([50, 5])
+
+
+def test_a_small_cap_holds_beside_a_huge_region_and_nothing_at_stake_is_no_error():
+    values = np.array([[3e7, 0.4, 0.2], [5e7, 0.9, 0.6]])
+    found = plan(values, under=5, over=1, constraints=[Constraint([0, 900, 7], at_most=2)])
+    checks.assert_rows_hold([0, 900, 7], found.amounts, upper=2)
+    assert plan(values * 0, under=5, over=1).amounts == pytest.approx(0, abs=1e-8)

@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 _GRACE = 0.5
 """Seconds that a solver gets to stop by itself, before the caller goes on without it."""
+_THREAD = "apportion solver"
 
 # When the time runs out, and how many seconds were allowed.
 _limit: ContextVar[tuple[float, float]] = ContextVar("limit", default=(math.inf, math.inf))
@@ -72,8 +73,11 @@ def interruptibly(solve: Callable[[], T], stop: threading.Event | None = None) -
         finally:
             done.set()
 
+    # A solver that returns while Python shuts down aborts the process, so one that will stop is
+    # waited for at exit.
+    thread = threading.Thread(None, copy_context().run, _THREAD, (work,), daemon=stop is None)
     try:
-        threading.Thread(target=copy_context().run, args=(work,), daemon=True).start()
+        thread.start()
         while not done.wait(0.1):
             check_time()
     except BaseException:
@@ -82,3 +86,8 @@ def interruptibly(solve: Callable[[], T], stop: threading.Event | None = None) -
             done.wait(_GRACE)
         raise
     return outcome.result()
+
+
+def solver_left_running() -> bool:
+    """Whether a solver that was told to stop has yet to, and so would delay Python's exit."""
+    return any(thread.name == _THREAD for thread in threading.enumerate())

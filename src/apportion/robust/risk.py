@@ -99,7 +99,7 @@ def _capped(terms: Terms, values: Floats) -> Terms:
 
 
 def _tidied(amounts: Floats, values: Floats, terms: Terms) -> Floats:
-    """Remove the solver's rounding: settle on a scenario or a limit, and keep to the budget."""
+    """Remove the solver's rounding: settle on a scenario or a limit, and keep to each cap."""
     marks = np.vstack([terms.minimum, terms.maximum, values])
     nearest = marks[np.abs(marks - amounts).argmin(axis=0), np.arange(len(amounts))]
     settled = np.abs(nearest - amounts) <= _SNAP * np.abs(values).mean(axis=0)
@@ -110,6 +110,11 @@ def _tidied(amounts: Floats, values: Floats, terms: Terms) -> Floats:
         shares = loose if loose.sum() > abs(excess) else slack
         tidy -= excess * shares / (shares.sum() or 1.0)
     tidy = np.clip(tidy, terms.minimum, terms.maximum)
+    if decomposes(terms):
+        for row, cap in zip(terms.rows, terms.row_upper, strict=True):
+            slack = np.where(row > 0, tidy - terms.minimum, 0.0)
+            if row @ tidy > cap and slack.any():
+                tidy = tidy - slack * min((row @ tidy - cap) / (row @ slack), 1.0)
     # Settling must not break an extra constraint by more than the solver did.
     totals, rounding = terms.rows @ tidy, 1e-8 * np.abs(terms.rows) @ tidy
     kept = (terms.row_lower - rounding <= totals) & (totals <= terms.row_upper + rounding)

@@ -145,7 +145,7 @@ class Terms:
 
     def require_scored(self, claimed: float, actual: float, values: Floats) -> None:
         """Refuse a solver's plan whose objective is not what scoring the plan afresh gives."""
-        rounding = 1e-7 * self.largest_cost * np.abs(values).max()
+        rounding = 1e-7 * (self.largest_cost or 1.0) * (np.abs(values).max() or 1.0)
         if not abs(claimed - actual) <= 1e-5 * abs(actual) + rounding:
             raise SolverError(
                 f"the solver claims a loss of {claimed:.6g} for a plan that loses {actual:.6g}; "
