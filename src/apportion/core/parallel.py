@@ -99,8 +99,12 @@ def fan_out(
             raise ApportionError(f"the workers could not finish: {error!r}") from error
         raise
     finally:
-        for future in futures.values():
-            future.cancel()
+        if not isinstance(executor, _LocalPool):
+            for future in futures.values():
+                future.cancel()
+        elif not all(future.done() for future in futures.values()):
+            # Python 3.11 prints a traceback if a pool with cancelled batches is then killed.
+            executor.restart()
     for note in notes:
         warn(note)
     return results
