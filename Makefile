@@ -3,7 +3,7 @@ BIN := .venv/bin
 PEERS := .venv-bench/bin
 BENCHMARKS ?= $(filter-out harness,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: demo test wheel floors bench
+.PHONY: demo test docs wheel floors bench
 
 demo: .venv/.base
 	$(BIN)/apportion demo
@@ -13,6 +13,9 @@ test: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+docs: .venv/.dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 wheel: .venv/.dev
 	PYTHON=$(BIN)/python bash .ci/check-wheel

@@ -14,6 +14,7 @@ from typer import Argument, Exit, Option
 
 import apportion
 from apportion.console.output import showing_warnings
+from apportion.core.deadline import solver_left_running
 from apportion.core.errors import ApportionError, InputError, system_failure
 from apportion.core.text import choose
 
@@ -83,7 +84,16 @@ def build(names: Iterable[str] = COMMANDS) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is not None:
+        return _run(list(arguments))
+    code = _run(sys.argv[1:])
+    if code and solver_left_running():  # Python would wait for it before exiting.
+        sys.stderr.flush()
+        os._exit(code)
+    return code
+
+
+def _run(words: list[str]) -> int:
     try:
         app = build(words[:1] if words and words[0] in COMMANDS else COMMANDS)
         try:

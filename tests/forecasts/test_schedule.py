@@ -6,6 +6,7 @@ import pytest
 from apportion.forecasts.method import FUSIONS, Method
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import fuse_events
+from apportion.forecasts.schedule import schedule
 from tests.forecasts.panels import messy
 
 
@@ -36,3 +37,16 @@ def test_sales_cut_short_do_not_pull_the_plan_down():
     marked, unmarked = (values(each)[-1] for each in (replace(panel, in_stock=in_stock), panel))
     assert np.median(marked, axis=0) == pytest.approx(100, abs=5)
     assert marked[30].min() > 75 > unmarked[30].max()
+
+
+def test_actuals_from_before_the_first_forecast_wait_for_the_same_lag():
+    panel = Panel.from_arrays(*messy(events=6))
+    dated = np.arange(6)[:, None] + np.full(5, 3)
+    for each, lag in ((panel, 3), (replace(panel, usable_from=dated), None)):
+        due = schedule(replace(each, earlier=np.ones((4, 5))), lag)
+        assert [[outcome.event for outcome in due[k]] for k in range(4)] == [
+            [-4, -3],
+            [-2],
+            [-1],
+            [0],
+        ]

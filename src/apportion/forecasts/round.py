@@ -143,7 +143,7 @@ class Rounds:
             return Round(centres)
         if not kept.all():
             own, stated = own[kept], stated[kept]
-        ranges = np.zeros((len(centres), len(LEVELS), centres.shape[1]))
+        ranges = np.zeros((len(centres), len(LEVELS), len(panel.regions)))
         ranges[slot[own], :, region[own]] = stated - values[own, None]
         return Round(centres, ranges)
 

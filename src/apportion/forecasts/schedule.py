@@ -57,13 +57,12 @@ class Outcome:
 
 def schedule(panel: Panel, lag: int | None) -> dict[int, list[Outcome]]:
     """By event, the outcomes that its plan is the first to know, oldest first."""
-    due = defaultdict(list)
+    due, cells = defaultdict(list), usable_cells(panel, lag)
     if panel.earlier is not None:
+        delay = int(cells[0].max())  # They wait as long as the first event's actuals do.
         for event, actuals in enumerate(panel.earlier, -len(panel.earlier)):
-            due[max(event + (lag or 1), 0)].append(Outcome(event, actuals))
-    for event, (actuals, first) in enumerate(
-        zip(panel.known, usable_cells(panel, lag), strict=True)
-    ):
+            due[max(event + delay, 0)].append(Outcome(event, actuals))
+    for event, (actuals, first) in enumerate(zip(panel.known, cells, strict=True)):
         times = first[actuals == actuals]
         times = np.unique(times) if panel.usable_from is not None else times[:1]
         in_stock = None if panel.in_stock is None else panel.in_stock[event]
