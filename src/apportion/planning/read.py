@@ -20,8 +20,6 @@ from apportion.planning.terms import is_auto, make_terms
 from apportion.robust.allocation import METHODS, radius_matters
 from apportion.tables.read import TableSource
 
-__all__ = ["Inputs", "load", "make_planner", "read_regions"]
-
 
 @dataclass(frozen=True, eq=False)
 class Inputs:

@@ -11,7 +11,7 @@ from apportion.core.errors import InfeasibleError, warn
 from apportion.core.text import counted, format_number, listed
 from apportion.planning.planner import EventPlan, Planner
 from apportion.robust.allocation import Allocation
-from apportion.robust.stock.fair import fair_minimums, proportional_shares
+from apportion.robust.stock.fair import fair_minimums
 from apportion.robust.stock.terms import StockTerms
 from apportion.robust.stock.transfers import match_transfers
 
@@ -67,8 +67,7 @@ def warn_of_starvation(step: EventPlan, planner: Planner, names: Sequence[str]) 
     limited = terms.budget < np.inf or (terms.supplies < np.inf).any() or len(terms.rows)
     if terms.fair_share >= _STARVED or not limited:
         return
-    shares = proportional_shares(terms, scenarios.mean(), plan.amounts)
-    least, _ = fair_minimums(terms, shares, _STARVED)
+    least, _ = fair_minimums(terms, scenarios, plan.amounts, _STARVED)
     wanting = plan.shortfall_chance * (terms.under + terms.over) > terms.over + 0.5 * terms.under
     # Rounding a share up to a whole pack does not make a region starved.
     starved = np.flatnonzero(wanting & (plan.amounts < least - terms.whole * terms.pack * 1.5))

@@ -255,6 +255,19 @@ def test_fair_shares_that_cannot_all_be_rounded_up_go_by_largest_remainder():
     assert "rounded down" in plan.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("given", "amounts"),
+    [
+        ({"on_hand": [100, 0], "budget": 500}, [100, 10]),
+        ({"on_hand": [5000, 0], "budget": 0, "move_cost": 2}, [-10, 10]),
+    ],
+)
+def test_a_fair_share_forces_no_stock_on_a_region_that_has_enough(given, amounts):
+    values = np.array([[0.0, 10], [200, 10]])
+    plan = solved(values, given | {"under": 5, "over": 1, "fair_share": 0.9})
+    assert plan.amounts == pytest.approx(amounts)
+
+
 def test_a_reserve_comes_off_the_budget_and_the_supplies():
     given = {"under": 5, "over": 1, "budget": 100, "products": ["a", "b"], "supplies": {"a": 20}}
     values = np.full((1, 2), 500.0)

@@ -5,10 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, divide
+from apportion.core.scenarios import Scenarios
+from apportion.robust.newsvendor.adversary import Adversary
+from apportion.robust.newsvendor.cdf import EmpiricalCDF
+from apportion.robust.newsvendor.fill import fill
 from apportion.robust.stock.terms import StockTerms
 
 
-def proportional_shares(terms: StockTerms, demand: Floats, amounts: Floats) -> Floats:
+def _proportional_shares(terms: StockTerms, demand: Floats, amounts: Floats) -> Floats:
     """Share again what a plan gives out, in proportion to need.
 
     Need is the expected ``demand`` less the stock that a region holds. Stock that may be moved is
@@ -25,6 +29,8 @@ def proportional_shares(terms: StockTerms, demand: Floats, amounts: Floats) -> F
         money = terms.price * alike[terms.product]
         rates[alike] = divide(money @ given, money @ need)
         rates = np.minimum(rates, divide(terms.supplies + terms.by_product(pooled), needs))
+    # Stock that is held beyond all need is not worth moving for fairness' sake.
+    rates = np.where(terms.by_product(pooled) > 0, np.minimum(rates, 1.0), rates)
     shares: Floats = rates[terms.product] * need
     for row, most in zip(terms.rows, terms.row_upper + terms.rows @ pooled, strict=True):
         if row @ shares > most >= 0:
@@ -32,8 +38,18 @@ def proportional_shares(terms: StockTerms, demand: Floats, amounts: Floats) -> F
     return shares
 
 
-def fair_minimums(terms: StockTerms, shares: Floats, part: float) -> tuple[Floats, str | None]:
-    """The least amounts that give each region part of its share, and a note if they fall short."""
+def fair_minimums(
+    terms: StockTerms, scenarios: Scenarios, amounts: Floats, part: float
+) -> tuple[Floats, str | None]:
+    """The least amounts that give each region part of its share, and a note if they fall short.
+
+    ``amounts`` is the plan without fair shares. No region is owed more than both its expected
+    demand and what it would hold if there were no limits.
+    """
+    demand, free = scenarios.mean(), Adversary(terms.costs_only(), np.inf)
+    unlimited, _ = fill(EmpiricalCDF.of(scenarios), free)
+    enough = np.maximum(np.maximum(demand, unlimited) - terms.on_hand + _pooled(terms), 0.0)
+    shares = np.minimum(_proportional_shares(terms, demand, amounts), enough / part)
 
     def minimums(part: float, up: Bools | bool = False) -> Floats:
         wanted = part * shares - _pooled(terms)

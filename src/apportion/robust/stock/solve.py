@@ -11,7 +11,7 @@ from apportion.core.scenarios import Scenarios
 from apportion.robust.allocation import Allocation, describe, solve_problem
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.problem import Problem
-from apportion.robust.stock.fair import fair_minimums, proportional_shares
+from apportion.robust.stock.fair import fair_minimums
 from apportion.robust.stock.terms import StockTerms
 
 
@@ -51,8 +51,7 @@ def allocate_stock(
     solve = partial(_solve, scenarios, risk_aversion=risk_aversion, tail=tail, method=method)
     plan = free = solve(terms)
     if terms.fair_share:
-        shares = proportional_shares(terms, scenarios.mean(), free.amounts)
-        least, note = fair_minimums(terms, shares, terms.fair_share)
+        least, note = fair_minimums(terms, scenarios, free.amounts, terms.fair_share)
         if (free.amounts < least).any():
             plan = solve(replace(terms, minimum=least))
         notes = plan.notes if note is None else (*plan.notes, note)
