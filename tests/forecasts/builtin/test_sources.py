@@ -174,3 +174,12 @@ def test_built_in_sources_join_a_panel_without_changing_it():
         assert np.isnan(joined.at(k)[1, 2:]).all()
     assert np.isnan(joined.at(3)[:, 2:]).all()
     np.testing.assert_array_equal(joined.earlier[:, 0], history.actuals[:8, 4])
+
+
+@pytest.mark.parametrize(("kind", "before", "after"), [("day", 30, 16), ("month", 10, 14)])
+def test_a_launch_is_not_taken_for_a_season(kind, before, after):
+    actuals = np.full((before + after, 2), 50.0)
+    actuals[:before, 0] = 0
+    forecasts = np.array(list(forecast_history(history_of(actuals, kind), [1])))
+    assert forecasts[before:, 0, SOURCES.index("own season"), 0].max() < 55
+    assert forecasts[before + 3 :, 0, 0, 0] == pytest.approx(50, rel=0.1)

@@ -69,6 +69,7 @@ class Forecaster:
         self.demand = np.empty(shape)
         self.expected = np.empty(shape) if periods.days is not None else None
         self.peak = np.full(n_items, np.nan)
+        self.age = np.zeros(n_items)  # Events from an item's first sale on.
         self.error_sums = np.zeros((3, n_items))
         self.surprise, self.spiked, self.usual_error, self.variance = np.zeros((4, n_items))
         self.next_seasons = np.ones((3, n_items))
@@ -93,6 +94,7 @@ class Forecaster:
         self.smoothers.learn(clipped, seasons)
         self.intermittent.learn(demand, seasons[_NO_YEAR])
         self.seen += 1
+        self.age += self.peak > 0
         self._learn_seasons(clipped, seasons[_NO_YEAR])
         self.next_seasons = self._seasons(self.seen)
         return np.array([self.forecast(horizon, learn=True) for horizon in self.horizons])
@@ -122,15 +124,18 @@ class Forecaster:
         self.usual_error, self.variance = divide(self.error_sums[1:], self.error_sums[0])
 
     def _learn_seasons(self, demand: Floats, cycle_index: Floats) -> None:
+        """The zeros before an item's first sale are no part of any season."""
         for k, cycle in enumerate(self.cycles):
             if self.seen >= cycle.length:
+                sold_all_cycle = (self.age >= cycle.length) | (self.seen == cycle.length)
                 window = self.demand[self.seen - cycle.length : self.seen]
                 mean = divide(np.nansum(window, axis=0), (~np.isnan(window)).sum(axis=0))
                 for at in range(0 if self.seen == cycle.length else self.seen - 1, self.seen):
                     usual = mean * self.cycles[0].index(at) if k else mean
-                    cycle.learn(at, demand if at == self.seen - 1 else self.demand[at], usual)
+                    sold = demand if at == self.seen - 1 else self.demand[at]
+                    cycle.learn(at, np.where(sold_all_cycle, sold, np.nan), usual)
         if self.year:
-            self.year.learn(self.demand[self.seen - 1], cycle_index)
+            self.year.learn(np.where(self.age > 0, self.demand[self.seen - 1], np.nan), cycle_index)
         if any(season and season.length == self.seen for season in (*self.cycles, self.year)):
             # A season is first seen whole, so the levels so far still have it in them.
             self.smoothers = Smoothers(3, len(demand))
