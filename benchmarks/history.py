@@ -44,7 +44,8 @@ def compare(name: str, scored: int, season: int, stride: int) -> None:
     planned = time.process_time()
     plans = apportion.backtest(actuals=path, under=UNDER, over=OVER).table
     replayed = time.process_time()
-    wide = plans.pivot("region", index="event", values="allocation").tail(scored)
+    plans = plans.filter(plans["event"].is_in(history.events[-scored:]))
+    wide = plans.pivot("region", index="event", values="allocation").sort("event")
     ours, actuals = wide.select(history.regions[::stride]).to_numpy(), history.actuals[:, ::stride]
     fitted = [auto_ets(_filled(series), scored, season) for series in actuals.T]
     theirs, fit = np.column_stack([q for q, _ in fitted]), np.mean([s for _, s in fitted])
