@@ -182,7 +182,7 @@ def _projection(
 ) -> pl.DataFrame:
     lead_time, given_up = inventory.lead_time, np.minimum(amounts, 0)
     item, event = np.nonzero(np.arange(len(events)) <= lead_time[:, None])
-    last = amounts - np.quantile(needs.scenarios.values - needs.terms.on_hand, RANGE[::-1], axis=0)
+    last = amounts - np.quantile([p.need for p in needs.projections], RANGE[::-1], axis=1)
     stock = np.vstack(
         [
             part

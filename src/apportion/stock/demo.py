@@ -52,7 +52,7 @@ def restock() -> Example:
         },
         [
             f"{order} --out demo-orders.csv --report demo-orders.html",
-            f"{order} --supply antimalarial=400 --fair-share 0.8",
-            f"{order} --budget 2600 --replay 18",
+            f"{order} --supply antimalarial=250 --fair-share 0.5",
+            f"{order} --replay 18",
         ],
     )

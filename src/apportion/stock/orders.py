@@ -74,6 +74,9 @@ def find_needs(
         else replace(terms, on_hand=spare, minimum=np.maximum(terms.minimum, 0))
     )
     needs = np.column_stack([p.need for p in projections]) + spare
+    if terms.fair_share:
+        # Shares go by mean need, and a path with a surplus does not cancel one with a need.
+        needs = np.maximum(needs, 0)
     return Needs(
         projections, Scenarios(needs, np.full(PATHS, 1 / PATHS)), replace(terms, over=over)
     )

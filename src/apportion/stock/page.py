@@ -39,7 +39,7 @@ def orders_page(orders: Orders) -> Page:
     figures = {
         f"{unit.capitalize()} to order": _total(table["order"]),
         "Items to order": f"{(table['order'] > 0).sum():,} of {table.height:,}",
-        "Items likely to run out first": f"{table['runs_out'].count():,}",
+        "Items likely to run out": f"{table['runs_out'].count():,}",
     }
     if "spend" in table.columns:
         figures["Cost of the order"] = _total(table["spend"])
