@@ -203,3 +203,10 @@ def test_every_rule_is_rationed_under_a_budget():
     assert (replay.comparison["cost_low"] <= replay.comparison["cost"]).all()
     with pytest.raises(InputError, match="allow at most 26"):
         order(steady(2), held, replay=27)
+
+
+def test_a_fair_share_earns_a_full_shelf_no_pack():
+    held = stock([0, 215, 245], pack=[5, 5, 5])
+    found = order(noisy([100] * 3), held, under=10, budget=60, fair_share=1)
+    assert found[2] == 0
+    assert sum(found) == 60

@@ -75,8 +75,10 @@ def find_needs(
     )
     needs = np.column_stack([p.need for p in projections]) + spare
     if terms.fair_share:
-        # Shares go by mean need, and a path with a surplus does not cancel one with a need.
-        needs = np.maximum(needs, 0)
+        # Shares go by mean need. For an item that should order, a path with a surplus must not
+        # cancel one with a need; for any other, a rare need must not earn it a pack.
+        wanting = (needs > 0).mean(axis=0) * (terms.under + over) > over
+        needs = np.where(wanting, np.maximum(needs, 0), needs)
     return Needs(
         projections, Scenarios(needs, np.full(PATHS, 1 / PATHS)), replace(terms, over=over)
     )
