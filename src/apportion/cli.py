@@ -14,7 +14,6 @@ from typer import Argument, Exit, Option
 
 import apportion
 from apportion.console.output import showing_warnings
-from apportion.core.deadline import solver_left_running
 from apportion.core.errors import ApportionError, InputError, system_failure
 from apportion.core.text import choose
 
@@ -87,9 +86,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is not None:
         return _run(list(arguments))
     code = _run(sys.argv[1:])
-    if code and solver_left_running():  # Python would wait for it before exiting.
-        sys.stderr.flush()
-        os._exit(code)
+    if code:
+        from apportion.core.deadline import solver_left_running
+
+        if solver_left_running():  # Python would wait for it before exiting.
+            sys.stderr.flush()
+            os._exit(code)
     return code
 
 
