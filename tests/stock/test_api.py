@@ -207,6 +207,6 @@ def test_every_rule_is_rationed_under_a_budget():
 
 def test_a_fair_share_earns_a_full_shelf_no_pack():
     held = stock([0, 215, 245], pack=[5, 5, 5])
-    found = order(noisy([100] * 3), held, under=10, budget=60, fair_share=1)
+    found = order(noisy([100] * 3), held, under=10, budget=60, fair_share=0.5)
     assert found[2] == 0
     assert sum(found) == 60
