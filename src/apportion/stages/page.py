@@ -11,7 +11,7 @@ from apportion.core.text import counted, format_number
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
-from apportion.stages.crews.rule import CrewRule
+from apportion.stages.crews.rule import CrewRule, PricedMoves, TargetMoves
 from apportion.stages.guarantee import ViolationCheck
 from apportion.stages.interaction import Convergence
 from apportion.stages.large import is_large
@@ -31,6 +31,11 @@ _COUNTING = {
     "chance": "Each unit survives by chance.",
     "nearest": "Survivors are rounded to the nearest unit, halves down.",
     "exact": "Survivors are rounded down.",
+}
+_CAVEATS = {
+    PricedMoves: "The policy is the best of those simulated; a cheaper one may exist.",
+    TargetMoves: "To keep the risk, the moves are the safest whatever they cost; a cheaper policy "
+    "may exist.",
 }
 _SLIVER = 0.05
 
@@ -136,6 +141,8 @@ def stages_summary(plan: StagePlan) -> list[str]:
             f"{_COUNTING[first.problem.rounding]} The moves are whole, and respond to the "
             "survivors counted."
         )
+        kinds = {type(rule.moves) for rule in plan.policy.rules if isinstance(rule, CrewRule)}
+        lines += [caveat for kind, caveat in _CAVEATS.items() if kind in kinds]
     elif any(is_large(rule.problem) for rule in plan.policy.rules):
         lines.append("The teams are whole, with survivors rounded down.")
     elif first.problem.rounding == "exact":
