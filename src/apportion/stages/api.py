@@ -90,8 +90,8 @@ def plan_stages(
         nominal: Ignore the table's ranges, and take its survival as certain.
         sampler: ``sampler(rng, count)`` gives (count, n_tasks) rates, in the table's row order.
         past_rates: A table of event, stage, slot and survival [, resource], to resample.
-        forecasts: Forecasts of survival by region, to fuse. ``actuals``, ``event``,
-            ``fusion``, ``trust`` and ``lag`` go with them, and mean what they do in ``plan``.
+        forecasts: Forecasts of survival by region, to fuse.
+        actuals, event, fusion, trust, lag: For those forecasts, as in ``plan``.
         interaction: ``interaction(survival, units)`` gives the rates that teams of those sizes
             meet; all are (count, n_tasks). It replaces the table's survival_best and half_units.
         recourse: Moves respond to the "last" stage's survival, or to the whole "history".

@@ -21,6 +21,14 @@ from apportion.stages.scenario import solve_scenarios
 _ROUNDING_DRIVES = 1.25
 
 
+class SupplyError(InfeasibleError):
+    """The supply is too small for the method used; ``least`` would do."""
+
+    def __init__(self, message: str, least: float = math.inf) -> None:
+        super().__init__(message)
+        self.least = least
+
+
 @dataclass(frozen=True, eq=False)
 class RatedProblem:
     """One resource type's problem, with the rates to plan on.
@@ -111,10 +119,11 @@ class StageSolver:
             raise InfeasibleError(no_supply_will_do(problem, stage, self._cause(rated, stage)))
         where = f" on the {count:,} scenarios drawn" if count > 1 else ""
         least = least_supply(unlimited)
-        raise InfeasibleError(
+        raise SupplyError(
             too_small_a_supply(problem, self._first_failure(rated, problem.supply), where)
             + f". {self._share_of_rounding(rated, least)}"
-            f"The least supply that would do is {_rounded_up(least)}"
+            f"The least supply that would do is {_rounded_up(least)}",
+            least,
         )
 
     def _share_of_rounding(self, rated: RatedProblem, least: float) -> str:

@@ -1,5 +1,6 @@
 """Plans in whole units: which method makes one, and how far rounding drives it."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from apportion.stages.options import DEFAULTS
 from apportion.stages.plan import StagePlan
 from apportion.stages.policy import Rule
 from apportion.stages.rounding import margins, round_survivors
-from apportion.stages.solver import StageSolver
+from apportion.stages.solver import StageSolver, SupplyError
 from apportion.stages.survival import EmpiricalSampler, SurvivalModel
 
 _LARGE_MARGIN = 0.25
@@ -61,10 +62,14 @@ def _by_program(
             model = replace(model, tasks=replace(model.tasks, problems=problems))
         try:
             plan = _unit_by_unit(model, guarantee, seed, cautious=True)
-        except SolverError as doubt:
-            least = str(error).partition("The least supply that would do is ")[2]
-            hint = f". The usual method needs a supply of {least}" if least else ""
-            raise SolverError(f"{doubt}{hint}") from None
+        except (InfeasibleError, SolverError) as verdict:
+            if len(model.tasks.problems) > 1 or not isinstance(error, SupplyError):
+                raise verdict from None
+            if model.independent and within_reach(model.tasks.problems[0]):
+                raise verdict from None  # It names a supply of its own.
+            raise type(verdict)(
+                f"{verdict}. A supply of {math.ceil(error.least)} would do"
+            ) from None
         if immunised:
             warn(
                 "no plan has room for margins against every rounding, so this one rounds survivors "

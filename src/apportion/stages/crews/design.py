@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from apportion.core.arrays import Floats
 from apportion.core.progress import track
 from apportion.stages.crews.candidate import Candidate, choose_together
 from apportion.stages.crews.refusal import refusal, within_reach
@@ -27,7 +28,8 @@ from apportion.stages.survival import SurvivalModel
 _CHECK_DRAWS = 100_000
 _MARGIN = 3.5  # Standard errors of the check, by which a plan aims below the risk.
 _WORTH_THE_MARGIN = 1.03
-_SURCHARGE = 5.0
+_SURCHARGE = 8.0
+_MOST_SURCHARGES = 3
 
 
 def design_crews(
@@ -49,17 +51,17 @@ def design_crews(
     seeds = np.random.SeedSequence(seed).spawn(MOST_CHECKS + 1)
     surveys = [survey(model, problem, risk, aim) for problem in tasks.problems]
 
-    def gather(surcharge: float) -> list[list[Candidate]]:
+    def gather(surcharges: Floats) -> list[list[Candidate]]:
         return [
-            candidates(model, _dearer(each, surcharge), found, risk, aim / len(surveys), seeds[0])
+            candidates(model, _dearer(each, surcharges), found, risk, aim / len(surveys), seeds[0])
             for each, found in track(list(zip(tasks.problems, surveys, strict=True)), "Planning")
         ]
 
-    surcharge, pools = 1.0, gather(1.0)
-    limits_moves = any(limit.on_moves for limit in tasks.limits)
+    surcharges = np.zeros(len(tasks.problems[0].stages))
+    pools, limits_moves = gather(surcharges), any(limit.on_moves for limit in tasks.limits)
     for index in range(1, MOST_CHECKS + 1):
         chosen = choose_together(pools, tasks.limits, target / 10) if cautious else None
-        chosen = chosen or _choose(pools, tasks.limits, target, risk)
+        chosen = chosen or _choose(pools, tasks.limits, target, risk, bold=not limits_moves)
         if chosen is None:
             break
         rules = [
@@ -71,55 +73,68 @@ def design_crews(
         check = ViolationCheck(draws, trial.violations, trial.shortfalls, level)
         planned = 1 - math.prod(1 - each.risk for each in chosen)
         exact = all(each.exact for each in chosen) and not limits_moves
-        assessment = Assessment(
-            risk=risk,
-            confidence=guarantee.confidence,
-            recourse="last",
-            variables=0,
-            scenarios=0,
-            scenarios_needed=0,
-            guaranteed=exact,
-            rounds=index,
-            check=check,
-            nominal_cost=None,
-            nominal_check=None,
-            holdout=None,
-            exact_risk=planned if exact else None,
-        )
+        assessment = _assessment(guarantee, index, check, planned if exact else None)
         if assessment.passed if model.random else not trial.violations:
             costed = (replace(r, cost=float(c)) for r, c in zip(rules, trial.costs, strict=True))
             policy = StagePolicy(tuple(costed), tasks.names, tasks.limits)
             return StagePlan(policy, assessment if model.random else None)
-        if trial.overloads > min(aim * draws, trial.violations) / 2:
-            surcharge *= _SURCHARGE
-            pools = gather(surcharge)
+        if trial.overloads.sum() > aim / 2:
+            crowded = trial.overloads >= trial.overloads.max() / 3
+            surcharges[crowded] = np.maximum(_SURCHARGE * surcharges[crowded], 1.0)
+            if surcharges.max() > _SURCHARGE**_MOST_SURCHARGES:
+                break
+            pools = gather(surcharges)
             continue
         for pool, own, measured in zip(pools, chosen, trial.risks, strict=True):
             if not own.exact:
                 pool[pool.index(own)] = replace(own, risk=max(float(measured), own.risk))
-        target *= max(min(aim / max(check.rate, aim), 0.97), 0.5)
+        if trial.overloads.any():
+            target = min(target, planned)
+        target *= np.clip(aim / max(check.rate, aim), 0.5, 0.97)
     raise refusal(model, risk)
 
 
+def _assessment(
+    guarantee: Guarantee, rounds: int, check: ViolationCheck, exact_risk: float | None
+) -> Assessment:
+    return Assessment(
+        risk=guarantee.risk,
+        confidence=guarantee.confidence,
+        recourse="last",
+        variables=0,
+        scenarios=0,
+        scenarios_needed=0,
+        guaranteed=exact_risk is not None,
+        rounds=rounds,
+        check=check,
+        nominal_cost=None,
+        nominal_check=None,
+        holdout=None,
+        exact_risk=exact_risk,
+    )
+
+
 def _choose(
-    pools: Sequence[Sequence[Candidate]], limits: Sequence[Limit], target: float, risk: float
+    pools: Sequence[Sequence[Candidate]],
+    limits: Sequence[Limit],
+    target: float,
+    risk: float,
+    bold: bool,
 ) -> list[Candidate] | None:
-    """Keep a margin below the risk, unless the risk is known exactly and the margin is dear."""
+    """Keep to the target if possible. If ``bold``, a risk known exactly needs no dear margin."""
     safe = choose_together(pools, limits, target)
-    bold = choose_together([[each for each in own if each.exact] for own in pools], limits, risk)
-    if safe is None or bold is None:
-        return safe or bold or choose_together(pools, limits, risk)
-    safe_cost, bold_cost = (sum(each.cost for each in chosen) for chosen in (safe, bold))
-    return bold if safe_cost > _WORTH_THE_MARGIN * bold_cost else safe
+    known = [[each for each in own if each.exact and bold] for own in pools]
+    cheap = choose_together(known, limits, risk)
+    if safe is None or cheap is None:
+        return safe or cheap or choose_together(pools, limits, risk)
+    safe_cost, cheap_cost = (sum(each.cost for each in chosen) for chosen in (safe, cheap))
+    return cheap if safe_cost > _WORTH_THE_MARGIN * cheap_cost else safe
 
 
-def _dearer(problem: StageProblem, surcharge: float) -> StageProblem:
-    """The problem with dearer moves, whose policies move fewer units."""
-    if surcharge == 1:
-        return problem
-    weights = problem.weights.copy()
-    weights[1:] += (surcharge - 1) * (weights.max() or 1.0) / _SURCHARGE
+def _dearer(problem: StageProblem, surcharges: Floats) -> StageProblem:
+    """Make the moves before each stage dearer by these multiples of the largest cost."""
+    extra = surcharges[:, None] * (problem.weights.max() or 1.0)
     routes = problem.routes
     if routes is not None:
-        routes = routes + 2 * (weights - problem.weights).max() * (1 - np.eye(len(problem.slots)))
-    return replace(problem, weights=weights, routes=routes)
+        routes = routes + 2 * extra[..., None] * (1 - np.eye(len(problem.slots)))
+    return replace(problem, weights=problem.weights + extra, routes=routes)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from apportion.core.errors import ApportionError, InfeasibleError, SolverError
-from apportion.core.text import format_number, listed
+from apportion.core.text import listed
 from apportion.stages.crews.candidate import Candidate, choose_together
 from apportion.stages.crews.rule import ListedMoves
 from apportion.stages.crews.safest import risk_floors
@@ -52,9 +52,10 @@ def refusal(model: SurvivalModel, risk: float) -> ApportionError:
         cause = "the search under a limit on moves does not try every plan"
     elif not model.independent:
         cause = "the search does not try every plan when rates depend on each other or on the teams"
+    advice = _enough(model, problems[0], risk) if len(problems) == 1 and not limits else ""
     return SolverError(
         f"no plan was found{terms}, but one may exist: {cause}. "
-        "Raise the supply, a max or a limit, or accept a larger risk"
+        f"Raise the supply, a max or a limit, or accept a larger risk{advice}"
     )
 
 
@@ -93,14 +94,17 @@ def _explain(model: SurvivalModel, problem: StageProblem, risk: float, terms: st
     stage = bisect_left(range(len(problem.stages) - 1), True, key=fails)
     if hopeless:
         return no_supply_will_do(problem, stage, NO_ROOM, terms)
-    message = too_small_a_supply(problem, stage, terms)
-    if model.independent and within_reach(problem):
-        found = survey(model, unlimited, risk, risk)
-        enough = found.safe.risks[0] <= risk
-        if not enough.any():
-            return f"{message}. No larger supply was found that would do"
-        least = int(enough.argmax())
-        if least <= len(found.proved) or risk_floors(model, problem, 0, least - 1)[-1] > risk:
-            return f"{message}. The least supply that would do is {least}"
-        return f"{message}. A supply of {format_number(least)} would do"
-    return message
+    return too_small_a_supply(problem, stage, terms) + _enough(model, problem, risk)
+
+
+def _enough(model: SurvivalModel, problem: StageProblem, risk: float) -> str:
+    """A sentence to append, on a larger supply that is known to do."""
+    if not (model.independent and within_reach(problem)):
+        return ""
+    found = survey(model, replace(problem, supply=np.inf), risk, risk)
+    least = int(np.argmax(found.safe.risks[0] <= risk))
+    if least <= problem.supply:
+        return ""
+    if least <= len(found.proved) or risk_floors(model, problem, 0, least - 1)[-1] > risk:
+        return f". The least supply that would do is {least}"
+    return f". A supply of {least} would do"

@@ -22,14 +22,14 @@ class Trial:
     Attributes:
         violations: Draws in which a team left its bounds or a limit was exceeded.
         shortfalls: Draws in which a task had too few units.
-        overloads: Draws in which a limit was exceeded.
+        overloads: (n_stages,) the share of draws in which a limit was exceeded before each stage.
         risks: (n_rules,) the share of draws in which each rule's teams left their bounds.
         costs: (n_rules,) each rule's mean cost, with the moves made after a failure.
     """
 
     violations: int
     shortfalls: int
-    overloads: int
+    overloads: Floats
     risks: Floats
     costs: Floats
 
@@ -42,13 +42,13 @@ def simulate(
     draws: int,
 ) -> Trial:
     """Follow the rules together, a chunk of draws at a time."""
-    rng, totals = np.random.default_rng(seed), np.zeros(3 + 2 * len(rules))
+    rng, totals = np.random.default_rng(seed), np.zeros(2 + len(rules[0].survival) + 2 * len(rules))
     step = max(_CHUNK // sum(rule.survival.size for rule in rules), 1)
     for done in range(0, draws, step):
         drawn = model.draw(rng, min(step, draws - done))
         totals += _campaigns(rules, model, limits, drawn, rng).sum(axis=1)
-    risks, costs = totals[3:].reshape(2, -1) / draws
-    return Trial(int(totals[0]), int(totals[1]), int(totals[2]), risks, costs)
+    overloads, risks, costs = np.split(totals[2:] / draws, [-2 * len(rules), -len(rules)])
+    return Trial(int(totals[0]), int(totals[1]), overloads, risks, costs)
 
 
 def _campaigns(
@@ -61,13 +61,13 @@ def _campaigns(
     """The figures of a ``Trial``, in its order, with a column for each draw."""
     count, (n_stages, n_slots) = drawn.shape[1], rules[0].survival.shape
     units, survivors = model.least_units(count), np.zeros((len(rules), n_slots, count))
-    short, overloaded = np.zeros((2, count), bool)
+    short, overloaded = np.zeros(count, bool), np.zeros((n_stages, count), bool)
     failed, costs = np.zeros((len(rules), count), bool), np.zeros((len(rules), count))
     for stage in range(n_stages):
         check_time()
         teams = np.array([rule.regroup(stage, y) for rule, y in zip(rules, survivors, strict=True)])
         for limit in limits:
-            overloaded |= limit.exceeded(stage, np.maximum(teams - survivors, 0).sum(axis=1))
+            overloaded[stage] |= limit.exceeded(stage, np.maximum(teams - survivors, 0).sum(axis=1))
         for index, (rule, own) in enumerate(zip(rules, teams, strict=True)):
             problem, rows = rule.problem, rule.problem.rows[stage]
             small = (own < problem.lower[stage, :, None]).any(axis=0)
@@ -81,4 +81,6 @@ def _campaigns(
                 rows = rule.problem.rows[stage]
                 rates = np.where(rows[:, None] < 0, 1.0, met[rows])
                 survivors[index] = draw_survivors(teams[index], rates, rule.problem.rounding, rng)
-    return np.vstack([failed.any(axis=0) | overloaded, short, overloaded, failed, costs])
+    return np.vstack(
+        [failed.any(axis=0) | overloaded.any(axis=0), short, overloaded, failed, costs]
+    )
