@@ -4,7 +4,8 @@ from matplotlib.figure import Figure
 
 from apportion.pages.html import render_page
 from apportion.stages.api import next_moves, plan_stages
-from apportion.stages.page import readable_moves, stages_page
+from apportion.stages.page import stages_page
+from apportion.stages.summary import readable_moves
 from tests.stages.reference import chain
 
 
@@ -52,5 +53,5 @@ def test_plans_and_moves_describe_themselves():
     assert repr(plan) == "<StagePlan units=3, cost=3>"
     assert "The chance of failure is 2.8%, by exact calculation" in plan.summary()
     moves = next_moves(plan.policy)
-    assert moves.summary().startswith("These moves cost 3.")
+    assert moves.summary().startswith("In stage 1, slot a gets 3.\nThese moves cost 3.")
     assert [bar.get_width() for bar in moves.plot().axes[0].patches] == [3]

@@ -44,3 +44,8 @@ def test_says_where_rounding_drives_the_result():
     assert "Rounding drives" in plan_stages(tasks, supply=20, move_cost=1, immunise=True).summary()
     large = plan_stages(chain([[0.9]] * 4, least=300), supply=999, move_cost=1, whole=True)
     assert "Rounding" not in large.summary()
+
+
+def test_says_when_needs_are_rounded_up():
+    with pytest.warns(ApportionWarning, match=r"min of 2 tasks, such as 0\.0001 to 1"):
+        plan_stages(chain([[1], [1]], least=1e-4), supply=5, move_cost=1, whole=True)

@@ -137,7 +137,7 @@ def _check_policy_output(policy: Path | None, inputs: list[Any]) -> None:
 
 
 def _show(plan: "StagePlan", as_json: bool) -> None:
-    from apportion.stages.page import left_out, readable_moves, stages_summary
+    from apportion.stages.summary import left_out, readable_moves, stages_summary
 
     if as_json:
         print_json(_document(plan))
@@ -181,7 +181,7 @@ def _apply(
     policy: Path, seen: Path | None, columns: dict[str, str], as_json: bool, out: Path | None
 ) -> None:
     from apportion.stages.api import next_moves
-    from apportion.stages.page import left_out, moves_summary, readable_moves
+    from apportion.stages.summary import left_out, moves_summary, readable_moves
 
     moves = next_moves(policy, seen, columns=columns)
     if as_json:

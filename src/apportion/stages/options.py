@@ -30,7 +30,8 @@ class TeamOptions(TypedDict, total=False):
     ]
     wait: Annotated[bool, Option("Let units wait in closed slots.", default=False)]
     whole: Annotated[
-        bool, Option("Whole units, with survivors rounded. Exact if survival is known.", default=False)
+        bool,
+        Option("Whole units, with survivors rounded.", default=False),
     ]
     survivors: Annotated[
         str,

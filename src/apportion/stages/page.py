@@ -1,4 +1,4 @@
-"""A team plan in words, tables and charts."""
+"""A team plan as a page."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -7,17 +7,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from apportion.core.text import counted, format_number
+from apportion.core.text import format_number
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
-from apportion.stages.crews.rule import CrewRule, PricedMoves, TargetMoves
 from apportion.stages.guarantee import ViolationCheck
-from apportion.stages.interaction import Convergence
-from apportion.stages.large import is_large
 from apportion.stages.plan import Assessment, StagePlan
 from apportion.stages.policy import Rule, StageMoves
-from apportion.stages.whole import rounding_effect
+from apportion.stages.summary import (
+    left_out,
+    level,
+    moves_summary,
+    percent,
+    readable_moves,
+    stages_summary,
+    who_gets_what,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,17 +32,6 @@ _TEAMS_NOTE = (
     "that stage."
 )
 _COST_LABELS = {"certain": "Cost", "bound": "Cost, at most", "mean": "Mean cost"}
-_COUNTING = {
-    "chance": "Each unit survives by chance.",
-    "nearest": "Survivors are rounded to the nearest unit, halves down.",
-    "exact": "Survivors are rounded down.",
-}
-_CAVEATS = {
-    PricedMoves: "The policy is the best of those simulated; a cheaper one may exist.",
-    TargetMoves: "To keep the risk, the moves are the safest whatever they cost; a cheaper policy "
-    "may exist.",
-}
-_SLIVER = 0.05
 
 
 @page_of.register
@@ -47,11 +41,11 @@ def stages_page(plan: StagePlan, settings: Mapping[str, object] | None = None) -
     figures[_COST_LABELS[plan.cost_kind]] = format_number(plan.cost)
     sections = [Section("Teams by stage", [_teams_chart(rule) for rule in plan.policy.rules])]
     if (found := plan.assessment) is not None:
-        figures["Chance of success"] = _percent(1 - found.check.rate)
+        figures["Chance of success"] = percent(1 - found.check.rate)
         if found.nominal_check is not None:
-            figures["With the nominal plan"] = _percent(1 - found.nominal_check.rate)
+            figures["With the nominal plan"] = percent(1 - found.nominal_check.rate)
         if found.holdout is not None:
-            figures["On unseen events"] = _percent(1 - found.holdout.rate)
+            figures["On unseen events"] = percent(1 - found.holdout.rate)
     tables = _tables(plan)
     if plan.limits.height:
         tables.append(Table("Shared limits", plan.limits, "Used just before the stage named."))
@@ -68,8 +62,11 @@ def moves_page(moves: StageMoves) -> Page:
     size = 7.5, 1.2 + 0.3 * min(teams.height, 40)
     caption = "A mark shows the least that the task needs."
     chart = Chart("Units in each slot", partial(_draw_next_teams, teams.head(40)), caption, size)
+    lead = [moves_summary(moves)]
+    if sent := who_gets_what(teams):
+        lead.insert(0, f"In stage {moves.stage}, {sent}.")
     sections = [Section("Moves", [chart, *_tables(moves)])]
-    return Page(f"Teams for stage {moves.stage}", [moves_summary(moves)], sections)
+    return Page(f"Teams for stage {moves.stage}", lead, sections)
 
 
 def _tables(moves: StagePlan | StageMoves) -> list[Table]:
@@ -78,144 +75,6 @@ def _tables(moves: StagePlan | StageMoves) -> list[Table]:
     if transfers.height:
         tables.append(Table("Transfers", transfers, "Made just before the stage named."))
     return tables
-
-
-def _finest(teams: pl.DataFrame) -> float:
-    """The smallest need, which sets how finely units are shown."""
-    needs, sizes = teams["min"].to_numpy(), teams["units"].to_numpy()
-    return float(needs[needs > 0].min() if needs.any() else sizes.max(initial=0) or 1)
-
-
-def _least_shown(teams: pl.DataFrame) -> float:
-    return _SLIVER * min(_finest(teams), 1.0)
-
-
-def readable_moves(moves: StagePlan | StageMoves) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The teams and transfers for reading: rounded, without slivers, and closed slots marked."""
-    teams, least = moves.teams, _least_shown(moves.teams)
-    rounded = pl.col(pl.Float64).round(max(2 - int(np.floor(np.log10(_finest(teams)))), 0))
-    teams = teams.with_columns(
-        pl.col("task").fill_null("(closed)"),
-        change=pl.when(pl.col("change").abs() >= least).then("change").otherwise(0),
-    )
-    if (teams["task"] == "").all():
-        teams = teams.drop("task")
-    transfers = moves.transfers.filter(pl.col("units") >= least).with_columns(rounded)
-    return teams.with_columns(rounded), transfers.filter(pl.col("units") > 0)
-
-
-def left_out(moves: StagePlan | StageMoves) -> list[str]:
-    """A sentence on the moves too small to show, if there are any."""
-    least = _least_shown(moves.teams)
-    if not (moves.transfers["units"] < least).any():
-        return []
-    return [f"Moves of less than {format_number(least)} are not shown; --json has them."]
-
-
-def moves_summary(moves: StageMoves) -> str:
-    """The next moves' cost, and whether they are enough."""
-    verdict = "Every team is within its bounds."
-    if not moves.feasible:
-        verdict = "NOT every team is within its bounds, or a shared limit is exceeded."
-    return f"These moves cost {format_number(moves.cost)}. {verdict}"
-
-
-def stages_summary(plan: StagePlan) -> list[str]:
-    """The answer in a few sentences."""
-    placed = " and ".join(
-        f"{format_number(units)} of the {format_number(rule.problem.supply)} {name or 'units'}"
-        for (name, units), rule in zip(
-            plan.units_by_resource.items(), plan.policy.rules, strict=True
-        )
-    )
-    stages = counted(len(plan.policy.rules[0].problem.stages), "stage")
-    cost, typical = format_number(plan.cost, 6), format_number(plan.typical_cost, 6)
-    if plan.cost_kind == "bound":
-        cost = f"at most {cost} ({typical} at typical survival)"
-    if plan.cost_kind == "mean":
-        cost = f"{format_number(plan.cost)} on average ({typical} at typical survival)"
-    lines = [f"Place {placed}. Placing and moving them through {stages} costs {cost}."]
-    first = plan.policy.rules[0]
-    if isinstance(first, CrewRule):
-        lines.append(
-            f"{_COUNTING[first.problem.rounding]} The moves are whole, and respond to the "
-            "survivors counted."
-        )
-        kinds = {type(rule.moves) for rule in plan.policy.rules if isinstance(rule, CrewRule)}
-        lines += [caveat for kind, caveat in _CAVEATS.items() if kind in kinds]
-    elif any(is_large(rule.problem) for rule in plan.policy.rules):
-        lines.append("The teams are whole, with survivors rounded down.")
-    elif first.problem.rounding == "exact":
-        lines.append("This is the cheapest plan in whole units, with survivors rounded down.")
-    elif first.problem.rounding == "immunised":
-        lines.append("The teams are whole, with enough to spare whichever way survivors round.")
-    lines += [effect for rule in plan.policy.rules if (effect := rounding_effect(rule)[0])]
-    if plan.assessment is not None:
-        lines += _risk_sentences(plan.assessment)
-    if plan.convergence is not None:
-        lines.append(_convergence_sentence(plan.convergence))
-    return lines
-
-
-def _percent(share: float) -> str:
-    """A percentage that reads 0 or 100 only when it is."""
-    nearest_end = min(share, 1 - share)
-    digits = 0 if nearest_end <= 0 else max(1, int(np.ceil(-np.log10(100 * nearest_end))))
-    return f"{share:.{digits}%}"
-
-
-def _level(share: float) -> str:
-    return f"{100 * share:.10g}%"
-
-
-def _risk_sentences(found: Assessment) -> list[str]:
-    check, risk, confidence = found.check, _level(found.risk), _level(found.confidence)
-    built = f"The moves respond to the losses seen. They were planned on {found.scenarios:,} "
-    if found.guaranteed:
-        built += f"scenarios, enough for a risk of {risk} at {confidence} confidence."
-    else:
-        built += "scenarios, so the risk rests on the check."
-    verdict = "within" if found.passed else "NOT shown to be within"
-    rounds = f" It took {counted(found.rounds, 'check')}." if found.rounds > 1 else ""
-    lines = [
-        built,
-        f"On {check.draws:,} fresh draws, every team stayed within its bounds in "
-        f"{_percent(1 - check.rate)}. The chance of failure is at most "
-        f"{_percent(check.binomial[1])} at {confidence} confidence: {verdict} the risk of {risk}."
-        + rounds,
-    ]
-    if found.exact_risk is not None:
-        lines[1] = (
-            f"The chance of failure is {_percent(found.exact_risk)}, by exact calculation: "
-            f"{verdict} the risk of {risk}. On {check.draws:,} fresh draws, every team stayed "
-            f"within its bounds in {_percent(1 - check.rate)}."
-        )
-    if not found.scenarios:
-        del lines[0]
-    if (nominal := found.nominal_check) is not None and found.nominal_cost is not None:
-        lines.append(
-            f"The nominal plan, which takes survival as certain, costs "
-            f"{format_number(found.nominal_cost, 6)}. It succeeded in "
-            f"{_percent(1 - nominal.rate)} of the same draws, and gave every task its minimum in "
-            f"{_percent(1 - nominal.shortfalls / nominal.draws)}."
-        )
-    if (holdout := found.holdout) is not None:
-        lines.append(
-            f"Those draws repeat past events. Planned without {holdout.draws:,} of the events, "
-            f"the policy succeeded in {_percent(1 - holdout.rate)} of them: a better guide to "
-            "new events."
-        )
-    return lines
-
-
-def _convergence_sentence(ending: Convergence) -> str:
-    opening, rounds = "Survival depends on the units sent.", counted(ending.rounds, "round")
-    if ending.converged:
-        return f"{opening} The iteration converged in {rounds}; a cheaper plan may still exist."
-    return (
-        f"{opening} The iteration did NOT converge in {rounds}: the rates that the plan assumes "
-        f"are off by up to {ending.gap:.3g}."
-    )
 
 
 def _teams_chart(rule: Rule) -> Chart:
@@ -276,18 +135,18 @@ def _success(found: Assessment) -> Section:
             "plan": name,
             "draws": check.draws,
             "failures": check.violations,
-            "failure rate": _percent(check.rate),
+            "failure rate": percent(check.rate),
             "exact interval": _interval(check.binomial),
             "Hoeffding interval": _interval(check.hoeffding),
         }
         for name, check in checks.items()
     ]
-    note = f"Intervals are at {_level(found.check.confidence)} confidence."
+    note = f"Intervals are at {level(found.check.confidence)} confidence."
     return Section("Chance of success", [chart, Table("The check", pl.DataFrame(rows), note)])
 
 
 def _interval(ends: Sequence[float]) -> str:
-    return " to ".join(map(_percent, ends))
+    return " to ".join(map(percent, ends))
 
 
 def _draw_success(checks: Mapping[str, ViolationCheck], figure: "Figure") -> None:
@@ -303,7 +162,7 @@ def _draw_success(checks: Mapping[str, ViolationCheck], figure: "Figure") -> Non
     )
     for name, colour, shift, shares in series:
         bars = axes.barh(places + shift, 100 * np.array(shares), 0.36, color=colour, label=name)
-        axes.bar_label(bars, [_percent(share) for share in shares], padding=3)
+        axes.bar_label(bars, [percent(share) for share in shares], padding=3)
     style.row_axis(axes, list(checks))
     axes.set(xlim=(0, 130 if style.is_narrow(figure) else 112), xticks=range(0, 101, 25))
     axes.set_xlabel("% of draws")

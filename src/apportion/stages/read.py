@@ -8,7 +8,7 @@ import numpy as np
 
 from apportion.core.arrays import Floats, Ints, number
 from apportion.core.errors import InputError, warn
-from apportion.core.text import choose, listed
+from apportion.core.text import choose, counted, listed
 from apportion.stages.options import DEFAULTS
 from apportion.stages.problem import Rounding, StageProblem, Tasks
 from apportion.stages.rounding import HAIR
@@ -127,6 +127,13 @@ def build_tasks(table: InputTable, logistics: Logistics) -> Tasks:
         warn(
             f"one supply was given, so each of {listed(types.labels)} has that many. "
             "To set them apart, give the supply as NAME=NUMBER for each"
+        )
+    least = table.numbers["min"]
+    raised = np.ceil(least - HAIR) > 1.01 * least
+    if logistics.rounding != "none" and raised.any():
+        warn(
+            f"{table.name}: whole units round up the min of {counted(int(raised.sum()), 'task')}, "
+            f"such as {least[raised].min():g} to {np.ceil(least[raised].min()):g}"
         )
     return Tasks(
         tuple(
