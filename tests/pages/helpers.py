@@ -48,4 +48,4 @@ def drawn(chart):
 
 
 def draw_all(page):
-    return [drawn(b) for s in page.sections for b in s.blocks if isinstance(b, Chart)]
+    return [drawn(chart) for chart in page.blocks(Chart)]

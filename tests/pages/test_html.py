@@ -58,7 +58,7 @@ def rendered(awkward):
 
 def test_users_text_stays_text_in_the_page_and_in_charts(rendered):
     parsed = Parsed(rendered)
-    assert not {"script", "b"} & set(parsed.tags)
+    assert "b" not in parsed.tags and parsed.tags.count("script") == 1
     assert parsed.texts["td"] == parsed.texts["li"] == AWKWARD
     assert set(AWKWARD) <= set(parsed.texts["text"])
     assert ("aria-label", AWKWARD[4]) in parsed.attributes
@@ -106,11 +106,25 @@ def test_a_column_shares_its_decimals_without_hiding_small_values(values, cells)
     assert Parsed(text).texts["td"] == cells
 
 
-def test_a_very_long_table_is_cut_and_says_so(monkeypatch):
-    monkeypatch.setattr(html, "MOST_ROWS", 3)
-    text = html.render_page(page_of(Table("", pl.DataFrame({"value": range(10)}))))
-    assert Parsed(text).texts["td"] == ["0", "1", "2"]
-    assert "the first 3 of 10 rows" in text
+@pytest.mark.parametrize(
+    ("columns", "cells"),
+    [
+        ({"a": [9e-13, -2e-14]}, ["0", "0"]),
+        ({"a": [3e-7, None], "b": [800, 5]}, ["0", "800", "5"]),
+        ({"a": [2e-7, 4e-7]}, ["2.00e-07", "4.00e-07"]),
+    ],
+)
+def test_rounding_error_is_shown_as_zero_but_small_units_are_kept(columns, cells):
+    text = html.render_page(page_of(Table("", pl.DataFrame(columns))))
+    assert Parsed(text).texts["td"] == cells
+
+
+def test_neither_a_chart_nor_a_headline_figure_magnifies_rounding_error():
+    chart = Chart("", lambda figure: figure.subplots().barh([0, 1], [0, 9e-13]))
+    page = Page("Title", [], [Section("Section", [chart])], {"Total": "9.09e-13"})
+    parsed = Parsed(html.render_page(page))
+    assert parsed.texts["dd"] == ["0"]
+    assert not any("e-" in text for text in parsed.texts["text"])
 
 
 def test_settings_are_written_in_full():

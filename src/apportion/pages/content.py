@@ -1,8 +1,9 @@
 """What a page says, apart from how it is drawn."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import polars as pl
 
@@ -10,6 +11,8 @@ from apportion.core.text import format_cell, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_Block = TypeVar("_Block")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +39,44 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Widget:
+    """A part of a page that a script drives.
+
+    Attributes:
+        name: The script's function, which is called with the widget's element and its data.
+        markup: HTML of our own. Users' text belongs in ``data``.
+        script: JavaScript, which may use what ``templates/tables.js`` defines.
+        data: Makes the JSON values, only when a page is rendered.
+        fallback: What to say where scripts do not run.
+    """
+
+    name: str
+    markup: str
+    script: str
+    data: Callable[[], Mapping[str, object]]
+    fallback: str
+
+
+class Deferred(Sequence[str | Table | Chart]):
+    """A section's blocks, made at first use, so that a summary does not wait for them."""
+
+    def __init__(self, make: Callable[[], Sequence[str | Table | Chart]]) -> None:
+        self._blocks = cache(make)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._blocks()[index]
+
+    def __len__(self) -> int:
+        return len(self._blocks())
+
+
+@dataclass(frozen=True)
 class Section:
     """A heading over paragraphs, tables and charts. All text is plain text."""
 
     title: str
     blocks: Sequence[str | Table | Chart]
+    widget: Widget | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +88,10 @@ class Page:
     sections: Sequence[Section]
     figures: Mapping[str, str] = field(default_factory=dict)
     settings: Mapping[str, object] = field(default_factory=dict)
+
+    def blocks(self, kind: type[_Block]) -> Iterator[_Block]:
+        """The page's tables, or its charts, in order."""
+        return (each for part in self.sections for each in part.blocks if isinstance(each, kind))
 
 
 def setting_text(value: object) -> str:

@@ -33,6 +33,17 @@ def write_report(result: object, path: str | Path, *, warnings: Iterable[object]
         path: The page's file, ending in .html.
         warnings: To list on the page: text, or what ``warnings.catch_warnings(record=True)`` caught
             while the result was made.
+
+    Raises:
+        InputError: The result has no page, or the file cannot be written.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> shares = allocate([[10, 40], [20, 50], [30, 60]], under=5, over=1, budget=70)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     write_report(shares, pathlib.Path(folder, "shares.html"))
+        ...     [file.name for file in pathlib.Path(folder).iterdir()]
+        ['shares.html']
     """
     from apportion.pages.html import write_page
     from apportion.tables.write import check_output

@@ -1,5 +1,7 @@
 """What every result can do: describe itself briefly, in words, as a chart and in a notebook."""
 
+import reprlib
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -20,19 +22,20 @@ class Result:
         return "\n".join(build_page(self).lead)
 
     def plot(self) -> "Figure":
-        """The first chart of the result's report, as a Matplotlib figure."""
-        from matplotlib.figure import Figure
-
+        """The first chart of the result's report, as a Matplotlib figure to show or ``savefig``."""
         from apportion.pages.content import Chart
         from apportion.pages.report import build_page
+        from apportion.pages.svg import figure_of
 
-        for section in build_page(self).sections:
-            for block in section.blocks:
-                if isinstance(block, Chart):
-                    figure = Figure(figsize=block.size, layout="constrained")
-                    block.draw(figure)
-                    return figure
-        raise InputError(f"this {type(self).__name__} has nothing to draw")
+        if (chart := next(build_page(self).blocks(Chart), None)) is None:
+            raise InputError(f"this {type(self).__name__} has nothing to draw")
+        return figure_of(chart)
+
+    def _repr_html_(self) -> str:
+        from apportion.pages.html import render_preview
+        from apportion.pages.report import build_page
+
+        return render_preview(build_page(self))
 
     def __repr__(self) -> str:
         values = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}  # type: ignore[arg-type]
@@ -41,8 +44,11 @@ class Result:
 
 
 def _brief(value: Any) -> str:
+    from apportion.pages.cells import figure_text
+
     if isinstance(value, float):
-        return format_number(value)
+        return figure_text(format_number(value))
     if isinstance(value, str | int):
-        return repr(value)
-    return f"[{'×'.join(map(str, value.shape))}]" if hasattr(value, "shape") else ""
+        return reprlib.repr(value)
+    shape = (len(value),) if isinstance(value, Mapping) else getattr(value, "shape", ())
+    return f"[{'×'.join(map(str, shape))}]" if shape else ""

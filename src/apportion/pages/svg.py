@@ -3,14 +3,17 @@
 import io
 import re
 import warnings
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import matplotlib.style
 from matplotlib import ticker
 from matplotlib.axis import Axis, XAxis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
 from apportion.core.text import format_number
+from apportion.pages.cells import NOISE
 from apportion.pages.content import Chart
 from apportion.pages.style import PHONE_WIDTH, RC
 
@@ -27,7 +30,7 @@ class Drawing:
 
 def draw(chart: Chart, key: str) -> Drawing:
     """Render a chart. ``key`` keeps its identifiers apart from others on the same page."""
-    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
+    with _house_style(), warnings.catch_warnings():
         # The browser sets the text, in its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         warnings.filterwarnings("ignore", "constrained_layout not applied")
@@ -37,8 +40,31 @@ def draw(chart: Chart, key: str) -> Drawing:
         return Drawing(wide, _markup(phone, f"{key}n") if _one_column(phone) else "")
 
 
+def figure_of(chart: Chart) -> Figure:
+    """A chart as a figure that keeps the house style wherever it is shown or saved."""
+    with _house_style():
+        return _figure(chart, *chart.size)
+
+
+def _house_style() -> AbstractContextManager[None]:
+    return matplotlib.style.context(["default", RC])
+
+
+class _StyledFigure(Figure):
+    def draw(self, renderer: RendererBase) -> None:
+        # Matplotlib makes most ticks only now.
+        with matplotlib.style.context(RC):
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        """Notebooks show a figure by themselves only once pyplot is in use."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
 def _figure(chart: Chart, width: float, height: float) -> Figure:
-    figure = Figure((width, height), layout="constrained")
+    figure = _StyledFigure((width, height), layout="constrained")
     chart.draw(figure)
     for axes in figure.axes:
         _plain_numbers(axes.xaxis)
@@ -58,6 +84,10 @@ def _plain_numbers(axis: Axis) -> None:
         return
     low, high = sorted(axis.get_view_interval())
     logarithmic = axis.get_scale() != "linear"
+    if not logarithmic and max(-low, high) < NOISE:
+        # Left alone, the axis would magnify rounding error until it filled the chart.
+        low, high = -1.0, 1.0
+        axis.axes.set(**{"xlim" if isinstance(axis, XAxis) else "ylim": (low, high)})
     dust = 0 if logarithmic else 1e-9 * (high - low)
 
     def write(value: float, _: object) -> str:
