@@ -10,7 +10,7 @@ import polars as pl
 from apportion.core.arrays import Floats
 from apportion.core.text import counted
 from apportion.pages import style
-from apportion.pages.content import Chart, Section
+from apportion.pages.content import Chart, Deferred, Section
 from apportion.planning.backtest import HELD
 from apportion.planning.page.words import amount, called, joined, percent, unit, what_loss_is
 from apportion.robust.allocation import Allocation
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 LIKELY = 0.5
 """A shortfall is called likely above this chance."""
+
+VERY_MANY = 10_000
+"""Above this many regions, the page solves as few other plans as it can."""
 
 _MOST_NAMED = 6
 _MOST_ROWS = 60
@@ -182,6 +185,13 @@ def budget_section(
     allocation: Allocation, table: pl.DataFrame, settings: Mapping[str, object]
 ) -> Section:
     """The least loss at each budget, on either side of what the plan gives out."""
+    blocks = Deferred(lambda: [what_loss_is(settings), _budget_chart(allocation, table, settings)])
+    return Section("What the budget buys", blocks)
+
+
+def _budget_chart(
+    allocation: Allocation, table: pl.DataFrame, settings: Mapping[str, object]
+) -> Chart:
     terms, loss = allocation._problem.terms, loss_name(allocation, settings)
     assert isinstance(terms, StockTerms)
     given = max(float(terms.price @ allocation.amounts), 0.0)
@@ -191,7 +201,7 @@ def budget_section(
     )
     low, high = 0.6 * min(given, usual), 1.15 * max(given, most) or 1.0
     slow = settings.get("risk_aversion") or not terms.one_pool or table.height > _MANY
-    budgets = np.linspace(low, high, 9 if slow else 33)
+    budgets = np.linspace(low, high, 4 if table.height > VERY_MANY else 9 if slow else 33)
     if terms.whole and terms.one_pool:
         budgets = budgets.round()
     budgets = np.unique(np.append(budgets, given))
@@ -210,8 +220,7 @@ def budget_section(
     caption = "The slope is what one more unit is worth; where the curve is flat, more is no help."
     if not feasible.all():
         caption += " Budgets at which the limits cannot be met are left out."
-    chart = Chart(f"{loss.capitalize()} against budget", draw, caption, (7.5, 3.0))
-    return Section("What the budget buys", [what_loss_is(settings), chart])
+    return Chart(f"{loss.capitalize()} against budget", draw, caption, (7.5, 3.0))
 
 
 def _draw_curve(

@@ -1,14 +1,17 @@
 """The page for one event's plan."""
 
+from functools import partial
+
 import polars as pl
 
 from apportion.core.text import counted
-from apportion.pages.content import Page, Section, Table
+from apportion.pages.content import Chart, Deferred, Page, Section, Table
 from apportion.pages.report import page_of
 from apportion.planning import statements
 from apportion.planning.backtest import track_record
 from apportion.planning.page import amounts, rivals
 from apportion.planning.page.trust import trust_chart
+from apportion.planning.page.what_if import what_if_section
 from apportion.planning.page.words import (
     amount,
     as_percent,
@@ -35,10 +38,11 @@ def plan_page(plan: Plan) -> Page:
     sections = [
         Section("Who gets what", [*decision, *_transfers(plan), *_products(plan)]),
         *_changes(plan),
+        what_if_section(plan),
         Section("The demand behind it", [amounts.range_chart(table, units), _demand_table(table)]),
         amounts.budget_section(plan.allocation, table, plan.settings),
         Section("Whom the plan trusts", [_trusted(plan), trust_chart(plan.trust_history)]),
-        _record(plan),
+        Section("How this method has done", Deferred(partial(_record, plan))),
     ]
     title = f"Plan for {called(plan.event, 'event')}"
     return Page(title, summary(plan), sections, _figures(plan), plan.settings)
@@ -181,16 +185,14 @@ def _trusted(plan: Plan) -> str:
     return text
 
 
-def _record(plan: Plan) -> Section:
-    title, backtest = "How this method has done", track_record(plan)
+def _record(plan: Plan) -> list[str | Table | Chart]:
     if not plan.history:
-        return Section(title, ["No earlier event has actuals, so there is nothing to test it on."])
+        return ["No earlier event has actuals, so there is nothing to test it on."]
+    backtest = track_record(plan) if plan.table.height <= amounts.VERY_MANY else None
     if backtest is None:
-        return Section(title, ["Earlier events were not replayed; apportion backtest does that."])
+        return ["Earlier events were not replayed; apportion backtest does that."]
     events = counted(backtest.losses["event"].n_unique(), "earlier event")
     opening = f"Plans were made in the same way for {events}, each with only what was known then."
     main = rivals.main_rivals(backtest.comparison)
     text = " ".join([opening, *rivals.verdicts(backtest.comparison)])
-    return Section(
-        title, [text, *rivals.unavoidable(backtest.comparison), *rivals.ratio_charts(main)]
-    )
+    return [text, *rivals.unavoidable(backtest.comparison), *rivals.ratio_charts(main)]
