@@ -24,6 +24,7 @@ from apportion.core.errors import (
 from apportion.core.highs import LinearProgram
 from apportion.core.scenarios import Scenarios
 from apportion.core.text import counted
+from apportion.pages.result import Result
 from apportion.robust.cvar import MeanCVaR
 from apportion.robust.general.losses import LossPiece
 from apportion.robust.general.polytope import Polytope
@@ -34,8 +35,8 @@ TOTAL_LOSS = -1.0
 """The least that a return can be."""
 
 
-@dataclass(frozen=True, eq=False)
-class Portfolio:
+@dataclass(frozen=True, eq=False, repr=False)
+class Portfolio(Result):
     """Optimal weights. All but ``objective`` are measured on the scenarios as given.
 
     Attributes:
@@ -125,6 +126,13 @@ def solve_portfolio(
         min_weight: One number, or one for each asset. Below 0 allows short positions.
         max_weight: Likewise.
         time_limit: In seconds, for each LP.
+
+    Returns:
+        The weights, with their objective, expected return, value at risk and CVaR.
+
+    Example:
+        >>> solve_portfolio([[0.03, -0.01], [-0.01, 0.03]]).weights.round(6)
+        array([0.5, 0.5])
     """
     checked = Scenarios.checked(scenarios, weights)
     if checked.weights.ndim != 1:

@@ -13,6 +13,7 @@ from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
 from apportion.portfolio.backtest import STRATEGIES, PortfolioBacktest, drawdown, wealth
+from apportion.portfolio.model import Portfolio
 from apportion.portfolio.plan import PortfolioPlan
 
 if TYPE_CHECKING:
@@ -34,9 +35,7 @@ def in_percent(*columns: str) -> list[pl.Expr]:
 
 def holdings(plan: PortfolioPlan) -> pl.DataFrame:
     """The assets that are held, largest first."""
-    held = plan.table.filter(pl.col("weight").abs() > 1e-9)
-    held = held.sort(pl.col("weight").round(9), descending=True, maintain_order=True)
-    return held.select("asset", *in_percent("weight", "expected_return", "volatility"))
+    return _held(plan.table, "expected_return", "volatility")
 
 
 def plan_summary(plan: PortfolioPlan) -> list[str]:
@@ -47,11 +46,8 @@ def plan_summary(plan: PortfolioPlan) -> list[str]:
     chosen = " (auto)" if settings["radius"] == "auto" else ""
     worst = "lose" if found.cvar >= 0 else "still gain"
     held = holdings(plan)
-    largest = ", ".join(f"{share:.3g}% in {name}" for name, share, *_ in held.head(3).iter_rows())
-    more = f", and the rest in {held.height - 3} more" if held.height > 3 else ""
     return [
-        f"For {when}, hold {held.height} of {counted(plan.table.height, 'asset')}: "
-        f"{largest}{more}. "
+        f"For {when}, hold {_largest(held, plan.table.height)}. "
         f"This rests on {basis} {counted(plan.history, 'period')}.",
         f"The expected return is {percent(found.expected_return)} a period. The worst "
         f"{percent(settings['tail'])} of outcomes {worst} {percent(abs(found.cvar))} on average.",
@@ -64,20 +60,16 @@ def plan_summary(plan: PortfolioPlan) -> list[str]:
 def plan_page(plan: PortfolioPlan) -> Page:
     """The weights, the outcomes that they face, and the trust behind them."""
     found, held = plan.portfolio, holdings(plan)
-    drawn = held.head(_MOST_DRAWN)
-    weights = Chart(
-        "Weights" if held.height <= _MOST_DRAWN else f"The {_MOST_DRAWN} largest weights",
-        partial(_draw_bars, drawn["asset"], drawn["weight %"], "Share of the portfolio (%)"),
-        "A larger radius spreads the weights more evenly.",
-        style.rows_size(drawn.height),
-    )
     outcomes = Chart(
         "The portfolio's return in the scenarios",
         partial(_draw_outcomes, plan),
         "The tail lies left of the value at risk, and the CVaR is its mean loss.",
     )
     sections = [
-        Section("Holdings", [weights, Table("Assets held", held, "Returns are for one period.")]),
+        Section(
+            "Holdings",
+            [_weights_chart(held), Table("Assets held", held, "Returns are for one period.")],
+        ),
         Section("Risk", [outcomes]),
     ]
     if plan.trust is not None:
@@ -87,15 +79,50 @@ def plan_page(plan: PortfolioPlan) -> Page:
         caption = "Each source's weight in the fused forecast, averaged over the assets."
         chart = Chart("Trust by source", draw, caption, style.rows_size(trust.height))
         sections.append(Section("Sources", [chart]))
-    figures = {
+    solved = "the compact LP, certified exact" if found.compact else "the full LP"
+    settings = {**plan.settings, "solved by": solved}
+    return Page("Robust portfolio", plan_summary(plan), sections, _figures(found), settings)
+
+
+@page_of.register
+def weights_page(found: Portfolio) -> Page:
+    """The weights that were solved for bare scenarios, whose assets have only positions."""
+    names = [f"asset {k}" for k in range(len(found.weights))]
+    held = _held(pl.DataFrame({"asset": names, "weight": found.weights}))
+    lead = [f"Hold {_largest(held, len(names))}."]
+    sections = [Section("Holdings", [_weights_chart(held), Table("Assets held", held)])]
+    return Page("Robust portfolio", lead, sections, _figures(found))
+
+
+def _held(table: pl.DataFrame, *others: str) -> pl.DataFrame:
+    held = table.filter(pl.col("weight").abs() > 1e-9)
+    held = held.sort(pl.col("weight").round(9), descending=True, maintain_order=True)
+    return held.select("asset", *in_percent("weight", *others))
+
+
+def _largest(held: pl.DataFrame, assets: int) -> str:
+    largest = ", ".join(f"{share:.3g}% in {name}" for name, share, *_ in held.head(3).iter_rows())
+    more = f", and the rest in {held.height - 3} more" if held.height > 3 else ""
+    return f"{held.height} of {counted(assets, 'asset')}: {largest}{more}"
+
+
+def _figures(found: Portfolio) -> dict[str, str]:
+    return {
         "Expected return": percent(found.expected_return),
         "Value at risk": percent(found.value_at_risk),
         "CVaR": percent(found.cvar),
         "Radius": format_number(found.radius),
     }
-    solved = "the compact LP, certified exact" if found.compact else "the full LP"
-    settings = {**plan.settings, "solved by": solved}
-    return Page("Robust portfolio", plan_summary(plan), sections, figures, settings)
+
+
+def _weights_chart(held: pl.DataFrame) -> Chart:
+    drawn = held.head(_MOST_DRAWN)
+    return Chart(
+        "Weights" if held.height <= _MOST_DRAWN else f"The {_MOST_DRAWN} largest weights",
+        partial(_draw_bars, drawn["asset"], drawn["weight %"], "Share of the portfolio (%)"),
+        "A larger radius spreads the weights more evenly.",
+        style.rows_size(drawn.height),
+    )
 
 
 def _draw_bars(names: pl.Series, values: pl.Series, title: str, figure: "Figure") -> None:

@@ -33,7 +33,21 @@ def check_output(path: str | Path, suffixes: Sequence[str] = TABLE_SUFFIXES) -> 
 
 
 def write_table(frame: pl.DataFrame, path: str | Path) -> None:
-    """Write CSV, TSV, xlsx, Parquet or JSON (a list of records), atomically. NaN becomes blank."""
+    """Write CSV, TSV, xlsx, Parquet or JSON (a list of records), atomically. NaN becomes blank.
+
+    Args:
+        frame: A Polars table, such as a result's ``table``.
+        path: The file. Its ending chooses the format.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import polars as pl
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "plan.csv")
+        ...     write_table(pl.DataFrame({"region": ["North"], "allocation": [12]}), path)
+        ...     path.read_text().split()
+        ['region,allocation', 'North,12']
+    """
     check_output(path)
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx" and (frame.height > _SHEET_ROWS or frame.width > _SHEET_COLUMNS):

@@ -7,14 +7,15 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Bools, Floats, Ints, as_floats, require_finite
 from apportion.core.errors import InputError
+from apportion.pages.result import Result
 
 _SHORTEST = 10  # Events, or a fifth of the history if that is more.
 _STILL = 0.005  # A band this narrow is settled, whatever its shape.
 _WIDEST = 0.3  # A band wider than this is not.
 
 
-@dataclass(frozen=True, eq=False)
-class Settling:
+@dataclass(frozen=True, eq=False, repr=False)
+class Settling(Result):
     """Where trust has settled. The (n_regions, n_sources) arrays are NaN where it has not.
 
     Attributes:
@@ -35,11 +36,21 @@ class Settling:
 
 
 def settle(history: ArrayLike) -> Settling:
-    """Find where (n_events, n_regions, n_sources) trust settles.
+    """Find where trust settles.
 
     The warm-up is cut where the rest has the least standard error (White's MSER rule, 1997).
     The rest is settled if it is narrow, and its two halves agree to within a third of its width
     or one typical step. A steady climb fails that, as its halves differ by half its width.
+
+    Args:
+        history: (n_events, n_regions, n_sources) trust after each event.
+
+    Returns:
+        For each region, whether trust has settled, from which event, and in what interval.
+
+    Example:
+        >>> settle([[[0.5, 0.5]]] * 5 + [[[0.8, 0.2]]] * 20).mean
+        array([[0.8, 0.2]])
     """
     trust = as_floats(history, "history")
     if trust.ndim != 3:
