@@ -82,3 +82,13 @@ def test_a_solution_that_misses_a_bound_is_never_returned(monkeypatch):
 def test_running_out_of_time_is_an_error(options):
     with pytest.raises(TimeLimitError):
         plan_stages(example_tasks(0.05), supply=60, move_cost=1, time_limit=0, **options)
+
+
+@pytest.mark.parametrize("seed", [2, 9, 16])
+def test_a_supply_far_beyond_need_changes_nothing(seed):
+    rng = np.random.default_rng(seed)
+    table = random_table(rng, 3, 4, 0.05).drop("max")
+    table = table.with_columns(pl.col("min") * 10 ** rng.uniform(0, 6, table.height))
+    terms = {"move_cost": 1, "guarantee": Guarantee(scenarios=50, check_draws=100)}
+    plan = plan_stages(table, supply=1e15, **terms)
+    assert plan.cost == pytest.approx(plan_stages(table, supply=1.01 * plan.units, **terms).cost)

@@ -130,20 +130,34 @@ class _Block:
         return sparse.csr_array((own.data, own.indices + self.start, own.indptr), (count, width))
 
     def fixed_rows(self) -> Iterator[tuple[Any, float, float]]:
-        """The supply and conservation (equations 29 to 31), and the teams of only one size."""
+        """Conservation for every δ (equations 30 and 31), and the teams of only one size."""
         problem, layout = self.problem, self.layout
-        supply = (problem.supply - self.held.arrivals[0]) / problem.scale
         for stage, arcs in enumerate(layout.arcs):
-            if stage == 0 or arcs.pooled:
-                width = 1 + len(layout.watched[stage])
-                rows = layout.rows([(stage, np.ones((width, len(arcs))), np.eye(width))])
-                yield (rows, 0.0, 0.0) if stage else (rows, -np.inf, supply)
+            if arcs.pooled:
+                yield self._totals(stage), 0.0, 0.0
         for stage, slot in np.argwhere(problem.pinned):
             if layout.arcs[stage].incidence[slot].any():
                 size = problem.lower[stage, slot] / problem.scale
                 first, differences = self.sample.pinned_rows(stage, slot)
                 yield first, size, size
                 yield differences, 0.0, 0.0
+
+    def _totals(self, stage: int) -> sparse.csr_array:
+        width, count = 1 + len(self.layout.watched[stage]), len(self.layout.arcs[stage])
+        return self.layout.rows([(stage, np.ones((width, count)), np.eye(width))])
+
+    def cuts(self, x: Floats) -> list[Cuts]:
+        """The rows that x breaks.
+
+        The supply (equation 29) is one of these. Held from the start, a supply far beyond need
+        would set the units in which the solver counts.
+        """
+        theta, peaks = self.read(x)
+        cuts = violated_rows(self.problem, self.sample, self.margins, theta, peaks)
+        supply = (self.problem.supply - self.held.arrivals[0]) / self.problem.scale
+        if self.layout.block(theta, 0).sum() > supply + _VIOLATED / 100:
+            cuts.append(Cuts(self._totals(0), np.array([-1]), np.array([supply])))
+        return cuts
 
     def net(self, x: Floats, stage: int) -> Floats:
         """(n_slots, 1 + n_watched) the net changes' coefficients, in the user's units."""
@@ -165,7 +179,7 @@ def _broken_rows(
 ) -> Iterator[tuple[sparse.csr_array, Floats]]:
     """Rows of the whole program that x breaks, with their upper bounds."""
     for block in blocks:
-        if cuts := violated_rows(block.problem, block.sample, block.margins, *block.read(x)):
+        if cuts := block.cuts(x):
             rows, peaks, bounds = zip(*cuts, strict=True)
             stacked = sparse.vstack(rows, format="csr")
             yield block.placed(stacked, len(x), np.concatenate(peaks)), np.concatenate(bounds)
