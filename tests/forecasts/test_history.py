@@ -3,9 +3,11 @@ import polars as pl
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
+from apportion.forecasts.builtin.sources import SOURCES
 from apportion.forecasts.history import read_history
 from apportion.forecasts.load import load_panel
 from apportion.forecasts.read.panel import read_panel
+from apportion.tables.calendar import Calendar
 from tests.tables.helpers import quietly, save
 
 KEYS = {"columns": {"region": "Depot,Part"}}
@@ -98,3 +100,95 @@ def test_a_year_a_row_and_a_month_a_column(saved):
 def test_numbered_regions_are_not_taken_for_a_column_a_region(saved):
     with pytest.raises(InputError, match="no column 'region' and no column 'actual'"):
         read_history(saved("day,ward,visits|1,1,5|1,2,6"))
+
+
+def _series(events, header="date"):
+    return f"{header},region,actual|" + "|".join(
+        f"{event},a,{at}" for at, event in enumerate(events)
+    )
+
+
+@pytest.mark.parametrize(
+    ("events", "following"),
+    [
+        ("11/29 12/29 01/30 02/30", "2030-03"),
+        ("2910 2911 2912", "2913"),
+        ("2911 2912 3001", "3002"),
+        ("20293 20294 20301", "20302"),
+        ("2009-10 2010-11 2011-12", "2012-13"),
+        ("2030-01-07/2030-01-13 2030-01-14/2030-01-20", "2030-01-21/2030-01-27"),
+        ("2030-01-07T23:00 2030-01-07T24:00", "2030-01-08T01:00:00"),
+    ],
+)
+def test_short_spellings_skip_no_event_and_have_a_next(saved, events, following):
+    history = quietly(read_history, saved(_series(events.split(), "period")))
+    assert history.actuals.ravel().tolist() == list(range(len(events.split())))
+    assert Calendar(history.events).following(1) == (following,)
+
+
+@pytest.mark.parametrize("form", ["01/{month}/{year}", "{month}/01/{year}"])
+def test_the_firsts_of_months_are_settled_only_by_a_new_year(saved, form):
+    dates = [form.format(year=2029 + n // 12, month=n % 12 + 1) for n in range(9, 14)]
+    with pytest.warns(ApportionWarning, match="read as months"):
+        history = read_history(saved(_series(dates)))
+    assert (history.events[0], history.events[-1]) == ("2029-10-01", "2030-02-01")
+    with pytest.raises(InputError, match="cannot be told apart"):
+        read_history(saved(_series(dates[:3])))
+
+
+@pytest.mark.parametrize(
+    ("header", "events", "message"),
+    [
+        ("FY,month", "2030,Nov 2030,Dec 2030,Jan", "fiscal year may start in any month"),
+        ("year,week", "2029,50 2029,51 2029,52 2029,1 2030,2", "row 5: .* week 1 of 2030"),
+        ("year,week", "2026,49 2026,50 2026,51 2026,52 2027,53", "row 6: .* week 53 of 2026"),
+        ("time", "2030-10-27T02:00 2030-10-27T02:00", "clocks went back"),
+        ("date", "2030-10-27 2030-10-27", "add them up"),
+    ],
+)
+def test_an_event_that_would_be_misplaced_is_refused(saved, header, events, message):
+    with pytest.raises(InputError, match=message):
+        read_history(saved(_series(events.split(), header)))
+
+
+def test_a_calendar_column_is_no_region_and_a_price_is_questioned(saved):
+    with pytest.warns(ApportionWarning, match="ignored 'year'"):
+        history = read_history(
+            saved("date,year,KW,QA,OM|2030-01-01,2030,1,2,9|2030-01-02,2030,0,4,9")
+        )
+    assert history.regions == ("KW", "QA", "OM")
+    with pytest.warns(ApportionWarning, match="as a region, even 'Fuel price'"):
+        read_history(saved("day,Trips,Vans,Fuel price|1,30,4,1.5|2,31,9,1.6"))
+
+
+def test_a_year_total_beside_numbered_months_is_no_event(saved):
+    assert read_history(saved("sku,202911,202912,2029|a,1,2,3")).events == ("202911", "202912")
+
+
+def test_units_come_before_sales_which_may_be_money(saved):
+    with pytest.warns(ApportionWarning, match="'qty' was read as the actual"):
+        assert read_history(saved("day,sku,sales,qty|1,a,59.7,3")).actuals.tolist() == [[3]]
+
+
+def test_a_region_that_was_never_in_stock_is_named(saved):
+    with pytest.warns(ApportionWarning, match="never has 'b' in stock"):
+        read_history(saved("day,sku,qty,in_stock|1,a,0,no|2,a,4,yes|1,b,0,no|2,b,0,no"))
+
+
+def test_a_refusal_gives_the_flags_to_paste(saved):
+    with pytest.raises(InputError, match="--column region=Ward --column actual='Beds used'"):
+        read_history(saved("day,Ward,Beds used|1,A,3|1,B,4"))
+
+
+@pytest.mark.parametrize(
+    ("options", "used"),
+    [
+        ({"sources": ["m", "Damped Trend"]}, {"m", "damped trend"}),
+        ({"sources": ["damped trend"]}, {"damped trend"}),
+        ({"exclude_sources": ["n", "damped trend"]}, {"m", *SOURCES} - {"damped trend"}),
+    ],
+)
+def test_an_added_built_in_source_can_be_chosen_or_left_out(saved, options, used):
+    forecasts = saved("event,region,source,forecast|2,a,m,1|2,a,n,2|3,a,m,2|3,a,n,3", "f.csv")
+    panel, _ = quietly(load_panel, forecasts, saved(_series([1, 2])), options | {"built_in": True})
+    assert set(panel.sources) - set(panel.held_out) == used

@@ -122,3 +122,23 @@ def test_only_gaps_inside_the_window_matter():
     assert walk.table.equals(backtest_portfolio(returns, window=15).table.tail(14))
     with pytest.raises(InputError, match="row 21: the return of 'A' is missing"):
         backtest_portfolio(late.assign(A=late["A"].where(late.index != 20)), window=15)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",Date,Z,A|0,2030-02-01,0.03,|1,2030-01-01,0.01,0.02",
+        "Date,Ticker,Return|2030-02-01,Z,0.03|2030-01-01,A,0.02|2030-01-01,Z,0.01",
+    ],
+)
+def test_a_long_table_or_an_index_of_row_numbers_is_read(tmp_path, text):
+    (path := tmp_path / "r.csv").write_text(text.replace("|", "\n"))
+    returns = read_returns(path)
+    assert (returns.events, returns.assets) == (("2030-01-01", "2030-02-01"), ("Z", "A"))
+    np.testing.assert_equal(returns.values, [[0.01, 0.02], [0.03, np.nan]])
+
+
+def test_the_quotes_of_one_asset_are_not_assets(tmp_path):
+    (path := tmp_path / "r.csv").write_text("day,Open,Close,Volume\n1,9,8,500\n2,8,9,600\n")
+    with pytest.raises(InputError, match="quotes of one asset"):
+        read_returns(path, prices=True)

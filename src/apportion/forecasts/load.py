@@ -16,6 +16,7 @@ from apportion.forecasts.panel import Panel
 from apportion.forecasts.read.panel import Tables, open_tables
 from apportion.tables.calendar import Calendar
 from apportion.tables.events import event_key
+from apportion.tables.labels import fold
 from apportion.tables.read import TableSource
 
 Forecasts = TableSource | Sequence[TableSource]
@@ -46,7 +47,7 @@ def load_panel(
     elif options.get("target") is not None:
         raise InputError("a target is chosen from a hub folder, and none was given")
     elif given:
-        tables = open_tables(given, actuals, options, signed=_is_signed(options))
+        tables = _open(given, actuals, options)
         panel = _from_tables(tables, options.get("horizon"), options)
     else:
         panel = _from_history(actuals, options)
@@ -60,11 +61,33 @@ def load_horizons(
 
     Tables with no cutoff or horizon give the one panel, under 1.
     """
-    tables = open_tables(forecasts, actuals, options, signed=_is_signed(options), timed=True)
+    tables = _open(forecasts, actuals, options, timed=True)
     return {
         lag: _with_baselines(_from_tables(tables, horizon, options), options)
         for lag, horizon in tables.horizons().items()
     }
+
+
+def _open(
+    forecasts: Forecasts,
+    actuals: TableSource | None,
+    options: Mapping[str, Any],
+    *,
+    timed: bool = False,
+) -> Tables:
+    """Open the tables, whose reader need not hear of the built-in sources."""
+    if options.get("built_in"):
+        own = {key: _split_built_in(options, key)[1] for key in ("sources", "exclude_sources")}
+        options = {**options, **own}
+    return open_tables(forecasts, actuals, options, signed=_is_signed(options), timed=timed)
+
+
+def _split_built_in(options: Mapping[str, Any], keyword: str) -> tuple[set[str], list[str]]:
+    """The built-in sources that an option names, and its other names."""
+    from apportion.forecasts.builtin.sources import SOURCES
+
+    names = as_labels(options.get(keyword))
+    return set(map(fold, names)) & set(SOURCES), [x for x in names if fold(x) not in SOURCES]
 
 
 def _is_signed(options: Mapping[str, Any]) -> bool:
@@ -118,8 +141,11 @@ def _with_chosen(panel: Panel, options: Mapping[str, Any]) -> Panel:
         names = as_labels(options.get(keyword))
         return {panel.sources[choose(name, panel.sources, "source")] for name in names}
 
-    kept = (named("sources") or set(panel.sources)) - named("exclude_sources")
-    if not kept:
+    return _keeping(panel, named("sources") or set(panel.sources), named("exclude_sources"))
+
+
+def _keeping(panel: Panel, wanted: set[str], excluded: set[str]) -> Panel:
+    if not (kept := wanted - excluded):
         raise InputError("every source is left out")
     return replace(panel, held_out=tuple(name for name in panel.sources if name not in kept))
 
@@ -133,7 +159,14 @@ def _from_tables(tables: Tables, horizon: int | None, options: Mapping[str, Any]
     if tables.actuals is None:
         raise InputError("the built-in sources are made from actuals; give some with --actuals")
     history = _up_to(on_calendar(tables.actuals, panel.regions, options), panel.events[-1])
-    return with_builtin(panel, history, options.get("lag") or lag)
+    panel = with_builtin(panel, history, options.get("lag") or lag)
+    chosen, own = _split_built_in(options, "sources")
+    kept = set(panel.sources) - set(panel.built_in) if own or not chosen else set()
+    return _keeping(
+        panel,
+        kept | (chosen or set(panel.built_in)),
+        _split_built_in(options, "exclude_sources")[0],
+    )
 
 
 def _up_to(history: DemandHistory, event: str) -> DemandHistory:

@@ -25,6 +25,13 @@ from apportion.tables.sheet import Sheet
 _EVENT = Field("event", "event", synonyms=("year", "quarter"))
 _NUMBER = r"^\W*\d*[.,]?\d+([eE][+-]?\d+)?\W*$"
 _ASSET = Field("asset", "label", synonyms=("ticker", "symbol", "name", "region", "fund", "stock"))
+_RETURN = Field(
+    "return",
+    "number",
+    synonyms=("returns", "ret", "adj_close", "adjusted", "close", "price", "value"),
+    blank=True,
+)
+_QUOTES = ("open", "high", "low", "close", "adjclose", "volume")
 _BOUNDS = (
     _ASSET,
     Field("min_weight", "number", False, ("min", "minimum"), blank=True),
@@ -41,7 +48,8 @@ def read_returns(
     time order; others keep the table's order, and with no labels they are numbered from 1.
     """
     sheet = open_sheet(source, "returns", wanted_headers([_EVENT], columns, totals=True))
-    table = _periods_across(sheet, columns) or _periods_down(sheet, columns)
+    table = _periods_across(sheet, columns) or _long(sheet, columns)
+    table = table or _periods_down(sheet, columns)
     name, empty = sheet.origin.name, np.isnan(table.values).all(axis=1)
     if empty.all():
         raise InputError(f"{name} has no returns; every cell is blank")
@@ -70,6 +78,11 @@ def _periods_down(sheet: Sheet, columns: Mapping[str, str] | None) -> Returns:
     assets = other_columns(sheet, places)
     if not assets or not sheet.cells.height:
         raise InputError(f"{name} has no returns; it needs a period a row and an asset a column")
+    if len(quotes := [asset for asset in assets if header_key(asset) in _QUOTES]) > 2:
+        raise InputError(
+            f"{name}: {listed(quotes)} are the quotes of one asset. Give each asset one column, "
+            "or add a column 'ticker'"
+        )
     if 2 * sum(bool(re.match(r"[-+]?\d*[.,]\d+(e|%|$)", asset)) for asset in assets) > len(assets):
         raise InputError(f"{name} starts with numbers; add a first row that names the assets")
     table = clean_table(sheet, [Field(asset, "number", blank=True) for asset in assets], assets)
@@ -96,19 +109,34 @@ def _periods_across(sheet: Sheet, columns: Mapping[str, str] | None) -> Returns 
         return None
     if not places and (2 * len(across) < len(sheet.headers) or not all(map(is_dated, events))):
         return None
-    value = Field("return", "number", blank=True)
-    table = unpivot(sheet, [_ASSET], places or {"asset": 0}, across, value)
+    return _pivoted(unpivot(sheet, [_ASSET], places or {"asset": 0}, across, _RETURN))
+
+
+def _long(sheet: Sheet, columns: Mapping[str, str] | None) -> Returns | None:
+    """A table with a row for each period and asset."""
+    asset = locate(sheet, [replace(_ASSET, required=False)], columns)
+    if not asset or holds_numbers(sheet, asset["asset"]):
+        return None
+    if not locate(sheet, [replace(_EVENT, required=False)], columns):
+        return None
+    fields = (_EVENT, _ASSET, _RETURN)
+    return _pivoted(clean_table(sheet, fields, locate(sheet, fields, columns)))
+
+
+def _pivoted(table: InputTable) -> Returns:
+    """From event, asset and return, with the assets in the order in which they first come."""
     table = table.without_duplicates(["event", "asset"])
     event, asset = table.coded["event"], table.coded["asset"]
     require_order(table.name, event.labels)
-    rows = np.zeros((len(event.labels), len(asset.labels)), dtype=np.intp)
+    rows = np.full((len(event.labels), len(asset.labels)), -1)
     rows[event.codes, asset.codes] = np.arange(len(event.codes))
-    order = rows[0].argsort()
+    firsts = np.unique(asset.codes, return_index=True)[1]
+    order, shown = firsts.argsort(), np.where(rows < 0, firsts, rows)
     return Returns(
         event.labels,
         tuple(asset.labels[at] for at in order),
-        table.numbers["return"][rows[:, order]],
-        lambda period, at: f"{table.origin.place(rows[0, order[at]])}, {event.labels[period]}",
+        np.append(table.numbers["return"], np.nan)[rows[:, order]],
+        lambda t, at: f"{table.origin.place(shown[t, order[at]])}, {event.labels[t]}",
     )
 
 
@@ -162,11 +190,14 @@ def _label_place(sheet: Sheet, columns: Mapping[str, str]) -> dict[str, int]:
     """Find the periods' labels by their cells, as a ticker such as DAY can look like a header."""
     if "event" in columns:
         return locate(sheet, [_EVENT], columns)
-    for place, header in enumerate(sheet.headers):
-        named = header_key(header) in _EVENT.spellings()
-        if place == 0 and is_unnamed(header):
-            return {"event": 0}
-        if (named or place == 0) and _holds_labels(sheet.column(place), named):
+    named = [
+        at for at, key in enumerate(map(header_key, sheet.headers)) if key in _EVENT.spellings()
+    ]
+    if is_unnamed(sheet.headers[0]):  # An index of row numbers gives way to a column of dates.
+        dated = [at for at in named if holds_numbers(sheet, 0) and not holds_numbers(sheet, at)]
+        return {"event": dated[0] if dated else 0}
+    for place in dict.fromkeys([0, *named]):
+        if _holds_labels(sheet.column(place), place in named):
             return {"event": place}
     return {}
 

@@ -41,6 +41,8 @@ def is_dated(label: str) -> bool:
 def _kind(header: str) -> str:
     if is_dated(header):
         return "dated"
+    if re.fullmatch(r"\d{6}", header):
+        return "year and number"  # Unlike a year's total beside them.
     if _NUMBERED.fullmatch(header.casefold()):
         return re.sub(r"\d+", "0", header.casefold())
     return "month" if dates.month_number(header.casefold()) else ""

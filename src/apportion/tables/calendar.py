@@ -26,6 +26,7 @@ _FREQUENCIES = {
     "M": {1: "month", 3: "quarter", 12: "year"},
     "Q": {1: "quarter", 4: "year"},
     "W": {1: "week"},
+    "year": {1: "year"},
 }
 
 
@@ -125,7 +126,8 @@ def _scale(events: Sequence[str]) -> _Scale:
         moments = [datetime.fromisoformat(event) for event in events]
         scale = _months(moments) or _open_days(moments) or _seconds(moments)
     else:
-        scale = _periods(events) or _numbers(events)
+        scale = _fiscal_years(events) or _date_ranges(events) or _periods(events)
+        scale = scale or _numbers(events)
     if scale and all(earlier < later for earlier, later in pairwise(scale.ticks)):
         return scale
     last = len(events) - 1
@@ -178,10 +180,50 @@ def _open_days(moments: list[datetime]) -> _Scale | None:
     return _dated("open day", ticks, moment)
 
 
+def _fiscal_years(events: Sequence[str]) -> _Scale | None:
+    """Whole years that are written as 2024/25."""
+    if not periods.is_year_spans(events) or not all(event[:4].isdecimal() for event in events):
+        return None
+    mark, digits = events[-1][4], len(events[-1]) - 5
+    ticks = [int(event[:4]) for event in events]
+    return _Scale("year", ticks, lambda tick: f"{tick}{mark}{str(tick + 1)[-digits:]}")
+
+
+def _date_ranges(events: Sequence[str]) -> _Scale | None:
+    """Weeks as pandas writes them: 2025-01-06/2025-01-12."""
+    if not all(re.fullmatch(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d", event) for event in events):
+        return None
+    try:
+        weeks = [[*map(datetime.fromisoformat, event.split("/"))] for event in events]
+    except ValueError:
+        return None
+    rest, starts = timedelta(days=6), _seconds([start for start, _ in weeks])
+
+    def label(tick: int) -> str:
+        start = weeks[0][0] + timedelta(seconds=tick)
+        return f"{iso(start)}/{iso(start + rest)}"
+
+    return replace(starts, label=label) if all(b - a == rest for a, b in weeks) else None
+
+
+def _run_together(events: Sequence[str]) -> tuple[list[str] | None, slice] | None:
+    """For 202501, 2501 or the quarter 20251: our names, and the digits of the year that show."""
+    if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])", event) for event in events):
+        return periods.names([f"{e[:4]}.{e[4:]}" for e in events]), slice(0, 4)
+    # Shorter ones could be a running count, unless they jump at each New Year.
+    if all(re.fullmatch(r"[1-4]\d(0[1-9]|[1-4]\d|5[0-3])", event) for event in events):
+        if periods.turns_year([divmod(int(event), 100) for event in events], (12, 52, 53)):
+            return periods.names([f"20{e[:2]}.{e[2:]}" for e in events]), slice(2, 4)
+    elif all(re.fullmatch(r"(19|20)\d\d[1-4]", event) for event in events) and periods.turns_year(
+        [divmod(int(event), 10) for event in events], (4,)
+    ):
+        return [f"{e[:4]}-Q{e[4]}" for e in events], slice(0, 4)
+    return None
+
+
 def _periods(events: Sequence[str]) -> _Scale | None:
-    """Parts of a year, by our names or written as 202501."""
-    compact = all(re.fullmatch(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])", event) for event in events)
-    names = periods.names([f"{e[:4]}.{e[4:]}" for e in events]) if compact else events
+    """Parts of a year, by our names or in digits alone."""
+    names, digits = _run_together(events) or (events, None)
     found = [each for name in names or () if (each := periods.parse(name))]
     if len(found) < len(events) or len({(p.unit, p.fiscal) for p in found}) > 1:
         return None
@@ -209,7 +251,8 @@ def _periods(events: Sequence[str]) -> _Scale | None:
         return datetime(each.year, (each.number - 1) * 12 // length(each.year) + 1, 1)
 
     def label(tick: int) -> str:
-        return f"{period(tick).year}{period(tick).number:02}" if compact else str(period(tick))
+        each, width = period(tick), 1 if first.unit == "Q" else 2
+        return f"{str(each.year)[digits]}{each.number:0{width}}" if digits else str(each)
 
     ticks = [sum(map(length, range(first.year, p.year))) + p.number - 1 for p in found]
     return _Scale(first.unit, ticks, label, None if first.fiscal or first.unit == "P" else moment)

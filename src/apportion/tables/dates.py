@@ -109,6 +109,8 @@ def _at_time(day: datetime, clock: re.Match[str]) -> datetime:
     fraction, half, zone = clock.groups()[3:]
     if half:
         hour = hour % 12 + 12 * (half == "pm")
+    if (hour, minute, second) == (24, 0, 0):
+        day, hour = day + timedelta(days=1), 0
     micro = int((fraction or "")[:6].ljust(6, "0"))
     moment = day.replace(hour=hour, minute=minute, second=second, microsecond=micro)
     if not zone or zone[0] not in "+-":

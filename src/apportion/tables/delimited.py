@@ -107,6 +107,8 @@ def _dialect(data: bytes, name: str, wanted: Wanted) -> _Dialect:
     head = islice(io.BytesIO(data[:_HEAD_BYTES]), HEAD_ROWS)
     lines = [line.decode(errors="ignore") for line in head]
     separator, above = _separator_and_title(lines, name, wanted)
+    if _has_row_names(lines, separator):
+        lines, above = [separator + lines[0], *lines[1:]], 0
     try:
         headers = tuple(next(_reader(lines[above:], separator)))
     except csv.Error:
@@ -117,6 +119,16 @@ def _dialect(data: bytes, name: str, wanted: Wanted) -> _Dialect:
     origin = Origin(name, above + 2)
     skip = above + 1 + "".join(headers).count("\n")
     return _Dialect(origin, headers, separator, skip, frozenset(numbers))
+
+
+def _has_row_names(lines: list[str], separator: str) -> bool:
+    """Whether R's write.table wrote it: quoted headers, but none above the quoted row names."""
+    if len(lines) < 2 or not all(line.startswith('"') for line in lines):
+        return False
+    header, *rows = (_split(line, separator) for line in lines)
+    quoted = lines[0].rstrip() == separator.join(f'"{cell}"' for cell in header)
+    longer = all(len(row) == len(header) + 1 and row[-1] for row in rows)
+    return quoted and longer and len(header) > 1 and len({row[0] for row in rows}) == len(rows)
 
 
 def _separator_and_title(lines: list[str], name: str, wanted: Wanted) -> tuple[str, int]:

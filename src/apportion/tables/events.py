@@ -32,6 +32,7 @@ def clean_events(column: pl.Series, origin: Origin) -> Coded:
     names = _spellings(coded, column.name, origin)
     events = coded.renamed(names, in_time_order(names))
     _check_new_year(events, column.name, origin.name)
+    _check_week_years(events, origin)
     return events
 
 
@@ -173,6 +174,26 @@ def _check_new_year(coded: Coded, header: str, name: str) -> None:
         raise _unordered(name, [coded.labels[code] for code in codes])
 
 
+def _check_week_years(coded: Coded, origin: Origin) -> None:
+    """Refuse a week at New Year that has its calendar year, and so lies a year from its place."""
+    if len(coded.labels) < 5 or "-W" not in coded.labels[0]:
+        return
+    weeks = [(p.year, p.number) for label in coded.labels if (p := periods.parse(label))]
+    if len(weeks) < len(coded.labels):
+        return
+    ticks = [52 * year + number for year, number in weeks]
+    (first, opening), (last, closing) = weeks[0], weeks[-1]
+    early = opening == 1 and ticks[1] - ticks[0] > 8 and (first, 52) in weeks
+    late = closing >= 52 and ticks[-1] - ticks[-2] > 8 and (last - 1, closing - 1) in weeks
+    for stray, label, meant in ((early, 0, (first + 1, 1)), (late, -1, (last - 1, closing))):
+        if stray and meant not in weeks:
+            raise origin.error(
+                coded.first(coded.labels[label]),
+                f"{coded.labels[label]} lies far from the other weeks, and may be week {meant[1]} "
+                f"of {meant[0]}. Give each week its ISO year, not the calendar year of its date",
+            )
+
+
 def _weekday(event: str) -> int:
     word = event.casefold()
     return next((i for i, day in enumerate(dates.WEEKDAYS) if word in (day, day[:3])), -1)
@@ -226,6 +247,10 @@ def _date_order(readings: _DateReadings, coded: Coded, origin: Origin) -> str:
         return orders[0]
     index, label = coded.first(doubtful[0]), doubtful[0]
     choices = list(dict.fromkeys(dates.iso(readings[label][order]) for order in orders))
+    if monthly := [o for o in orders if _is_monthly([found[o] for found in readings.values()])]:
+        meant = dates.iso(readings[label][monthly[0]])
+        warn(f"{origin.place(index)}: dates such as {label!r} were read as months: {meant}")
+        return monthly[0]
     dotted = all(re.match(r"\d+\. ?\d+\.", each) for each in doubtful)
     if dotted and orders == [dates.DAY_FIRST, dates.MONTH_FIRST]:
         warn(f"{origin.place(index)}: dates such as {label!r} were read day first: {choices[0]}")
@@ -236,6 +261,13 @@ def _date_order(readings: _DateReadings, coded: Coded, origin: Origin) -> str:
         f"{' or '.join(choices)}, and no other date in the column settles it. "
         "Write dates as YYYY-MM-DD",
     )
+
+
+def _is_monthly(moments: Sequence[datetime]) -> bool:
+    """Whether dates are the firsts of unbroken months, over New Year: not a few days a year."""
+    months = sorted({12 * moment.year + moment.month - 1 for moment in moments})
+    unbroken = months[-1] - months[0] + 1 == len(months) > 2
+    return unbroken and months[0] // 12 < months[-1] // 12 and all(m.day == 1 for m in moments)
 
 
 def _span(moments: Iterable[datetime]) -> float:

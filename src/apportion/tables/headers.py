@@ -1,6 +1,7 @@
 """Which column holds which field: our names, their usual synonyms, and the user's own mapping."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -159,9 +160,9 @@ def missing_columns(
     mapping, wanted, flags = _mapping(columns), [], []
     for field in fields:
         mapped = mapping.get(field.name)
-        near = nearest(mapped or field.name, spare)
+        near = nearest(mapped or field.name, spare) or _only_fit(sheet, field, spare)
         wanted.append(f"{mapped!r} (given for {field.name})" if mapped else repr(field.name))
-        flags.append(f"--column {field.name}={(near or 'HEADER')[:40]}")
+        flags.append(f"--column {field.name}={shlex.quote((near or 'HEADER')[:40])}")
     headers = [header[:40] for header in shown(sheet)]
     several = any(field.name == "region" for field in fields) and len(spare) > len(fields)
     return InputError(
@@ -169,6 +170,17 @@ def missing_columns(
         f"{listed(headers, 12)}. If one of them is meant, use {' '.join(flags)}"
         + (". Several columns may make up a region, as in region=Store,Product" if several else "")
     )
+
+
+def _only_fit(sheet: Sheet, field: Field, spare: Sequence[str]) -> str | None:
+    """The one spare column of numbers for a number, or of words for a label."""
+    fits = []
+    for header in spare[:50] if field.kind != "event" else ():
+        if header in sheet.headers:
+            cells = sheet.column(sheet.headers.index(header)).drop_nulls().head(20)
+            numeric = all(re.fullmatch(r"[-+\d.,\s]+", str(cell)) for cell in cells)
+            fits += [header] if numeric == (field.kind == "number") else []
+    return fits[0] if len(fits) == 1 else None
 
 
 def warn_of_near_misses(

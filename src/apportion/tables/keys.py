@@ -10,6 +10,7 @@ import polars as pl
 from apportion.core.errors import InputError
 from apportion.core.text import listed
 from apportion.tables import periods
+from apportion.tables.dates import month_number
 from apportion.tables.headers import USUAL, header_key, key_headers
 from apportion.tables.labels import MISSING, NEVER_A_LABEL, Coded, clean_labels
 from apportion.tables.sheet import Sheet, Wanted
@@ -122,6 +123,12 @@ def is_year(header: str) -> bool:
     return bool(_YEAR.fullmatch(header_key(header)))
 
 
+def is_calendar_part(header: str) -> bool:
+    """Whether a header names a year or a part of one."""
+    key = header_key(header)  # A short one may be a region's code, as KW is.
+    return len(key) > 3 and (bool(_unit(header)) or key in ("weekday", "dayofweek", "hour"))
+
+
 def is_fiscal(header: str) -> bool:
     """Whether a header says that its periods are fiscal."""
     return header_key(header).startswith(("fy", "fiscal", "financial"))
@@ -144,9 +151,15 @@ def _joined_event(sheet: Sheet, places: Sequence[int]) -> pl.Series:
     found, index = _event_parts(sheet, places)
     units = [_unit(sheet.headers[place]) for place in places]
     fiscal = any(is_fiscal(sheet.headers[p]) for p in places)
-    labels = []
+    labels: list[str | None] = []
     for parts in found:
         period = periods.from_parts(dict(zip(units, parts, strict=True)), fiscal=fiscal)
+        if period is None and fiscal and any(month_number(part.casefold()) for part in parts):
+            raise sheet.origin.error(
+                index.eq(len(labels)).arg_true()[0],
+                f"{' '.join(parts)!r} has no certain place in time, since a fiscal year may start "
+                "in any month. Give the calendar year, or number the months of the fiscal year",
+            )
         if period is None and len(parts) == 2 and re.fullmatch(r"\d\d?", parts[1]):
             parts[1] += ":00" if "hour" in header_key(sheet.headers[places[1]]) else ""
         labels.append((period or " ".join(parts)) if all(parts) else None)

@@ -93,9 +93,8 @@ def names(labels: Sequence[str], header: str = "") -> list[str] | None:
     A bare number beside a year, as in 03.2025, is a month unless the header or another label
     shows that it is a week or a quarter.
     """
-    years = all((span := _SPAN.fullmatch(x)) and _follows(span[1], span[2]) for x in labels)
-    if years and (len(labels) != 1 or int(labels[0][-2:]) > 12):
-        return None  # Whole fiscal years: 2011/12, 2012/13.
+    if is_year_spans(labels):
+        return None
     split = _compact(labels) or _decimals(labels)
     found = [readings(label) for label in split]
     if not found or not all(len(each) == 1 for each in found):
@@ -133,13 +132,27 @@ def _decimals(labels: Sequence[str]) -> Sequence[str]:
     return [] if {"25", "5"} <= set(parts) <= {"25", "5", "75"} else labels
 
 
+def turns_year(pairs: Sequence[tuple[int, int]], lasts: Sequence[int]) -> bool:
+    """Whether (year, number) pairs cross New Year, always from one of ``lasts`` to 1."""
+    turns = [(a, b) for a, b in pairwise(sorted(pairs)) if a[0] != b[0]]
+    return bool(turns) and all(b == (a[0] + 1, 1) and a[1] in lasts for a, b in turns)
+
+
+def is_year_spans(labels: Sequence[str]) -> bool:
+    """Whether labels are whole fiscal years, such as 2011/12 and 2012/13."""
+    years = all((span := _SPAN.fullmatch(x)) and _follows(span[1], span[2]) for x in labels)
+    return years and (len(labels) != 1 or int(labels[0][-2:]) > 12)
+
+
 def _compact(labels: Sequence[str]) -> list[str] | None:
     """122025 and 12026 are December and January. 202512 is left as a number, which sorts well."""
-    if all(re.fullmatch(r"(0[1-9]|[1-4]\d|5[0-3])[1-4]\d", label) for label in labels):
-        ordered = sorted((int(label[2:]), int(label[:2])) for label in labels)
-        turns = [(a, b) for a, b in pairwise(ordered) if a[0] != b[0]]
-        if turns and all(b == (a[0] + 1, 1) and a[1] in (12, 52, 53) for a, b in turns):
-            return [f"20{label[2:]}-{label[:2]}" for label in labels]  # 1225, then 0126.
+    if labels and all(
+        re.fullmatch(r"(0[1-9]|[1-4]\d|5[0-3])[/-]?[1-4]\d", label) for label in labels
+    ):
+        short = [(int(label[-2:]), int(label[:2])) for label in labels]
+        days = len(labels) < 4 and not labels[0].isdecimal()  # 12/29 and 01/30 may be days.
+        if turns_year(short, (12, 52, 53)) and not days:
+            return [f"20{label[-2:]}-{label[:2]}" for label in labels]  # 12/25, then 01/26.
     found = [re.fullmatch(r"(0?[1-9]|[1-4]\d|5[0-3])(20[0-6]\d)", label) for label in labels]
     if not all(found) or all(re.fullmatch(r"(19|20)\d\d[0-5]\d", label) for label in labels):
         return None

@@ -121,6 +121,10 @@ class InputTable:
         if novel[index]:
             what = ", ".join(f"{key} {frame[key][index]!r}" for key in keys)
             row = self.origin.row(earlier)
+            if not apart and "event" in keys and re.search(r"T0[0-3]:", frame["event"][index]):
+                apart = ". If the clocks went back, write times in UTC or with their offset"
+            elif not apart and "actual" in self.numbers:
+                apart = ". If each row is one sale or visit, add them up for each event first"
             raise self.error(index, f"conflicting duplicate: {what} is also in row {row}{apart}")
         if not quietly:
             warn(

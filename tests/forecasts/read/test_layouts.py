@@ -125,3 +125,39 @@ def test_a_missing_value_is_a_source_asleep():
 def test_refusals(frame, cause):
     with pytest.raises(InputError, match=cause):
         read_panel(frame)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"Point.Forecast","Lo.95","Hi.95"\n"2030 Q1",50,40,60\n"2030 Q2",51,41,61\n',
+        ",predicted_mean,lower visits,upper visits\n2030Q1,50,40,60\n2030Q2,51,41,61\n",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*ends of a central 95%")
+def test_one_series_from_write_table_or_conf_int(tmp_path, text):
+    panel = read_panel(save(tmp_path, text))
+    assert panel.events == ("2030-Q1", "2030-Q2")
+    assert panel.quantiles[:, 11].tolist() == [50, 51]
+
+
+@pytest.mark.parametrize("headers", ["h1,h2", "t+1,t+2", "1 wk ahead,2 wk ahead"])
+def test_a_column_for_each_horizon_is_not_fused(tmp_path, headers):
+    path = save(tmp_path, f"date,region,{headers}\n2030-01-01,a,5,6\n")
+    with pytest.raises(InputError, match="look like horizons"):
+        read_panel(path)
+    assert len(read_panel(path, sources=headers.split(",")).sources) == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "message"),
+    [
+        ("horizon", "07,1 07,2 14,1 14,2", "If it is when the forecast was made"),
+        ("run_date", "15,2030-01-01 22,2030-01-08", "more than one event before"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:read horizon 1")
+def test_a_doubt_about_when_forecasts_were_made_is_said(tmp_path, header, rows, message):
+    lines = "".join(f"2030-01-{row},a,m,5\n" for row in rows.split())
+    with pytest.warns(ApportionWarning, match=message):
+        read_panel(save(tmp_path, f"date,{header},region,source,forecast\n{lines}"))

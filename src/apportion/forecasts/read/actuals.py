@@ -21,11 +21,11 @@ from apportion.forecasts.read.fields import (
     optional_number,
     with_only_region,
 )
-from apportion.forecasts.read.sources import is_named_as_other
+from apportion.forecasts.read.sources import is_named_as_covariate, is_named_as_other
 from apportion.tables.across import event_columns, unpivot
 from apportion.tables.events import event_key, is_date, match_events
 from apportion.tables.headers import Field, header_key, locate, missing_columns, wanted_headers
-from apportion.tables.keys import is_year
+from apportion.tables.keys import is_calendar_part, is_year
 from apportion.tables.labels import TOTAL, Coded, fold, match_labels
 from apportion.tables.open import TableSource, open_sheet
 from apportion.tables.read import InputTable, clean_table, other_columns, read_table, spare_places
@@ -34,7 +34,7 @@ from apportion.tables.sheet import Sheet
 # Tried only when no header means 'actual' more plainly.
 VAGUE = (
     *("y_true", "actual_demand", "actual_sales", "value", "demand", "count", "cases"),
-    *("admissions", "y", "sales", "units_sold", "sold", "units", "quantity", "qty", "target"),
+    *("admissions", "y", "units_sold", "sold", "units", "quantity", "qty", "sales", "target"),
 )
 _FIELDS = (EVENT, REGION, ACTUAL, IN_STOCK, STOCK_OUT)
 _YES, _NO = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
@@ -151,11 +151,22 @@ def _by_region(sheet: Sheet, places: dict[str, int]) -> InputTable | None:
     keyed = len(others) <= 2 and any(map(is_named_as_other, others))
     if keyed or sheet.column(places["event"]).n_unique() < sheet.cells.n_unique():
         return None  # A long table, whose regions are numbered.
+    parts = [header for header in others if is_calendar_part(header)]
+    others = {header: at for header, at in others.items() if header not in parts}
+    if not others:
+        return None
     fields = [optional_number(header) for header in others]
     try:
         table = clean_table(sheet, [EVENT, *fields], places | others)
     except InputError:
         return None  # Not a column for each region after all: the missing header is the news.
+    if parts:
+        warn(f"{table.name} has a column for each region; ignored {listed(parts)}")
+    if doubtful := [header for header in others if is_named_as_covariate(header)]:
+        warn(
+            f"{table.name}: every column was read as a region, even {listed(doubtful)}. Leave one "
+            "out with --exclude-region, or name the column of demand with --column actual=HEADER"
+        )
     height = len(table.coded["event"].codes)
     rows = np.tile(np.arange(height), len(others))
     regions = Coded(np.arange(len(others)).repeat(height), tuple(others))
@@ -274,6 +285,17 @@ def stock_array(
         raise InputError(f"{table.name} has no event and region in common with the actuals")
     in_stock = np.ones((len(events), len(regions)), dtype=bool)
     in_stock.ravel()[cells] = ~(table.numbers["in_stock"][rows] <= 0)
+    named, flags = table.coded["region"], table.numbers["in_stock"]
+    outs = np.bincount(named.codes, flags <= 0, len(named.labels))
+    ins = np.bincount(named.codes, flags > 0, len(named.labels))
+    places = match_labels(
+        [named.labels[at] for at in np.flatnonzero(outs * (ins == 0) > 1)], regions
+    )
+    if len(never := places[places >= 0]):
+        warn(
+            f"{table.name} never has {listed(regions[at] for at in never)} in stock, so their "
+            "sales do not show their demand, and the plan may give them far too little"
+        )
     return in_stock
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from apportion.core.errors import InputError, warn
@@ -22,6 +22,11 @@ _VALUES = ("forecast", "value", "sd")
 _MEAN_MARK = re.compile(r"[ _.-]+\(?(?:mean|forecast)\)?$|^(?:mean|forecast)[_.(]", re.IGNORECASE)
 # Owners that any one forecast may go by. statsmodels' obs_ci is the interval of an outcome.
 _GENERAL = {"", "y", "obs", "pred", "fc", "fcst", *fields.FORECAST.spellings(), "value"}
+_AHEAD = re.compile(
+    r"(?:(?:forecast|fc|fcst|pred|yhat)[ _]?)?(?:(?:h|horizon|step|lead)[ _=]?|[twmd] ?\+ ?)\d+"
+    r"|\d+[ _]?[a-z]*[ _]ahead",
+    re.IGNORECASE,
+)
 _WIDTH_HEADERS = ("level", "confidencelevel", "confidence", "intervalwidth", "coverage", "width")
 
 
@@ -82,6 +87,9 @@ def find_layout(sheet: Sheet, found: Mapping[str, int], choices: TableChoices) -
     spreads = {h: s for h, s in spreads.items() if header_key(h) not in asked}
     if "sd" in places and not spreads.get(sheet.headers[places["sd"]]):
         spreads[sheet.headers[places["sd"]]] = Spread("", "sd")
+    if "predictedmean" in map(header_key, numeric) and len(numeric) == len(spreads) + 1:
+        # statsmodels names the bounds after the series: 'lower sales'.
+        spreads = {header: replace(spread, owner="") for header, spread in spreads.items()}
     unsized = any(spread.kind == "lower" and spread.share is None for spread in spreads.values())
     if unsized and "quantile" in keys and header_key(sheet.headers[keys["quantile"]]) == "level":
         del keys["quantile"]  # It is the width of the interval.
@@ -152,6 +160,7 @@ def _one_model(table: _Table, places: Mapping[str, int], others: Sequence[str]) 
         wanted = fields.VALUE if "quantile" in table.keys else fields.FORECAST
         raise missing_columns(sheet, [wanted], spare, columns)
     absent = [f for f in (fields.SOURCE, fields.SD, fields.QUANTILE) if f.name not in places]
+    spare = [header for header in spare if header_key(header) not in fields.ISSUED.spellings()]
     spare = warn_of_near_misses(name, absent, spare, columns)
     if source and others:
         warn(
@@ -171,6 +180,11 @@ def _by_source(table: _Table, points: Sequence[str]) -> Layout:
     owned: dict[str, dict[str, Spread]] = {}
     for header, spread in table.spreads.items():
         owned.setdefault(header_key(spread.owner), {})[header] = spread
+    if not asked and (steps := [header for header in points if _AHEAD.fullmatch(header)])[1:]:
+        raise InputError(
+            f"{name}: {listed(steps)} look like horizons, not sources. Give each forecast a row, "
+            "with the event that it is for and a column 'horizon'; or list sources with --source"
+        )
     values, guessed = [], []
     for header in points:
         bare = _MEAN_MARK.sub("", header).strip("()")

@@ -9,6 +9,11 @@ from apportion.core.arrays import Floats, Ints, divide
 from apportion.forecasts.read.fields import EVENT, REGION
 from apportion.tables.headers import header_key, header_words
 
+
+def _set_of(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
 _KEYS = {*EVENT.spellings(), *REGION.spellings(), "referencedate", "forecastdate"}
 # A header with one of these is no forecast, unless it also has a word for one: 'price_model'.
 _SUBJECTS = re.compile(
@@ -17,128 +22,21 @@ _SUBJECTS = re.compile(
 )
 _FORECASTS = re.compile(r"model|forecast|fc|fcst|pred\w*|regression|based|adjusted|team|with|no")
 # Nor is one that ends in one of these.
-_LAST_WORDS = frozenset(
-    [
-        "id",
-        "code",
-        "key",
-        "nbr",
-        "no",
-        "number",
-        "flag",
-        "error",
-        "err",
-        "residual",
-        "resid",
-        "mae",
-        "rmse",
-        "mape",
-        "smape",
-        "mase",
-        "wape",
-        "variance",
-        "scale",
-        "loc",
-        "min",
-        "max",
-        "minimum",
-        "maximum",
-    ]
+_LAST_WORDS = _set_of(
+    "id code key nbr no number flag error err residual resid mae rmse mape smape mase wape "
+    "variance scale loc min max minimum maximum accuracy"
 )
 # Nor is one made of these alone, or with qualifiers. 'last_year' is a forecast.
-_WORDS = frozenset(
-    [
-        "pop",
-        "name",
-        "abbreviation",
-        "index",
-        "horizon",
-        "step",
-        "lead",
-        "leadtime",
-        "cutoff",
-        "fold",
-        "window",
-        "split",
-        "year",
-        "quarter",
-        "month",
-        "week",
-        "weekday",
-        "dow",
-        "hour",
-        "note",
-        "notes",
-        "comment",
-        "store",
-        "shop",
-        "product",
-        "item",
-        "sku",
-        "warehouse",
-        "dept",
-        "department",
-        "category",
-        "hand",
-        "order",
-        "transit",
-        "holiday",
-        "weekend",
-        "rain",
-        "rainfall",
-        "precipitation",
-        "humidity",
-        "lat",
-        "lon",
-        "latitude",
-        "longitude",
-        "weight",
-        "margin",
-        "revenue",
-        "moq",
-        "pack",
-        "bias",
-        "total",
-    ]
+_WORDS = _set_of(
+    "pop name abbreviation index horizon step lead leadtime cutoff fold window split year "
+    "quarter month week weekday dow hour note notes comment store shop product item sku "
+    "warehouse dept department category hand order transit holiday weekend rain rainfall "
+    "precipitation humidity lat lon latitude longitude weight margin revenue moq pack bias "
+    "total orders reorder receipts received safety"
 )
-_QUALIFIERS = frozenset(
-    [
-        "on",
-        "in",
-        "is",
-        "has",
-        "of",
-        "per",
-        "unit",
-        "units",
-        "qty",
-        "quantity",
-        "num",
-        "no",
-        "nr",
-        "number",
-        "level",
-        "time",
-        "days",
-        "size",
-        "case",
-        "opening",
-        "closing",
-        "current",
-        "start",
-        "end",
-        "safety",
-        "usd",
-        "eur",
-        "gbp",
-        "pct",
-        "c",
-        "f",
-        "mm",
-        "iso",
-        "fiscal",
-        "grand",
-    ]
+_QUALIFIERS = _set_of(
+    "on in is has of per unit units qty quantity num no nr number level time days size case "
+    "opening closing current start end usd eur gbp pct c f mm iso fiscal grand open point"
 )
 _MOST_ROWS = 500_000
 
@@ -153,6 +51,11 @@ def is_named_as_other(header: str) -> bool:
     return words[-1] in _LAST_WORDS or (
         not _WORDS.isdisjoint(words) and set(words) <= _WORDS | _QUALIFIERS
     )
+
+
+def is_named_as_covariate(header: str) -> bool:
+    """Whether a header names a price, a stock, the weather or the like."""
+    return any(map(_SUBJECTS.fullmatch, header_words(header)))
 
 
 def sampled_rows(height: int) -> slice:

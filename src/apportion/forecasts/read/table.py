@@ -1,5 +1,6 @@
 """One table of forecasts, opened and cleaned, and the choice of sources across several."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -166,12 +167,45 @@ def _with_timing(
     vague = {name: at for name, at in vague.items() if at not in places.values()}
     if vague and "cutoff" not in places and (timed or _repeats(sheet, places)):
         places = vague | places
+    elif "issued" in vague and not places.keys() & {"cutoff", "horizon"}:
+        _warn_of_early_issue(sheet, places, vague["issued"])
     if "horizon" in places and "horizon" not in columns:
         labels = sample(sheet, places["horizon"])
         blanks = sheet.column(places["horizon"]).has_nulls()
         if blanks or not all(label.removeprefix("-").isdecimal() for label in labels):
             del places["horizon"]
+    if {"event", "horizon"} <= places.keys() and not places.keys() & {"cutoff", "issued"}:
+        _warn_of_origins(sheet, places)
     return places
+
+
+def _warn_of_early_issue(sheet: Sheet, places: Mapping[str, int], place: int) -> None:
+    """Say so if a date of issue, which is not used, shows that forecasts look several events on."""
+    if "event" not in places:
+        return
+    texts = (sheet.column(at).head(100_000).cast(pl.String) for at in (places["event"], place))
+    event, issued = (x.str.head(10).str.to_date("%Y-%m-%d", strict=False) for x in texts)
+    step, ahead = event.drop_nulls().unique().sort().diff().dt.total_days(), event - issued
+    if (ahead.dt.total_days() > (step.max() or 1e9)).fill_null(False).all():
+        warn(
+            f"{sheet.origin.name}: {sheet.headers[place]!r} is more than one event before each "
+            "forecast's own, but was not used. To learn only from what was known by then, "
+            "give --horizon or --lag"
+        )
+
+
+def _warn_of_origins(sheet: Sheet, places: Mapping[str, int]) -> None:
+    """Say so if even the first and last events have every horizon, as dates of issue would."""
+    header = sheet.headers[places["event"]]
+    if re.search("event|target", header, re.IGNORECASE):
+        return
+    pairs = sheet.cells.select(pl.nth(places["event"], places["horizon"])).unique()
+    events, horizons = (column.n_unique() for column in pairs)
+    if min(events, horizons) > 1 and pairs.height == events * horizons:
+        warn(
+            f"{sheet.origin.name}: {header!r} was read as the event that is forecast. If it is "
+            "when the forecast was made, add a column 'target_date' with the event"
+        )
 
 
 def _repeats(sheet: Sheet, places: Mapping[str, int]) -> bool:
@@ -219,10 +253,7 @@ def choose_sources(
     for each in tables:
         if each.layout.unlisted and (taken := each.sources()):
             role = "the sources" if taken[1:] else "the source"
-            warn(
-                f"{each.table.name}: took {listed(taken, 20)} as {role}. "
-                "To choose others, list each with --source"
-            )
+            warn(f"{each.table.name}: took {listed(taken, 20)} as {role} (see --source)")
     return tables
 
 
