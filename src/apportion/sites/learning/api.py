@@ -42,6 +42,7 @@ def train_policy(
     """Train a vaccination or firefighting policy by masked PPO (extra ``rl``).
 
     Args:
+        site: Where to train. Its own policy plays no part.
         seconds, timesteps: This run's budget, in time or in actions; by default 60 seconds.
         units: The doses a step, or crews, to practise with; by default 1, 2 and 4, but
             the paper's one dose with ``as_published``.

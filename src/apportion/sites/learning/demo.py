@@ -12,6 +12,6 @@ def train() -> Example:
         [
             f"train epidemic {TOWN} {brief} --out demo-town.policy --report demo-training.html",
             f"simulate epidemic {TOWN} --policy demo-town.policy --units 3",
-            f"train wildfire {FOREST} {brief} --out demo-forest.policy",
+            f"train wildfire {FOREST} --model paper {brief} --out demo-forest.policy",
         ],
     )

@@ -96,7 +96,11 @@ def save_policy(policy: LearnedPolicy, path: str | Path) -> None:
         path: The file. It cannot be resumed; for that, give ``out`` to ``train_policy``.
 
     Example:
-        >>> save_policy(training.policy, "town.policy")  # doctest: +SKIP
+        >>> import tempfile
+        >>> town = epidemic_location(1)
+        >>> trained = train_policy(town, timesteps=1, steps=5, episodes=2, as_published=True).policy
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save_policy(trained, f"{folder}/town.policy")
     """
     if not isinstance(policy, LearnedPolicy):
         raise InputError(f"policy must be a training's .policy, not {type(policy).__name__}")
@@ -113,7 +117,13 @@ def load_policy(path: str | Path) -> LearnedPolicy:
         The policy, for a site's ``with_policy``.
 
     Example:
-        >>> town = epidemic_location(1).with_policy(load_policy("town.policy"))  # doctest: +SKIP
+        >>> import tempfile
+        >>> town = epidemic_location(1)
+        >>> trained = train_policy(town, timesteps=1, steps=5, episodes=2, as_published=True).policy
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save_policy(trained, f"{folder}/town.policy")
+        ...     town.with_policy(load_policy(f"{folder}/town.policy"))
+        <Epidemic of 100 people, policy <learned epidemic policy, as published>>
     """
     return load_checkpoint(path).policy
 
