@@ -109,10 +109,10 @@ def halving():
     }
     fire = np.zeros((80, 80))
     fire[38:42, 18:22] = 1
-    print("land, crews: hectares at 30 m and 10 minutes; change at 15 m; change at 5 minutes")
+    print("land, crews: hectares at 30 m and 10 minutes; at 5 minutes; at 15 m; at 7.5 m")
     for (name, (fuel, heights, minutes)), crews in itertools.product(lands.items(), (0, 2)):
         found = []
-        for split, step in ((1, 10), (2, 10), (1, 5)):
+        for split, step in ((1, 10), (1, 5), (2, 10), (4, 10)):
             land = Terrain.from_fuel_models(
                 np.kron(fuel, np.ones((split, split))),
                 elevation=zoom(heights, split, order=1),
@@ -121,8 +121,7 @@ def halving():
             seen = WildfireState(np.kron(fire * (fuel != 99), np.ones((split, split))))
             site = Wildfire(land, observed=seen, wind_speed=4, wind_from=250, step_minutes=step)
             found.append(simulate_site(site, crews, steps=minutes // step, episodes=100).mean)
-        changes = (f"{each / found[0] - 1:+.1%}" for each in found[1:])
-        print(f"{name}, {crews}: {found[0]:.1f}", *changes)
+        print(f"{name}, {crews}:", *(f"{each:.1f}" for each in found))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The wildfire simulator on one thread: against PyTorchFire, as grids grow, and by policy."""
 
 import os
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -10,11 +11,12 @@ import numpy as np
 
 from apportion.sites.wildfire.generate import generate_terrain, wildfire_location
 from apportion.sites.wildfire.model import Wildfire
-from benchmarks.harness import growth, measure, ratio
+from apportion.sites.wildfire.terrain import Terrain
+from benchmarks.harness import growth, ratio
 
 STEPS = 50
 # Fierce enough to burn through all 50 steps: a fire that is out would cost us nothing.
-FIRE = {"spread": 0.3, "burnout": 0.5, "wind_speed": 3.0, "wind_from": 270.0}
+FIRE = {"spread": 0.3, "burnout": 0.5, "wind_speed": 3.0, "wind_from": 270.0, "model": "paper"}
 
 
 def forest(rows, columns):
@@ -52,16 +54,36 @@ def pytorchfire_runner(site):
     return run
 
 
+def physical_forest():
+    """Mixed fuels on hills under a turning wind, burning through all 50 steps."""
+    hills = generate_terrain(100, 100, relief=10)
+    models = np.array([102, 122, 165])[np.digitize(hills.fuel, [0.9, 1.4])]
+    land = Terrain.from_fuel_models(models, elevation=hills.elevation)
+    wind = [(hour, 3, 250 + 5 * hour) for hour in range(9)]
+    return Wildfire(land, ignition=(600, 1500), wind=wind)
+
+
+def step_seconds(job, episodes):
+    """Processor time for one step, the least of three runs; and the job's result."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        result = job(episodes)
+        times.append(time.process_time() - start)
+    return min(times) / (episodes * STEPS), result
+
+
 def against_peer():
-    site = forest(100, 100)
-    site = replace(site, observed=site.start())  # Both simulators burn from the same cells.
-    burned(site, 1, 1)
-    seconds, ours = measure("apportion, 100 by 100, 50,000 steps", partial(burned, site, 0, 1000))
-    measure("apportion, with 4 crews", partial(burned, site, 4, 1000))
-    peer = pytorchfire_runner(site)
-    slow, theirs = measure("PyTorchFire, 500 steps", lambda: [peer(seed) for seed in range(10)])
-    ratio("steps a second, over PyTorchFire's", 100 * slow / seconds, at_least=50)
-    print(f"mean cells burned: ours {ours:,.0f}, PyTorchFire {np.mean(theirs):,.0f}")
+    paper = forest(100, 100)
+    paper = replace(paper, observed=paper.start())  # Both simulators burn from the same cells.
+    peer = pytorchfire_runner(paper)
+    slow, theirs = step_seconds(lambda count: np.mean([peer(seed) for seed in range(count)]), 5)
+    print(f"PyTorchFire: {1 / slow:,.0f} steps a second, {theirs:,.0f} cells burned")
+    for site in (paper, replace(physical_forest(), objective="cells")):
+        for crews in (0, 4):
+            fast, ours = step_seconds(partial(burned, site, crews), 100)
+            name = f"{site.model} fire, {crews} crews, {ours:,.0f} cells: speed over PyTorchFire's"
+            ratio(name, slow / fast, at_least=30)
 
 
 def build_and_run(side):

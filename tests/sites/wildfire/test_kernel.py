@@ -1,6 +1,7 @@
 import itertools
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -127,3 +128,15 @@ def test_new_crews_arrive_at_the_base_and_the_last_leave():
     state = WildfireState(np.zeros((7, 9)), crews=[(1, 1), (2, 2)])
     assert HILL.advance(state, 3)[0].crews.tolist() == [[1, 1], [2, 2], [6, 0]]
     assert HILL.advance(state, 1)[0].crews.tolist() == [[1, 1]]
+
+
+def test_substeps_keep_one_sparks_chance_and_let_it_go_further():
+    strip = Wildfire(
+        Terrain(np.zeros((1, 3))), spread=0.5, burnout=0, ignition=(5, 5), model="paper"
+    )
+    whole, split = (
+        simulate_site(replace(strip, substeps=parts), 0, steps=1, episodes=3000).endings[:, 1]
+        for parts in (1, 4)
+    )
+    assert split[1] == pytest.approx(0.5, abs=0.03)
+    assert split[2] > whole[2] == 0

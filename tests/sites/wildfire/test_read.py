@@ -1,9 +1,10 @@
 import numpy as np
+import polars as pl
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
 from apportion.sites.wildfire.grid import grid_text
-from apportion.sites.wildfire.read import read_terrain, read_wildfire_state
+from apportion.sites.wildfire.read import read_terrain, read_wildfire_state, read_wind
 
 FILES = {
     "fuel": [[7, 1], [9, np.nan]],
@@ -58,6 +59,8 @@ def test_doubts_are_stated(read, files, message):
         ({"state": [[1]]}, "state has 1 row and 1 column, but the terrain has 2"),
         ({"elevation": [[1, np.nan], [1, 1]]}, "column 1 .* has no data"),
         ({"density": [[-2, 0], [0, 0]]}, "has -2"),
+        ({"elevation": [[1, -32768], [1, 1]]}, "has -32768; a height must be"),
+        ({"values": [[1, -2], [1, 1]]}, "has -2; a value at risk"),
         ({"state": [[1, 5], [0, 0]]}, "has 5; use 0 vulnerable"),
         ({"fuel": [[7, 4]]}, "has 4; that code is not in"),
         (
@@ -73,3 +76,29 @@ def test_doubts_are_stated(read, files, message):
 def test_bad_input_is_named(read, files, message):
     with pytest.raises(InputError, match=message):
         read(**files)
+
+
+def test_a_table_may_name_standard_models(read):
+    land = read(fuel_table="code,fuel_model\n7,gr2\n1,10\n9,NB8\n")
+    assert land.fuel_models.tolist() == [[102, 10], [98, 99]]
+    assert land.burnable.tolist() == [[True, True], [False, False]]
+
+
+def test_an_unknown_standard_model_is_named(tmp_path):
+    (tmp_path / "fuel.asc").write_text(grid_text([[102, 14]], 30))
+    with pytest.raises(InputError, match=r"column 1 .* has 14; the standard fuel models are"):
+        read_terrain(tmp_path / "fuel.asc")
+
+
+@pytest.mark.parametrize(
+    "hours",
+    [("0", "1.5"), ("13:00", "14:30"), ("2025-08-01 23:00", "2025-08-02 00:30")],
+)
+def test_wind_is_timed_from_its_first_row(hours):
+    table = pl.DataFrame({"hour": hours, "speed": [3, 5], "direction": [270, 0]})
+    assert read_wind(table).tolist() == [[0, 3, 270], [1.5, 5, 0]]
+
+
+def test_hours_that_fall_are_refused():
+    with pytest.raises(InputError, match="hour is 0, after 23"):
+        read_wind(pl.DataFrame({"hour": [23, 0], "speed": [3, 5], "direction": [270, 0]}))

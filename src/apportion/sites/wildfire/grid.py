@@ -65,6 +65,8 @@ def read_grid(path: str | Path) -> Grid:
     else:
         grid = _read_ascii(Path(path))
     grid.refuse(np.isinf(grid.values), "a cell must be a finite number")
+    # The extreme single floats mark no data, and headers round them to any number of digits.
+    grid.values[np.abs(grid.values) > 3.4e38] = np.nan
     if not math.isclose(dx := grid.place.dx, dy := grid.place.dy, rel_tol=1e-6):
         warn(f"{path}: the cells are not square, but {dx:g} wide and {dy:g} high")
     return grid
@@ -87,9 +89,7 @@ def _read_ascii(path: Path) -> Grid:
         if not 0 < header[key] < math.inf or (key not in sizes and header[key] % 1):
             raise InputError(f"{name}: {key} cannot be {header[key]:g}")
     values = _cells(name, words[at:], int(header["nrows"]), int(header["ncols"]))
-    mark = header.get("nodata_value", _NO_DATA)
-    # The lowest single float is a usual mark, and is written with anything from 6 to 20 digits.
-    values[np.isclose(values, mark, rtol=1e-5 if abs(mark) > 1e30 else 1e-7, atol=0)] = np.nan
+    values[np.isclose(values, header.get("nodata_value", _NO_DATA), rtol=1e-7, atol=0)] = np.nan
     dx, dy = (header[key] for key in sizes)
     west, south = (
         header.get(f"{axis}llcorner", header.get(f"{axis}llcenter", size / 2) - size / 2)

@@ -1,0 +1,74 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from apportion.core.errors import InputError
+from apportion.sites.epidemic.fit import fit_transmission
+from apportion.sites.epidemic.generate import generate_epidemic
+from apportion.sites.epidemic.model import Epidemic
+from apportion.sites.epidemic.read import epidemic_tables, read_epidemic
+from apportion.sites.epidemic.state import GroupRates
+from apportion.sites.simulate.model import simulate_site
+
+pytestmark = pytest.mark.filterwarnings("ignore::apportion.ApportionWarning")
+
+TOWN = replace(generate_epidemic(teens=20, adults=100, elderly=10, seed=1), latency=2)
+
+
+def onsets(transmission, seed):
+    site = replace(TOWN, transmission=transmission, objective="infections")
+    infections = np.diff(
+        simulate_site(site, 0, steps=12, episodes=1, seed=seed).cumulative, prepend=0
+    )
+    return np.r_[0, 0, infections]
+
+
+def test_the_interval_holds_the_true_transmission():
+    fits = [fit_transmission(TOWN, onsets(0.035, seed), episodes=80) for seed in range(1, 21)]
+    assert sum(fit.low < 0.035 < fit.high for fit in fits) >= 17
+    assert np.median([fit.transmission for fit in fits]) == pytest.approx(0.035, rel=0.2)
+    assert np.median([fit.high / fit.low for fit in fits]) < 4
+    assert "95% interval" in fits[0].summary()
+
+
+def test_weekly_dated_counts_are_fitted():
+    weekly = onsets(0.035, 1).reshape(2, 7).sum(axis=1)
+    table = pl.DataFrame({"date": ["2025-03-14", "2025-03-07"], "cases": weekly[::-1]})
+    site = read_epidemic(**epidemic_tables(TOWN), fit=table, latency=2)
+    direct = fit_transmission(TOWN, weekly, steps=[7, 14])
+    assert site.transmission_interval == pytest.approx((direct.low, direct.high))
+
+
+@pytest.mark.parametrize(
+    ("cases", "message"),
+    [
+        ([0, 0], "at least one"),
+        ([50, 90], "running totals"),
+        ([9, 9], "so soon"),
+        ([1, -1], "is -1"),
+    ],
+)
+def test_impossible_cases_are_refused(cases, message):
+    with pytest.raises(InputError, match=message):
+        fit_transmission(TOWN, cases, episodes=40)
+
+
+def test_the_reproduction_number_of_a_regular_graph():
+    ring = [(i, (i + step) % 30) for i in range(30) for step in (1, 2, 3)]
+    site = Epidemic(ring, ["a"] * 30, rates={"a": GroupRates(0, 6)}).with_reproduction_number(2.5)
+    lasts = np.arange(80)
+    escapes = stats.poisson.pmf(lasts, 6) @ (1 - site.mean_transmission) ** np.maximum(lasts, 1)
+    assert 5 * (1 - escapes) == pytest.approx(2.5) == site.reproduction_number
+    with pytest.raises(InputError, match="give only 5"):
+        site.with_reproduction_number(6)
+
+
+def test_a_log_of_meetings_is_summed_and_its_time_is_no_weight(recwarn):
+    log = pl.DataFrame({"t": [20, 40, 60, 80], "i": list("abaa"), "j": list("babc")})
+    people = pl.DataFrame({"node": list("abc"), "group": "adult"})
+    hazard = -np.log1p(-read_epidemic(log, people, first_cases=1).transmission)
+    assert hazard[0] == pytest.approx(3 * hazard[1])
+    assert not any("weight=" in str(warning.message) for warning in recwarn)
