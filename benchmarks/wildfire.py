@@ -55,11 +55,11 @@ def pytorchfire_runner(site):
 
 
 def physical_forest():
-    """Mixed fuels on hills under a turning wind, burning through all 50 steps."""
+    """Mixed fuels on hills under a turning wind, burning about as many cells as PyTorchFire."""
     hills = generate_terrain(100, 100, relief=10)
     models = np.array([102, 122, 165])[np.digitize(hills.fuel, [0.9, 1.4])]
     land = Terrain.from_fuel_models(models, elevation=hills.elevation)
-    wind = [(hour, 3, 250 + 5 * hour) for hour in range(9)]
+    wind = [(hour, 4.3, 250 + 5 * hour) for hour in range(9)]
     return Wildfire(land, ignition=(600, 1500), wind=wind)
 
 
@@ -79,10 +79,12 @@ def against_peer():
     peer = pytorchfire_runner(paper)
     slow, theirs = step_seconds(lambda count: np.mean([peer(seed) for seed in range(count)]), 5)
     print(f"PyTorchFire: {1 / slow:,.0f} steps a second, {theirs:,.0f} cells burned")
-    for site in (paper, replace(physical_forest(), objective="cells")):
+    hourly = replace(physical_forest(), objective="cells")
+    steady = replace(hourly, wind=None, wind_speed=4.3, wind_from=270)
+    for label, site in {"paper's": paper, "steady wind": steady, "hourly wind": hourly}.items():
         for crews in (0, 4):
             fast, ours = step_seconds(partial(burned, site, crews), 100)
-            name = f"{site.model} fire, {crews} crews, {ours:,.0f} cells: speed over PyTorchFire's"
+            name = f"{label}, {crews} crews, {ours:,.0f} cells: speed over PyTorchFire's"
             ratio(name, slow / fast, at_least=30)
 
 

@@ -25,13 +25,18 @@ Index = int | np.integer[Any]
 types, which spares compiling a version for each value."""
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile on first use, and keep the machine code on disk if any cache can be written."""
     try:
-        compiled = numba.njit(function, nogil=True, error_model="numpy", cache=True)
+        compiled = numba.njit(function, nogil=True, error_model="numpy", cache=True, **options)
     except RuntimeError:
-        compiled = numba.njit(function, nogil=True, error_model="numpy")
+        compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
     return cast(Function, compiled)
+
+
+def leaf_kernel(function: Function) -> Function:
+    """A kernel that makes no array, and so is spared counting references to those it is given."""
+    return kernel(function, _nrt=False)
 
 
 def thread_count() -> int:

@@ -197,7 +197,7 @@ def simulation_page(outcome: PolicyRuns) -> Page:
     if isinstance(site, Wildfire):
         caption = "North is up. The arrow shows where the wind blows to at the start."
         detail.append(
-            Chart("Chance of burning", partial(_draw_map, site, outcome), caption, (7.5, 4.4))
+            Chart("Chance of burning", partial(_draw_map, site, outcome), caption, (7.5, 3.5))
         )
     else:
         people = outcome.endings().sort("vaccinated", descending=True, maintain_order=True)

@@ -221,12 +221,11 @@ def run_attack(
     Under the rule ``NONE``, the cell where a policy outside the kernel has left a crew in
     ``batch.detail`` is its order. It goes there, and then to the nearest fire.
     """
-    heap = [(0.0, 0)]
     for row in range(len(batch.keys)):
         status, lit, key = batch.status[row], batch.lit[row], batch.keys[row]
         tasks, orders, clock = batch.tasks[row, :crews], batch.detail[row], batch.clock[row]
         until = (clock + losses.shape[1]) * ground.minutes
-        count = resume(ground, front, status, lit, heap, key, until)
+        count = resume(ground, front, status, lit, key, until)
         for crew in range(crews):
             if tasks[crew, SPARED] < 0:
                 tasks[crew, SPARED] = 1 - uniform(stream(key, ENDING, clock), crew)
@@ -239,7 +238,7 @@ def run_attack(
             while count:
                 crew = int(np.argmin(tasks[:, DONE])) if crews else 0
                 now = min(tasks[crew, DONE], end) if crews else end
-                loss, more = spread_until(ground, front, status, lit, heap, now)
+                loss, more = spread_until(ground, front, status, lit, now)
                 losses[row, step] += loss
                 count += more
                 if now == end:

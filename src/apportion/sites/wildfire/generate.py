@@ -31,9 +31,11 @@ def generate_terrain(
     """Synthetic land of 30 m cells, with vegetation in patches.
 
     Args:
+        rows, columns: The size of the grid.
         fuel: The mean of (1 + v)(1 + d): the paper's normalised vegetation coefficient.
         unburnable: The share of cells that cannot burn, in patches.
         relief: The standard deviation of the height, in metres.
+        seed: Selects the land.
 
     Returns:
         Land with relative vegetation, and no fuel models.

@@ -40,7 +40,12 @@ def build_ground(site: "Wildfire") -> Ground:
     hours, speed, source = wind_rows(site).T
     bearing = np.radians(source + 180 + land.georeference.north)
     winds = np.column_stack(
-        [np.r_[60 * hours[1:], np.inf], bearing, gain * np.outer(speed, shelter) ** power]
+        [
+            np.r_[60 * hours[1:], np.inf],
+            -np.cos(bearing),
+            np.sin(bearing),
+            gain * np.outer(speed, shelter) ** power,
+        ]
     )
     height, width = land.georeference.metres
     heights = land.elevation * land.georeference.unit
@@ -62,7 +67,7 @@ def build_ground(site: "Wildfire") -> Ground:
         width=width,
         minutes=number(site.step_minutes, "step_minutes", 0.01, 1440),
         rate_sd=number(site.rate_sd, "rate_sd", 0, 1),
-        direction_sd=float(np.radians(number(site.direction_sd, "direction_sd", 0, 180))),
+        direction_sd=float(np.radians(number(site.direction_sd, "direction_sd", 0, 45))),
         travel=crew_speed * number(site.travel_speed, "travel_speed, in km/h,", 0.01, 300) / 0.06,
         line=crew_speed * number(site.line_rate, "line_rate, in metres an hour,", 1, 20_000) / 60,
     )
