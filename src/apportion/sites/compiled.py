@@ -25,7 +25,7 @@ Index = int | np.integer[Any]
 types, which spares compiling a version for each value."""
 
 
-def kernel(function: Function, **options: bool) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the machine code on disk if any cache can be written."""
     try:
         compiled = numba.njit(function, nogil=True, error_model="numpy", cache=True, **options)

@@ -13,7 +13,7 @@ from apportion.sites.wildfire.model import Wildfire
 from apportion.sites.wildfire.state import WildfireState
 from apportion.sites.wildfire.terrain import Terrain
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*far from concave")
+pytestmark = pytest.mark.filterwarnings("ignore:.*far from concave", "ignore:.*edge of its map")
 
 
 def fire(size=30, side=16, width=4, values=None, **settings):
@@ -47,6 +47,11 @@ def test_crews_go_where_the_value_is():
 def test_a_base_out_of_reach_is_reported():
     with pytest.warns(ApportionWarning, match="site 'Far': crews cannot reach.*horizon"):
         curves(Far=fire(side=120, base=(119, 119)))
+
+
+def test_a_fire_that_would_leave_its_map_is_reported():
+    with pytest.warns(ApportionWarning, match="site 'Gale': unfought, the fire reaches the edge"):
+        curves(Gale=fire(wind_speed=12, wind_from=270))
 
 
 @pytest.mark.parametrize(

@@ -43,16 +43,15 @@ episodes = 50
 fuel = "ridge-fuel.asc"
 fuel_table = "fuel-codes.csv"
 state = "ridge-today.asc"
-wind_speed = 2.0  # metres a second
-wind_from = 270.0 # degrees clockwise from north
-base = [11, 8]    # the row and column at which crews arrive, from 0 at the top left
-crews = [[8, 7]]  # crews that are already in the field
+wind_speed = 2.0   # metres a second
+wind_from = 270.0  # degrees clockwise from north
+base = [25, 16]    # the row and column at which crews arrive, from 0 at the top left
+crews = [[22, 15]] # crews that are already in the field
 
 [sites.Valley]
 fuel = "valley-fuel.asc"
 fuel_table = "fuel-codes.csv"
 state = "valley-today.asc"
-base = [11, 8]
 """
 
 _FUELS = """\
@@ -92,10 +91,10 @@ def respond() -> Example:
 
 def _fire(name: str, mix: tuple[float, ...], width: int) -> dict[str, str]:
     """Patches of grass, shrub and pine beside a lake, with a square of fire."""
-    patches = np.random.default_rng(width).choice([1, 2, 3], (8, 8), p=mix)
+    patches = np.random.default_rng(width).choice([1, 2, 3], (20, 24), p=mix)
     fuel = np.kron(patches, np.ones((2, 2)))
-    fuel[:3, 12:] = 9
+    fuel[8:14, 20:28] = 9
     state = np.zeros_like(fuel)
-    state[4 : 4 + width, 4 : 4 + width] = 1
-    state[4, 4] = 2
+    state[18 : 18 + width, 12 : 12 + width] = 1
+    state[18, 12] = 2
     return {f"{name}-fuel.asc": grid_text(fuel, 30), f"{name}-today.asc": grid_text(state, 30)}

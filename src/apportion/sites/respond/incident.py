@@ -23,6 +23,7 @@ from apportion.sites.options import RESPOND
 from apportion.sites.simulator import LOSS_WORDS, Simulator, engine
 from apportion.sites.site import Site
 from apportion.sites.times import step_minutes
+from apportion.sites.wildfire.advice import leaves_map
 from apportion.sites.wildfire.model import Wildfire
 from apportion.sites.wildfire.refine import refined
 
@@ -216,6 +217,13 @@ def warn_of_doubts(incident: Incident, states: Mapping[str, Any]) -> None:
         if isinstance(site, Simulator):
             for doubt in engine(site).doubts(states[name], incident.supply, incident.horizon):
                 warn(f"site {name!r}: {doubt}")
+        if step_minutes(site):
+            unfought = site.advance(states[name], 0, steps=incident.horizon, seed=0, episode=0)[0]
+            if leaves_map(unfought.status > 0):
+                warn(
+                    f"site {name!r}: unfought, the fire reaches the edge of its map within the "
+                    "horizon, so its losses are understated. Give a larger map"
+                )
 
 
 def decide(

@@ -20,6 +20,7 @@ from apportion.sites.epidemic.state import Health
 from apportion.sites.simulate.model import Simulation, paired_table
 from apportion.sites.simulator import LOSS_WORDS
 from apportion.sites.times import duration, step_label, step_minutes
+from apportion.sites.wildfire.advice import leaves_map
 from apportion.sites.wildfire.maps import draw_chances
 from apportion.sites.wildfire.model import Wildfire
 from apportion.sites.wildfire.state import Cell
@@ -145,12 +146,8 @@ class PolicyRuns:
     def notes(self) -> list[str]:
         """What was assumed, and whether the fire leaves the map."""
         notes = list(self.site.notes)
-        if isinstance(self.site, Wildfire) and self.site.model == "physical":
-            chance = self.burn_probability()
-            if max(chance[[0, -1]].max(), chance[:, [0, -1]].max()) > 0.05:
-                notes.append(
-                    "The fire reaches the edge of the map; what burns beyond is not counted."
-                )
+        if step_minutes(self.site) and leaves_map(self.burn_probability() > 0.05):
+            notes.append("The fire reaches the edge of the map; what burns beyond is not counted.")
         return notes
 
     def burn_probability(self, policy: str | None = None) -> Floats:

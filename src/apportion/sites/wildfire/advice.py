@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from apportion.core.arrays import Bools
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, format_number
 from apportion.sites.options import WILDFIRE
@@ -77,6 +78,11 @@ def assumptions(site: "Wildfire") -> Iterator[str]:
         yield f"A crew is assumed to put out {rate} m of the fire's edge an hour."
     if abs(north := site.terrain.georeference.north) > 2 and wind_rows(site)[:, 1].any():
         yield f"Winds are from true north, which is {abs(north):.0f}° off the top of the grid."
+
+
+def leaves_map(burned: Bools) -> bool:
+    """Whether any cell on the border of a grid has burned."""
+    return bool(burned[[0, -1]].any() or burned[:, [0, -1]].any())
 
 
 def doubts(site: "Wildfire", state: WildfireState, units: int, steps: int) -> Iterator[str]:
