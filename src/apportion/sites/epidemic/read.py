@@ -93,6 +93,7 @@ def read_epidemic(
         The site.
 
     Example:
+        >>> import polars as pl
         >>> contacts = pl.DataFrame({"source": ["a", "b"], "target": ["b", "c"]})
         >>> people = pl.DataFrame({"node": ["a", "b", "c"], "group": "adult"})
         >>> read_epidemic(contacts, people, first_cases=1, efficacy=0.7).size
@@ -234,7 +235,7 @@ def _group_rates(
     groups = roll.coded["group"].used()
     rates, origin = dict(PAPER_RATES), ""
     if source is not None:
-        table = read_table(source, _RATES, name="rates", columns=columns)
+        table = read_table(source, _RATES, name="rates", columns=columns, settings=True)
         rates, origin = _read_rates(table.without_duplicates(["group"])), table.name
     known = list(rates)
     places = dict(zip(groups, match_labels(groups, known), strict=True))
@@ -266,7 +267,8 @@ def _read_rates(table: InputTable) -> dict[str, GroupRates]:
 def _read_state(
     source: TableSource, names: Sequence[str], roll: str, columns: Columns
 ) -> EpidemicState:
-    table = read_table(source, _STATE, name="state", columns=columns).without_duplicates(["node"])
+    table = read_table(source, _STATE, name="state", columns=columns, settings=True)
+    table = table.without_duplicates(["node"])
     person = _positions(table, "node", names, f"is not in {roll}")
     words = {code.name.lower(): code for code in Health} | {"exposed": Health.INFECTED}
     codes = words | {str(code.value): code for code in Health}

@@ -206,6 +206,7 @@ def read_incident(path: str | Path, *, states: Mapping[str, str | Path] | None =
 
     Example:
         >>> import tempfile
+        >>> from pathlib import Path
         >>> text = 'version = 1\\nkind = "epidemic"\\nsupply = 4\\n[sites.Town]\\nlocation = 1'
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     _ = Path(folder, "towns.toml").write_text(text)

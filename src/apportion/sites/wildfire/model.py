@@ -77,7 +77,7 @@ class Wildfire(Simulator[WildfireState]):
         substeps: In the paper's model, the parts of a step in which the fire moves.
 
     Example:
-        >>> grass = Terrain.from_fuel_models(np.full((40, 40), 102))
+        >>> grass = Terrain.from_fuel_models([[102] * 40] * 40)
         >>> fire = Wildfire(grass, ignition=(200, 600), wind_speed=4, wind_from=270, rate_sd=0)
         >>> state, utility = fire.advance(fire.start(), 0, steps=6)
         >>> 3 < -utility < 30

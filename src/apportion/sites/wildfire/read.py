@@ -24,6 +24,7 @@ _FUELS = (
     Field("vegetation", "number", required=False, blank=True),
     Field("density", "number", required=False, blank=True),
     Field("burnable", "label", required=False),
+    Field("name", "label", required=False, synonyms=("description",), blank=True),
     Field(
         "fuel_model", "label", required=False, synonyms=("model", "fbfm40", "fbfm13"), blank=True
     ),
@@ -64,6 +65,7 @@ def read_terrain(
 
     Example:
         >>> import tempfile
+        >>> from pathlib import Path
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     grid = Path(folder, "fuel.asc")
         ...     _ = grid.write_text("ncols 3 nrows 1 cellsize 30 102 165 98")
@@ -113,7 +115,7 @@ def _modelled(models: Floats) -> dict[str, Any]:
 def _own_fuels(
     codes: Grid, source: TableSource, columns: Mapping[str, str] | None
 ) -> dict[str, Any]:
-    table = read_table(source, _FUELS, name="fuel_table", columns=columns)
+    table = read_table(source, _FUELS, name="fuel_table", columns=columns, settings=True)
     table = table.without_duplicates(["code"])
     listed, mapped = table.numbers["code"], ~np.isnan(codes.values)
     if not len(listed):
@@ -156,6 +158,7 @@ def read_wildfire_state(path: str | Path, terrain: Terrain) -> WildfireState:
 
     Example:
         >>> import tempfile
+        >>> from pathlib import Path
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     grid = Path(folder, "fire.asc")
         ...     _ = grid.write_text("ncols 3 nrows 1 cellsize 30 2 1 0")
@@ -178,7 +181,8 @@ def read_wildfire_state(path: str | Path, terrain: Terrain) -> WildfireState:
 
 def read_wind(source: TableSource, columns: Mapping[str, str] | None = None) -> Floats:
     """Read hour, speed and direction as the rows of ``Wildfire.wind``. The first is the start."""
-    table = read_table(source, _WIND, name="wind", columns=columns).without_duplicates(["hour"])
+    table = read_table(source, _WIND, name="wind", columns=columns, settings=True)
+    table = table.without_duplicates(["hour"])
     speed, direction = table.numbers["speed"], table.numbers["direction"]
     rule = f"it must be from 0 to {FASTEST_WIND:g} metres a second"
     table.refuse((speed < 0) | (speed > FASTEST_WIND), "speed", rule)
