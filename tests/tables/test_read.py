@@ -86,3 +86,12 @@ def test_labels_in_no_order_are_cleaned_all_the_same(labels):
 
     assert read(False).frame.equals(read(True).frame)
     assert sorted(read(False).coded["site"].labels) == sorted(read(True).coded["site"].labels)
+
+
+@pytest.mark.parametrize("cells", [["b", "a", "b"], [7, 3, 7], ["b", None, "b"], ["b", "B", " a"]])
+def test_labels_in_no_order_read_as_ordered_ones_do(cells):
+    def read(ordered):
+        field = Field("site", "label", blank=True, ordered=ordered)
+        return read_table(pl.DataFrame({"site": cells, "x": 1}), [field], name="t").frame
+
+    assert read(False).equals(read(True))

@@ -156,19 +156,17 @@ def clean_labels(column: pl.Series, missing: frozenset[str] = NEVER_A_LABEL) -> 
 
 
 def plain_labels(column: pl.Series, missing: frozenset[str]) -> Coded | None:
-    """Code a column as it comes, if each label's rows lie together and none needs cleaning."""
+    """Code a column in no useful order, if no label needs cleaning."""
     if column.dtype != pl.String and not column.dtype.is_integer():
         return None
-    runs = column.rle().struct
-    labels = runs.field("value").cast(pl.String).fill_null("")
+    raw, lengths = _runs(column)
+    labels = pl.Series(raw.labels, dtype=pl.String)
     keys = labels.str.to_lowercase()
     if not labels.str.contains(_PLAIN).all() or keys.is_in(list(missing)).any():
         return None
     if keys.n_unique() < len(keys):
         return None
-    return Coded(
-        np.arange(len(labels)).repeat(runs.field("len").to_numpy()), tuple(labels.to_list())
-    )
+    return raw if lengths is None else Coded(raw.codes.repeat(lengths), raw.labels)
 
 
 def match_labels(labels: Iterable[object], known: Sequence[str]) -> Ints:
