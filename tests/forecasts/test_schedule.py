@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from apportion.forecasts.levels import from_normal
 from apportion.forecasts.method import FUSIONS, Method
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import fuse_events
@@ -50,3 +51,13 @@ def test_actuals_from_before_the_first_forecast_wait_for_the_same_lag():
             [-1],
             [0],
         ]
+
+
+def test_untested_forecasts_are_not_pulled_towards_earlier_actuals():
+    quantiles = from_normal(np.full((1, 2, 1), 100.0), np.full((1, 2, 1), 6.0))
+    panel = Panel.from_arrays(quantiles, np.full((1, 2), np.nan))
+    (alone,), (after,) = (
+        values(panel),
+        values(replace(panel, earlier=np.tile([[0.0], [60]], (9, 2)))),
+    )
+    assert after == pytest.approx(alone)

@@ -182,7 +182,9 @@ class Block:
         views[_CORRECTED.start :] = (spread.centres[1:] + tried)[:, None] + errors[1:]
         # With no past error, only the sources' disagreement gives a spread, and a median has none.
         views[_MEDIAN][:, spread.sizes[0] == 0] = np.nan
-        views[_RECENT][:, spread.novel] = views[_COUNTS][:, spread.novel] = np.nan
+        # Actuals from before any forecast was tested are no reason to doubt the sources.
+        silent = spread.novel | (seen == 0)
+        views[_RECENT][:, silent] = views[_COUNTS][:, silent] = np.nan
         return views
 
     def _bound(
