@@ -1,3 +1,5 @@
+import numpy as np
+import polars as pl
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
@@ -48,3 +50,13 @@ def test_assumptions_are_stated(read):
 def test_bad_rows_are_named(read, rows, message):
     with pytest.raises(InputError, match=f"curves.csv.*{message}"):
         read(f"site,amount,utility,min\n{rows}")
+
+
+@pytest.mark.parametrize("step", [1.0, 2**-48])
+def test_shuffled_rows_are_sorted_however_close_their_amounts(step):
+    site, rank = np.indices((300, 6)).reshape(2, -1)
+    table = pl.DataFrame({"site": site, "amount": 1 + step * rank, "utility": rank, "minimum": 1})
+    table = table.sample(fraction=1, shuffle=True, seed=0)
+    curves = read_curves(table).curves
+    assert list(curves) == table["site"].unique(maintain_order=True).cast(pl.String).to_list()
+    assert all(curve.utilities.tolist() == list(range(6)) for curve in curves.values())

@@ -155,3 +155,20 @@ def test_transfers_and_changes_reach_the_terminal_the_files_and_the_page(
 def test_a_page_gives_a_middling_chance_of_a_shortfall_as_it_is():
     plan = apportion.plan(forecasts(sd=9, A=50, B=50, C=50, D=50, E=50), under=3, over=2)
     assert "is 40% in each region, so about 2 of the 5 will run short" in plan.summary()
+
+
+def test_a_risk_averse_plan_is_warned_of_starving_a_region_too():
+    unsure = forecasts(sd=[10, 300], Known=600, Unknown=600)
+    words = said(unsure, **COSTS, budget=100, risk_aversion=0.5)
+    assert "starves 'Unknown'" in words
+    assert "add at most" in words
+
+
+def test_planning_the_last_of_several_events_to_come_is_pointed_out():
+    table = (
+        forecasts(sd=5, A=100).drop("event").join(pl.DataFrame({"event": range(9)}), how="cross")
+    )
+    actuals = table.select("event", "region", actual=100).head(6)
+    assert "for the first, give --event 6" in said(table, actuals, **COSTS)
+    for options in ({"event": 8}, {"lag": 3}):
+        assert "follow the last actual" not in said(table, actuals, **COSTS, **options)

@@ -4,7 +4,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from apportion.core.errors import InfeasibleError, InputError
+from apportion.core.cones import ConeProgram
+from apportion.core.errors import InfeasibleError, InputError, SolverError
 from apportion.core.scenarios import Scenarios
 from apportion.robust import risk
 from apportion.robust.allocation import allocate
@@ -189,3 +190,15 @@ def test_a_small_cap_holds_beside_a_huge_region_and_nothing_at_stake_is_no_error
     found = plan(values, under=5, over=1, constraints=[Constraint([0, 900, 7], at_most=2)])
     checks.assert_rows_hold([0, 900, 7], found.amounts, upper=2)
     assert plan(values * 0, under=5, over=1).amounts == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_simplex_method_takes_over_when_the_cone_solver_fails(seed, monkeypatch):
+    def stall(_):
+        raise SolverError("stalled")
+
+    values = np.random.default_rng(seed).gamma(3, 10, (9, 4))
+    terms = {"under": 5, "over": 1, "budget": 90, "radius": seed, "upper": 200}
+    usual = plan(values, **terms)
+    monkeypatch.setattr(ConeProgram, "solve", stall)
+    assert plan(values, **terms).objective == pytest.approx(usual.objective, rel=1e-6)

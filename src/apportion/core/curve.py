@@ -41,13 +41,6 @@ class Curve:
             rows, values[order], errors[order] if errors.ndim else np.full(len(rows), errors)
         )
 
-    @classmethod
-    def unchecked(cls, amounts: Floats, utilities: Floats, standard_errors: Floats) -> "Curve":
-        """Wrap (n, n_resources) amounts and their utilities, already sorted and valid."""
-        curve = object.__new__(cls)
-        curve._hold(amounts, utilities, standard_errors)
-        return curve
-
     def _hold(self, amounts: Floats, utilities: Floats, standard_errors: Floats) -> None:
         for name, array in (
             ("amounts", amounts[:, 0] if amounts.shape[1] == 1 else amounts),
@@ -61,6 +54,13 @@ class Curve:
     def n_resources(self) -> int:
         """How many resources an amount holds."""
         return 1 if self.amounts.ndim == 1 else self.amounts.shape[1]
+
+
+def unchecked_curve(amounts: Floats, utilities: Floats, standard_errors: Floats) -> Curve:
+    """Wrap (n, n_resources) amounts and their utilities, already sorted and valid."""
+    curve = object.__new__(Curve)
+    curve._hold(amounts, utilities, standard_errors)
+    return curve
 
 
 def _check(amounts: Floats, utilities: Floats, errors: Floats) -> None:

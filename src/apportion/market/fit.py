@@ -3,7 +3,7 @@
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats
-from apportion.core.curve import Curve
+from apportion.core.curve import Curve, unchecked_curve
 from apportion.core.deadline import check_time
 
 _NEIGHBOURS = 40
@@ -30,7 +30,7 @@ def fit_concave(curve: Curve) -> Curve:
     amounts = curve.amounts.reshape(len(curve.amounts), -1)
     utilities = fitted_utilities(amounts, curve.utilities)
     same = utilities is curve.utilities
-    return curve if same else Curve.unchecked(amounts, utilities, curve.standard_errors)
+    return curve if same else unchecked_curve(amounts, utilities, curve.standard_errors)
 
 
 def fitted_utilities(amounts: Floats, utilities: Floats) -> Floats:

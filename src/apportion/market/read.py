@@ -64,7 +64,7 @@ def read_sites(
     """The table's curves in flat arrays, and its (n_sites, n_resources) minimums if it has any."""
     amounts, minimums = _resource_fields(resources)
     fields = [_SITE, *amounts, _UTILITY, _ERROR, *minimums]
-    table = read_table(source, fields, name="curves", columns=columns)
+    table = read_table(source, fields, name="curves", columns=columns, settings=True)
     if not len(table.numbers["utility"]):
         raise InputError(f"{table.name} has no rows; it needs one for each site and amount")
     for name, values in table.numbers.items():
@@ -127,19 +127,48 @@ def _resource_fields(resources: Sequence[str]) -> tuple[list[Field], list[Field]
 
 def _grouped(table: InputTable, resources: Sequence[str]) -> tuple[InputTable, Floats, Ints]:
     """Sort the rows by site, as first seen, and amount. Also give each site's first row."""
-    codes, amounts = table.coded["site"].codes, [table.numbers[name] for name in resources]
-    same_site = codes[1:] == codes[:-1]
-    firsts = np.r_[0, np.flatnonzero(~same_site) + 1]
-    together = np.bincount(codes[firsts]).max() == 1
-    if not together or (same_site & (amounts[0][1:] <= amounts[0][:-1])).any():
+    firsts = _firsts_if_sorted(table, resources[0])
+    if firsts is None and len(resources) == 1:
+        guess = table.take(_rough_order(_first_seen(table), table.numbers[resources[0]]))
+        if (firsts := _firsts_if_sorted(guess, resources[0])) is not None:
+            table = guess
+    if firsts is None:
         table = table.without_duplicates(["site", *resources])
-        codes, amounts = table.coded["site"].codes, [table.numbers[name] for name in resources]
-        seen = np.full(codes.max() + 1, len(codes))
-        np.minimum.at(seen, codes, np.arange(len(codes)))
-        order = np.lexsort([*amounts[::-1], seen[codes]])
-        table, amounts = table.take(order), [column[order] for column in amounts]
-        firsts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+        keys = [table.numbers[name] for name in reversed(resources)]
+        table = table.take(np.lexsort([*keys, _first_seen(table)]))
+        firsts = np.flatnonzero(np.diff(table.coded["site"].codes, prepend=-1))
+    amounts = [table.numbers[name] for name in resources]
     return table, amounts[0][:, None] if len(amounts) == 1 else np.column_stack(amounts), firsts
+
+
+def _firsts_if_sorted(table: InputTable, resource: str) -> Ints | None:
+    """Each site's first row, if its rows lie together and its amounts rise."""
+    codes, amounts = table.coded["site"].codes, table.numbers[resource]
+    same_site = codes[1:] == codes[:-1]
+    if (same_site & (amounts[1:] <= amounts[:-1])).any():
+        return None
+    firsts: Ints = np.r_[0, np.flatnonzero(~same_site) + 1]
+    return firsts if np.bincount(codes[firsts]).max() == 1 else None
+
+
+def _first_seen(table: InputTable) -> Ints:
+    """For each row, the first row of its site."""
+    codes = table.coded["site"].codes
+    seen = np.full(codes.max() + 1, len(codes))
+    np.minimum.at(seen, codes, np.arange(len(codes)))
+    return seen[codes]
+
+
+def _rough_order(groups: Ints, amounts: Floats) -> Ints:
+    """Order rows by group, and by the leading bits of their amounts, which cannot be negative.
+
+    Both go into one integer with the row's number, which sorts far faster than ``lexsort`` does.
+    """
+    bits = len(groups).bit_length()
+    leading = amounts.view(np.int64) >> (2 * bits)
+    keys = (groups << (63 - bits)) | (leading << bits) | np.arange(len(groups))
+    keys.sort()
+    return keys & ((1 << bits) - 1)
 
 
 def _minimums(table: InputTable, column: str, stack: StackedCurves) -> Floats:

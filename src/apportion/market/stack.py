@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from apportion.core.arrays import Floats, Ints
-from apportion.core.curve import Curve
+from apportion.core.curve import Curve, unchecked_curve
 from apportion.core.errors import InputError
 from apportion.market.fit import fitted_utilities
 
@@ -68,7 +68,7 @@ class StackedCurves:
     def curve(self, site: int) -> Curve:
         """One site's curve."""
         own = self._points(site)
-        return Curve.unchecked(self.amounts[own], self.utilities[own], self.standard_errors[own])
+        return unchecked_curve(self.amounts[own], self.utilities[own], self.standard_errors[own])
 
     def _points(self, site: int) -> slice:
         return slice(self.firsts[site], self.firsts[site] + self.counts[site])

@@ -76,6 +76,7 @@ def make_plan(
     usable = fused_sources(panel)[panel.source_index]
     if event is None:
         event = int(panel.event_index[usable][-1])
+        _warn_of_nearer_events(panel, usable, event, planner.method.lag)
     _require_coverage(panel, usable, event)
     step = next(plan_events(panel, planner, range(event, event + 1)))
     _say_what_was_assumed(panel, planner, step)
@@ -120,6 +121,19 @@ def warn_about_radius(planner: Planner, allocation: Allocation) -> None:
         warn(note)
     if planner.auto_radius and not radius_matters(planner.terms):
         warn("no radius of order 1 can affect this plan, as demand has no upper bound; 0 is used")
+
+
+def _warn_of_nearer_events(panel: Panel, usable: np.ndarray, event: int, lag: int | None) -> None:
+    """Some tools forecast many events ahead, and their user may expect a plan for the first."""
+    seen = np.flatnonzero(~np.isnan(panel.actuals).all(axis=1))
+    if len(seen) and not panel.task:
+        first = seen[-1] + 1
+        ahead = [each for each in range(first, event + 1) if usable[panel.rows(each)].any()]
+        if len(ahead) > (lag or 1):
+            warn(
+                f"{len(ahead)} events follow the last actual, and this plan is for the last, "
+                f"{panel.events[event]}; for the first, give --event {panel.events[ahead[0]]}"
+            )
 
 
 def _require_coverage(panel: Panel, usable: np.ndarray, event: int) -> None:

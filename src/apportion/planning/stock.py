@@ -12,6 +12,7 @@ from apportion.core.text import counted, format_number, listed
 from apportion.planning.planner import EventPlan, Planner
 from apportion.robust.allocation import Allocation
 from apportion.robust.stock.fair import fair_minimums
+from apportion.robust.stock.solve import allocate_stock
 from apportion.robust.stock.terms import StockTerms
 from apportion.robust.stock.transfers import match_transfers
 
@@ -73,8 +74,14 @@ def warn_of_starvation(step: EventPlan, planner: Planner, names: Sequence[str]) 
     starved = np.flatnonzero(wanting & (plan.amounts < least - terms.whole * terms.pack * 1.5))
     if not len(starved):
         return
+    terms = replace(terms, minimum=least, fair_share=0.0)
     try:
-        fair = planner.solve(scenarios, replace(terms, minimum=least, fair_share=0.0))
+        if planner.risk_aversion:
+            # A second risk-averse search would double the work, so one good plan is scored.
+            near = replace(terms, maximum=np.maximum(plan.amounts, least))
+            amounts = allocate_stock(scenarios, near).amounts
+            terms = replace(terms, minimum=amounts, maximum=amounts)
+        fair = planner.solve(scenarios, terms)
     except InfeasibleError:
         return
     cost = max(fair.objective / plan.objective - 1, 0.0)
@@ -84,11 +91,12 @@ def warn_of_starvation(step: EventPlan, planner: Planner, names: Sequence[str]) 
             f"{names[k]!r} ({share_text(plan.need_met[k])} of its need met)"
             for k in starved[:4].tolist()
         ]
+        bounded = planner.risk_aversion > 0 and cost >= 1e-4
         more = f" and {len(starved) - 4:,} more" if len(starved) > 4 else ""
         warn(
             f"this plan starves {', '.join(met)}{more} for almost no gain. --fair-share {_STARVED} "
             "would give each region at least half its share in proportion to need, and add "
-            f"{share_text(cost)} to the loss"
+            f"{'at most ' * bounded}{share_text(cost)} to the loss"
         )
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from apportion.core.arrays import Floats
-from apportion.core.errors import InfeasibleError, InputError
+from apportion.core.errors import InfeasibleError, InputError, SolverError
 from apportion.core.scenarios import Scenarios
 from apportion.robust.allocation import Allocation, describe, solve_problem
 from apportion.robust.cvar import MeanCVaR
@@ -15,7 +15,7 @@ from apportion.robust.newsvendor.exact import Candidate, solve
 from apportion.robust.newsvendor.problem import Problem, Terms
 from apportion.robust.risk_decomposition import decomposes, solve_decomposed
 from apportion.robust.risk_loss import JointLoss
-from apportion.robust.risk_program import solve_divisible
+from apportion.robust.risk_program import nearest_allowed, solve_divisible
 from apportion.robust.risk_whole import solve_whole_units
 
 _SNAP = 1e-6
@@ -50,12 +50,16 @@ def allocate_risk_averse(problem: Problem, *, risk_aversion: float, tail: float)
 def _optimise(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> Candidate:
     """Solve by the method that suits the size."""
     loss, count = JointLoss(scenarios, terms, criterion), len(terms.under)
+    if (terms.minimum == terms.maximum).all() and _keeps_rows(terms.minimum, terms):
+        guess = float(np.clip(loss.high / 2, loss.low, loss.high))
+        return Candidate(guess, terms.minimum, 0.0, loss.worst_case(terms.minimum, guess))
     if count <= _FEW_REGIONS or scenarios.values.size <= _FEW_CELLS or not decomposes(terms):
-        best = solve_divisible(scenarios, terms, criterion)
-        best = replace(best, multiplier=float(np.clip(best.multiplier, loss.low, loss.high)))
-        actual = loss.worst_case(best.amounts, best.multiplier)
-        terms.require_scored(best.objective, actual, scenarios.values)
-        best = replace(best, amounts=_tidied(best.amounts, scenarios.values, terms))
+        try:
+            best = _checked(solve_divisible(scenarios, terms, criterion), loss)
+        except (SolverError, InfeasibleError):
+            if terms.order == 2 and terms.radius:
+                raise
+            best = _checked(solve_divisible(scenarios, terms, criterion, simplex=True), loss)
         best = _fairest(best, loss, scenarios)
     elif terms.whole and count <= _MILP_REGIONS:
         best = solve_decomposed(JointLoss(scenarios, replace(terms, whole=False), criterion))
@@ -64,13 +68,23 @@ def _optimise(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> Candid
     return solve_whole_units(loss, best) if terms.whole else best
 
 
+def _checked(found: Candidate, loss: JointLoss) -> Candidate:
+    """The solver's plan, tidied and scored afresh. It must lose what the solver claims."""
+    multiplier = float(np.clip(found.multiplier, loss.low, loss.high))
+    amounts = _tidied(found.amounts, loss.values.T, loss.terms)
+    actual = loss.worst_case(amounts, multiplier)
+    loss.terms.require_scored(found.objective, actual, loss.values)
+    return replace(found, multiplier=multiplier, amounts=amounts, objective=actual)
+
+
 def _fairest(best: Candidate, loss: JointLoss, scenarios: Scenarios) -> Candidate:
     """Prefer the risk-neutral plan where it is as good, as it shares ties in proportion to need."""
     if len(loss.terms.rows):
         return best
     amounts = solve(EmpiricalCDF.of(scenarios), replace(loss.terms, radius=0.0)).amounts
-    tied = loss.value(amounts, best.multiplier) <= best.objective * (1 + 1e-8)
-    return replace(best, amounts=amounts) if tied else best
+    value = loss.value(amounts, best.multiplier)
+    tied = value <= best.objective * (1 + 1e-8)
+    return replace(best, amounts=amounts, objective=value) if tied else best
 
 
 def _joint(scenarios: Scenarios) -> Scenarios:
@@ -99,7 +113,7 @@ def _capped(terms: Terms, values: Floats) -> Terms:
 
 
 def _tidied(amounts: Floats, values: Floats, terms: Terms) -> Floats:
-    """Remove the solver's rounding: settle on a scenario or a limit, and keep to each cap."""
+    """Remove the solver's rounding: settle on a scenario or a limit, and keep every limit."""
     marks = np.vstack([terms.minimum, terms.maximum, values])
     nearest = marks[np.abs(marks - amounts).argmin(axis=0), np.arange(len(amounts))]
     settled = np.abs(nearest - amounts) <= _SNAP * np.abs(values).mean(axis=0)
@@ -110,12 +124,9 @@ def _tidied(amounts: Floats, values: Floats, terms: Terms) -> Floats:
         shares = loose if loose.sum() > abs(excess) else slack
         tidy -= excess * shares / (shares.sum() or 1.0)
     tidy = np.clip(tidy, terms.minimum, terms.maximum)
-    if decomposes(terms):
-        for row, cap in zip(terms.rows, terms.row_upper, strict=True):
-            slack = np.where(row > 0, tidy - terms.minimum, 0.0)
-            if row @ tidy > cap and slack.any():
-                tidy = tidy - slack * min((row @ tidy - cap) / (row @ slack), 1.0)
-    # Settling must not break an extra constraint by more than the solver did.
-    totals, rounding = terms.rows @ tidy, 1e-8 * np.abs(terms.rows) @ tidy
-    kept = (terms.row_lower - rounding <= totals) & (totals <= terms.row_upper + rounding)
-    return tidy if kept.all() else np.clip(amounts, terms.minimum, terms.maximum)
+    return tidy if _keeps_rows(tidy, terms) else nearest_allowed(tidy, terms)
+
+
+def _keeps_rows(amounts: Floats, terms: Terms) -> bool:
+    totals, rounding = terms.rows @ amounts, 1e-12 * np.abs(terms.rows) @ amounts
+    return bool((np.maximum(terms.row_lower - totals, totals - terms.row_upper) <= rounding).all())

@@ -176,17 +176,18 @@ class _Rounds:
         weights = [shares[0] / mass, shares[1] * loss.criterion.steepness / mass]
         adversaries = loss.adversaries(multiplier)
         if adversaries[1].idle:
-            kinks = Scenarios(loss.values.T, weights[0] + weights[1])
+            cdf = loss.reweighted(weights[0] + weights[1])
         else:
             parts = [
                 each.kinks(loss.values[:, w > 0])
                 for each, w in zip(adversaries, weights, strict=True)
             ]
             kinks = Scenarios(np.hstack(parts).T, np.concatenate([w[w > 0] for w in weights]))
+            cdf = EmpiricalCDF.of(kinks)
         charge = duals.prices @ self.rows / mass
         terms = replace(loss.terms, under=loss.terms.under - charge, over=loss.terms.over + charge)
         solve = fill_whole if self.whole else fill
-        amounts, price = solve(EmpiricalCDF.of(kinks), Adversary(terms, np.inf))
+        amounts, price = solve(cdf, Adversary(terms, np.inf))
         level, slopes = self._add(amounts, multiplier)
         value = level + float(slopes @ np.r_[duals.tail, duals.prices])
         slope = 0.0

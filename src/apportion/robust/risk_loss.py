@@ -6,15 +6,16 @@ with the share α of the scenarios' weight in the tail where that adds most.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from apportion.core.arrays import Floats
+from apportion.core.arrays import Floats, Ints
 from apportion.core.deadline import check_time
 from apportion.core.scenarios import Scenarios
 from apportion.robust.cvar import MeanCVaR
 from apportion.robust.newsvendor.adversary import ALL, Adversary, multiplier_range
-from apportion.robust.newsvendor.cdf import blocks
+from apportion.robust.newsvendor.cdf import EmpiricalCDF, blocks
 from apportion.robust.newsvendor.problem import Terms
 
 
@@ -36,6 +37,19 @@ class JointLoss:
         """Runs of regions that fit the cache."""
         check_time()
         return blocks(*self.values.shape)
+
+    @cached_property
+    def _sorted(self) -> tuple[Floats, Ints]:
+        order = self.values.argsort(axis=1)
+        return np.take_along_axis(self.values, order, axis=1), order
+
+    def reweighted(self, weights: Floats) -> EmpiricalCDF:
+        """The scenarios under other weights. They are sorted only once."""
+        values, order = self._sorted
+        below = np.zeros((len(values), len(weights) + 1))
+        for block in self.blocks():
+            weights.take(order[block]).cumsum(axis=1, out=below[block, 1:])
+        return EmpiricalCDF(values, below)
 
     def adversaries(self, multiplier: float) -> list[Adversary]:
         """The worst case outside the tail, and inside it."""

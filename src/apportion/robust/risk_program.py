@@ -10,6 +10,7 @@ and the size grows with scenarios × regions, not with the 2^regions pieces of L
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,19 +23,24 @@ from apportion.robust.newsvendor.exact import Candidate
 from apportion.robust.newsvendor.problem import Terms
 
 
-def solve_divisible(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> Candidate:
-    """Find the best plan in divisible units, on Clarabel, which also splits ties evenly."""
-    # The solver's tolerances are absolute, so amounts and costs are brought near 1.
-    size = float(np.abs(scenarios.values).mean()) or 1.0
-    unit = float(max(terms.under.max(), terms.over.max())) or 1.0
-    scaled, values = _rescaled(terms, size, unit), scenarios.values / size
+def solve_divisible(
+    scenarios: Scenarios, terms: Terms, criterion: MeanCVaR, *, simplex: bool = False
+) -> Candidate:
+    """Find the best plan in divisible units, on Clarabel, which also splits ties evenly.
+
+    ``simplex`` uses HiGHS, which is surer but ends in a corner, and takes no type-2 ball.
+    """
+    # Clarabel's tolerances are absolute, so each region counts in a unit of its own size.
+    sizes = _sizes(scenarios.values, terms)
+    unit = float((np.maximum(terms.under, terms.over) * sizes).max()) or 1.0
+    scaled, values = _rescaled(terms, sizes, unit), scenarios.values / sizes
     model = Assembly()
-    x = model.variables(values.shape[1], lower=scaled.minimum, upper=scaled.maximum)
-    shared = add_limits(model, x, scaled)
-    low, high = multiplier_range(scaled)
-    pinned = low == high
+    x = model.variables(len(sizes), lower=scaled.minimum, upper=scaled.maximum)
+    shared, divisors = add_limits(model, x, terms, sizes)
+    low, high = multiplier_range(terms)
+    pinned, allowance = low == high, terms.radius**terms.order
     # The variable is λ·ε for a type-1 ball and λ·ε² for a type-2 ball.
-    least = criterion.steepness * low * scaled.radius if low < np.inf else 0.0
+    least = criterion.steepness * low * terms.radius / unit if low < np.inf else 0.0
     premium = model.variables(cost=1.0, lower=least, upper=least if pinned else np.inf)
     rows = add_criterion(model, scenarios.weights, criterion, np.zeros((2, len(values))))
     cells = None
@@ -42,22 +48,43 @@ def solve_divisible(scenarios: Scenarios, terms: Terms, criterion: MeanCVaR) -> 
         if cells is None or not pinned:
             cells = _add_cells(model, x, values, scaled, None if pinned else premium, steepness)
         model.put(piece[:, None], cells, steepness)
-    found = model.cone_program(direct_solve_method="qdldl").solve()
-    allowance = terms.radius**terms.order
+    program = model.linear_program() if simplex else model.cone_program(direct_solve_method="qdldl")
+    found = program.solve()
     return Candidate(
-        float(found.x[premium]) * size * unit / allowance if allowance else np.inf,
-        found.x[x] * size,
-        round(-float(found.row_duals[shared[0]]), 7) * unit + 0.0,
-        found.objective * size * unit,
+        float(found.x[premium]) * unit / allowance if allowance else np.inf,
+        found.x[x] * sizes,
+        round(-float(found.row_duals[shared[0]]), 7) * unit / float(divisors[0]) + 0.0,
+        found.objective * unit,
     )
 
 
-def add_limits(model: Assembly, x: Ints, terms: Terms) -> Ints:
-    """Add the budget's row, then the extra constraints."""
+def nearest_allowed(amounts: Floats, terms: Terms) -> Floats:
+    """The amounts that keep every limit and differ least from a solver's rough ones."""
+    model = Assembly()
+    x = model.variables(len(amounts), lower=terms.minimum, upper=terms.maximum)
+    add_limits(model, x, terms)
+    rows = model.rows(len(x), lower=amounts, upper=amounts)
+    model.put(rows, x)
+    model.put(rows, model.variables((2, len(x)), cost=1.0, lower=0.0), [[1.0], [-1.0]])
+    found = model.linear_program(primal_feasibility_tolerance=1e-10).solve()
+    return np.clip(found.x[x], terms.minimum, terms.maximum)
+
+
+def add_limits(
+    model: Assembly, x: Ints, terms: Terms, sizes: Floats | float = 1.0
+) -> tuple[Ints, Floats]:
+    """Add the budget's row, then the extra constraints, for amounts of ``sizes * x``.
+
+    Each row is divided by its largest coefficient. Returns the rows, and those divisors.
+    """
+    matrix = np.vstack([np.ones(len(x)), terms.rows]) * sizes
+    divisors = np.abs(matrix).max(axis=1)
+    divisors[divisors == 0] = 1.0
     least = np.r_[terms.budget if terms.spend_all else -np.inf, terms.row_lower]
-    rows = model.rows(len(least), lower=least, upper=np.r_[terms.budget, terms.row_upper])
-    model.put(rows[:, None], x, np.vstack([np.ones(len(x)), terms.rows]))
-    return rows
+    most = np.r_[terms.budget, terms.row_upper]
+    rows = model.rows(len(least), lower=least / divisors, upper=most / divisors)
+    model.put(rows[:, None], x, matrix / divisors[:, None])
+    return rows, divisors
 
 
 def add_criterion(model: Assembly, weights: Floats, criterion: MeanCVaR, fixed: Floats) -> Ints:
@@ -68,15 +95,22 @@ def add_criterion(model: Assembly, weights: Floats, criterion: MeanCVaR, fixed: 
     return rows
 
 
-def _rescaled(terms: Terms, size: float, unit: float) -> Terms:
-    amounts = ["lower", "upper", "minimum", "maximum", "budget", "row_lower", "row_upper"]
-    amounts.append("radius" if terms.order == 1 else "scale")
-    changes = {name: getattr(terms, name) / size for name in amounts}
-    largest = np.abs(terms.rows).max(axis=1)
-    largest[largest == 0] = 1.0
-    changes["rows"] = terms.rows / largest[:, None]
-    changes |= {name: changes[name] / largest for name in ("row_lower", "row_upper")}
-    return replace(terms, under=terms.under / unit, over=terms.over / unit, **changes)
+def _sizes(values: Floats, terms: Terms) -> Floats:
+    """Each region's typical demand; where it has none, that of the others or its maximum."""
+    sizes = np.abs(values).mean(axis=0)
+    usual = np.minimum(sizes.mean() or 1.0, np.where(terms.maximum > 0, terms.maximum, np.inf))
+    return np.maximum(np.where(sizes > 0, sizes, usual), terms.minimum)
+
+
+def _rescaled(terms: Terms, sizes: Floats, unit: float) -> Terms:
+    """The regions' terms in their own units. ``scale`` converts the radius of either ball."""
+    if terms.order == 1:
+        terms = replace(terms, scale=np.ones(len(sizes)))
+    amounts = ("lower", "upper", "minimum", "maximum", "scale")
+    changes: dict[str, Any] = {name: getattr(terms, name) / sizes for name in amounts}
+    return replace(
+        terms, under=terms.under * sizes / unit, over=terms.over * sizes / unit, **changes
+    )
 
 
 def _add_cells(
@@ -97,7 +131,7 @@ def _add_cells(
             gamma = model.variables(room.shape[1], lower=0.0)
             floors = model.rows(gamma.shape, lower=cost[box])
             model.put(floors, gamma)
-            model.put(floors, premium, 1 / (steepness * terms.radius))
+            model.put(floors, premium, 1 / (steepness * terms.radius * terms.scale[box]))
             model.put(rows[:, box], gamma, -room)
         else:
             reach = terms.scale * terms.radius * np.sqrt(steepness)

@@ -291,3 +291,35 @@ def test_a_reserve_comes_off_the_budget_and_the_supplies():
 def test_terms_that_cannot_be_met_say_why(given, error, words):
     with pytest.raises(error, match=words):
         solved(np.full((1, 2), 9.0), {"under": 5, "over": 1} | given)
+
+
+@pytest.mark.parametrize(
+    ("given", "sent"),
+    [
+        ({"price": 0.1, "budget": 5}, [30, 20]),
+        ({"on_hand": [0, 80], "move_cost": 0.5, "budget": 0}, [30, -30]),
+    ],
+)
+def test_minimums_above_the_budget_can_be_met_by_cheap_or_moved_stock(given, sent):
+    limits = {"under": 5, "over": 0.1, "minimum": [30, 0]}
+    assert solved(np.array([[10.0, 40.0]]), limits | given).amounts == pytest.approx(sent)
+
+
+@pytest.mark.parametrize("spend_all", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_risk_averse_plan_ignores_the_unit_that_each_product_is_counted_in(seed, spend_all):
+    values, given = random_case(seed, packs=False)
+    given = {name: given[name] for name in given.keys() - {"constraints", "minimum", "maximum"}}
+    given["spend_all"] = spend_all
+    unit = np.array([1e-3, 1e7])[np.arange(6) % 2]
+    costs = given.keys() & {"under", "over", "price", "move_cost"}
+    recounted = given | {name: given[name] / unit for name in costs}
+    recounted["on_hand"] = given["on_hand"] * unit
+    recounted["supplies"] = {name: most * 1e-3 for name, most in given.get("supplies", {}).items()}
+    plan, best = (
+        solved(values * unit, recounted, risk_aversion=1, tail=0.3),
+        (values, given, 1, 0.3),
+    )
+    assert plan.objective == pytest.approx(reference(*best), rel=1e-6)
+    assert reference(*best, fixed=plan.amounts / unit) == pytest.approx(plan.objective, rel=1e-5)
+    assert recounted["price"] @ plan.amounts <= given["budget"] * (1 + 1e-9)

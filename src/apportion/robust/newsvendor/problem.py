@@ -144,8 +144,13 @@ class Terms:
         return replace(self, lower=lower, upper=np.where(self.upper > far, np.inf, self.upper))
 
     def require_scored(self, claimed: float, actual: float, values: Floats) -> None:
-        """Refuse a solver's plan whose objective is not what scoring the plan afresh gives."""
-        rounding = 1e-7 * (self.largest_cost or 1.0) * (np.abs(values).max() or 1.0)
+        """Refuse a solver's plan whose objective is not what scoring the plan afresh gives.
+
+        ``values`` is (n_regions, n_scenarios).
+        """
+        sizes = np.abs(values).max(axis=1)
+        stakes = np.maximum(self.under, self.over) * np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        rounding = 1e-7 * (stakes.max() or 1.0)
         if not abs(claimed - actual) <= 1e-5 * abs(actual) + rounding:
             raise SolverError(
                 f"the solver claims a loss of {claimed:.6g} for a plan that loses {actual:.6g}; "

@@ -88,10 +88,6 @@ def _solve(
     if weights.ndim == 2:
         weights = np.pad(weights, ((0, 0), (0, len(donors))), "edge")
     found = solver(Problem(Scenarios(values, weights), plain))
-    packs = found.amounts.copy()
-    for row, bound in zip(rows, most, strict=True):
-        if not terms.whole and row @ packs > bound > 0:  # By the solver's rounding alone.
-            packs[row > 0] *= bound / (row @ packs)
-    amounts = np.minimum(terms.minimum + packs[:count] * pack, terms.maximum)
-    amounts[np.abs(amounts) <= 1e-6 * np.abs(terms.minimum)] = 0.0
+    amounts = np.minimum(terms.minimum + found.amounts[:count] * pack, terms.maximum)
+    amounts[np.abs(amounts) <= 1e-11 * np.abs(terms.minimum)] = 0.0
     return Optimum(amounts, found.objective, 0.0, found.gap * found.objective)

@@ -67,7 +67,10 @@ class StockTerms(Terms):
         ``products`` has a label for each region. ``reserve`` is an amount of the budget, or a
         percentage such as "10%" of the budget and of each supply.
         """
-        plain = Terms.checked(count, budget=budget, **others)
+        # The minimums are set against the budget last, once prices and moves are known.
+        plain = Terms.checked(count, **others)
+        if budget is not None and not np.array_equal(budget, np.inf):
+            plain = replace(plain, budget=number(budget, "budget", 0))
 
         def spread(value: ArrayLike | None, name: str, absent: float) -> Floats:
             given = absent if value is None else value
