@@ -82,4 +82,4 @@ def test_decisions_and_simulations_have_pages(tmp_path):
         write_report(result, tmp_path / "page.html")
         text = (tmp_path / "page.html").read_text()
         assert all(words in text for words in ("illustrations", "Wind 3 m/s", "100 m"))
-    assert decision.summary().startswith("Crews: Ridge 2.")
+    assert decision.summary().startswith("Ridge gets 2 crews.")

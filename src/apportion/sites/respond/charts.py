@@ -24,7 +24,7 @@ RULES = {
     "fixed": "fixed market",
     "equal": "equal shares",
     "proportional": "proportional to size",
-    "by-cases": "proportional to cases",
+    "by-cases": "proportional to need",
 }
 
 

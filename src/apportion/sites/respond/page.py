@@ -67,8 +67,8 @@ def verdict(response: Response) -> str:
     """How the market did against the best of the simpler rules."""
     words, runs = labels_for(response.incident), len(response.utilities["market"])
     rival = response.strongest_rival
-    market, other = (words.shown(response.outcome(rule)).mean for rule in ("market", rival))
-    gain = response.gain(rival)
+    market, other = (_ends(words.shown(response.outcome(rule)))[0] for rule in ("market", rival))
+    gain = Interval(*_ends(response.gain(rival)))
     text = (
         f"Over {counted(runs, 'run')}, the rolling market averages {format_number(market)} "
         f"{words.outcome}, against {format_number(other)} under the best simpler rule "
@@ -127,10 +127,11 @@ def response_page(response: Response, settings: Mapping[str, object] | None = No
         for rule in ("market", response.strongest_rival)
     }
     sections = [outcome_section(response), Section("The first run in detail", blocks)]
+    opening = f"At the first decision of the first run, {_who_gets(history.decisions[0])}"
     every = {**incident_settings(incident), "steps": incident.steps, "period": incident.period}
     return Page(
         "Rolling response",
-        [verdict(response), *_notes_paragraph(incident)],
+        [opening, verdict(response), *_notes_paragraph(incident)],
         sections,
         figures,
         {**(settings or {}), **every},
@@ -216,10 +217,13 @@ def incident_settings(incident: Incident) -> dict[str, object]:
 
 
 def _who_gets(decision: Decision) -> str:
-    shares = sorted(decision.allocation.items(), key=lambda share: -share[1])
-    text = ", ".join(f"{site} {units:,}" for site, units in shares[:_MOST_NOTES])
-    more = ", and the rest as in the table" * (len(shares) > _MOST_NOTES)
-    return f"{labels_for(decision.incident).units.capitalize()}: {text}{more}."
+    (first, most), *others = sorted(decision.allocation.items(), key=lambda share: -share[1])
+    plural = labels_for(decision.incident).units
+    parts = [f"{first} gets {counted(most, plural.removesuffix('s'), plural)}"]
+    parts += [f"{site} {f'{units:,}' if units else 'none'}" for site, units in others[:_MOST_NOTES]]
+    if len(others) > _MOST_NOTES:
+        parts.append(f"{counted(len(others) - _MOST_NOTES, 'other site')} the rest")
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]])) + "."
 
 
 def _notes_paragraph(incident: Incident) -> list[str]:
