@@ -1,4 +1,6 @@
 # ruff: noqa: F401, F811
+from importlib.resources import files
+
 import numpy as np
 import polars as pl
 import pytest
@@ -57,6 +59,33 @@ def test_the_page_solves_as_a_new_run_does(visit, options):
         tab.fill("#budget", str(budget))
         tab.fill("#cost", str(under))
         assert_shows(tab, planned(**options | {"budget": budget, "under": under}))
+
+
+def test_the_script_shares_ties_as_the_solver_does(chromium):
+    rng, cases, expected = np.random.default_rng(0), [], []
+    for _ in range(150):
+        count, size, whole, spend_all = *rng.integers(1, 7, 2), *(rng.random(2) < 0.4).tolist()
+        values = np.sort(rng.integers(0, 40, (size, count)) / 4, axis=0)
+        weights = rng.multinomial(4, np.full(size, 1 / size), count).T / 4
+        terms = {name: rng.integers(0, 3, count) * 1.0 for name in ("under", "over", "minimum")}
+        terms["maximum"] = np.r_[np.inf, rng.choice([2, 5, np.inf], count - 1)]
+        budget = terms["minimum"].sum() + int(rng.integers(0, 30))
+        best = apportion.allocate(
+            values, weights, budget=budget, whole=whole, spend_all=spend_all, **terms
+        )
+        expected += [*best.amounts, best.nominal_loss]
+        below = np.pad(weights.cumsum(axis=0), ((1, 0), (0, 0)))
+        arrays = terms | {"values": values.T, "below": below.T, "on_hand": np.zeros(count)}
+        case = {"whole": whole, "spendAll": spend_all, "reserve": 0, "reserveShare": 0}
+        case |= {name: array.ravel().tolist() for name, array in arrays.items()}
+        cases.append(case | {"budget": float(budget)})
+    script = files("apportion.planning.page").joinpath("templates/solve.js").read_text("utf-8")
+    solve = (
+        "cases.map((c) => new Solver(c).solve(c.budget, 1)).flatMap((p) => [...p.amounts, p.loss])"
+    )
+    with chromium.new_page() as tab:
+        found = tab.evaluate(f"(cases) => {{ {script}; return {solve} }}", cases)
+    np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 def test_costs_that_differ_are_multiplied_together(visit):

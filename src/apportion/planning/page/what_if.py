@@ -19,7 +19,7 @@ from apportion.core.arrays import Floats
 from apportion.core.errors import InfeasibleError, SolverError
 from apportion.pages.cells import visible
 from apportion.pages.content import Section, Widget
-from apportion.planning.page.words import joined, unit
+from apportion.planning.page.words import joined, unit, what_loss_is
 from apportion.planning.plan import Plan
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.stock.solve import StockAllocation
@@ -42,7 +42,8 @@ def what_if_section(plan: Plan) -> Section:
         "shortage. The chart under “What the budget buys” shows the loss at other budgets."
     )
     widget = Widget("whatIf", markup, "\n".join(scripts), partial(_data, plan), fallback)
-    return Section("What if", [], widget)
+    costs = [what_loss_is(plan.settings)] if "service_level" in plan.settings else []
+    return Section("What if", costs, widget)
 
 
 def _data(plan: Plan) -> dict[str, object]:
@@ -58,7 +59,7 @@ def _data(plan: Plan) -> dict[str, object]:
         "whole": terms.in_units,
         "budget": _finite(_stated_budget(plan)),
         "cost": _stated_cost(plan),
-        "oneCost": bool((terms.under == _stated_cost(plan)).all()),
+        "oneCost": np.allclose(terms.under, _stated_cost(plan), 1e-11, 0),
         "plan": _outcome(plan, plan.allocation),
     }
 
@@ -174,7 +175,7 @@ def _stated_budget(plan: Plan) -> float:
 def _stated_cost(plan: Plan) -> float:
     """The cost of a shortage; or 1, for a multiple of them, if the regions' costs differ."""
     under = plan._terms.under
-    return float(under[0]) if np.ptp(under) == 0 and under[0] else 1.0
+    return float(f"{under[0]:.12g}") if np.ptp(under) == 0 and under[0] else 1.0
 
 
 def _reserve(plan: Plan) -> tuple[float, float]:

@@ -64,14 +64,12 @@ def called(label: str, noun: str) -> str:
 
 def what_loss_is(settings: Mapping[str, object]) -> str:
     """Explain the loss to a reader who did not set the costs."""
-    if "service_level" in settings:
-        return (
-            f"The service level is {setting_text(settings['service_level'])}. The loss counts 1 "
-            "for a unit left spare, and for a unit of unmet demand the figure that makes that "
-            "level best: the level divided by 1 less the level."
-        )
     under, over = (setting_text(settings[name]) for name in ("under", "over"))
-    return f"The loss from a unit of unmet demand is {under}; from a unit left spare, {over}."
+    text = f"The loss from a unit of unmet demand is {under}; from a unit left spare, {over}."
+    if "service_level" not in settings:
+        return text
+    level = setting_text(settings["service_level"])
+    return f"The service level is {level}, so the plan uses the costs that make it best. {text}"
 
 
 def with_names(table: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame:
