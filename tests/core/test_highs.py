@@ -114,3 +114,12 @@ def test_a_node_limit_gives_the_best_solution_found_and_a_bound():
     found = program.solve()
     checks.assert_rows_hold(matrix, found.x, upper=matrix.sum(axis=1) // 2)
     assert found.bound < found.objective < 0
+
+
+@pytest.mark.parametrize("size", [1e-4, 1, 50])
+def test_a_far_limit_does_not_hide_small_rows_that_are_added_later(size):
+    program = LinearProgram([1, 2])
+    program.add_rows([[1, 1]], upper=1e15)
+    program.solve()
+    program.add_rows([[1, 1], [0, 1]], [3 * size, size])
+    assert program.solve().x / size == pytest.approx([2, 1])

@@ -107,8 +107,9 @@ def test_a_confidence_level_widens_a_short_history_most():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (COSTS | {"regions": regions(price=[1, None, 2])}, "price is missing for 'B'"),
-        (COSTS | {"regions": regions(colour="red")}, "sets nothing"),
+        (COSTS | {"regions": regions(price=[1, None, 2])}, "row 2: the price is blank"),
+        (COSTS | {"regions": regions(price=1).head(2)}, "price is missing for 'C'"),
+        ({"regions": regions(service_level=0.9, under=3)}, "one or the other"),
         (COSTS | {"service_level": 0.9}, "one or the other"),
         ({"service_level": 95}, "between 0 and 1"),
         (COSTS | {"fair_share": 2}, "at most 1"),
@@ -172,3 +173,23 @@ def test_planning_the_last_of_several_events_to_come_is_pointed_out():
     assert "for the first, give --event 6" in said(table, actuals, **COSTS)
     for options in ({"event": 8}, {"lag": 3}):
         assert "follow the last actual" not in said(table, actuals, **COSTS, **options)
+
+
+def test_a_table_of_regions_may_set_nothing_and_unplanned_stock_is_named():
+    assert "sets nothing" in said(THREE, **COSTS, regions=regions(colour="red"))
+    assert "sets nothing" not in said(THREE, **COSTS, regions=regions(name="x"))
+    stock = pl.DataFrame({"region": ["A", "B", "C", "Depot", "Shed"], "on_hand": [1, 1, 1, 90, 0]})
+    words = said(THREE, **COSTS, regions=stock)
+    assert "row 4: there is no forecast for 'Depot', so" in words
+    assert "left out" not in said(THREE, **COSTS, regions=stock, exclude_regions=["Depot"])
+
+
+def test_the_table_replaces_the_keywords_costs_in_either_form():
+    unsure = forecasts(sd=10, A=100, B=100, C=100)
+    costs = apportion.plan(unsure, over=1, regions=regions(under=[9, 3, 3]))
+    level = apportion.plan(
+        unsure, under=3, over=1, regions=regions(service_level=[0.9, None, None])
+    )
+    keyword = apportion.plan(unsure, service_level=0.75, regions=regions(under=[9, None, None]))
+    assert level.table["allocation"].to_list() == costs.table["allocation"].to_list()
+    assert keyword.table["allocation"].to_list() == costs.table["allocation"].to_list()

@@ -31,8 +31,8 @@ class LinearProgram:
     """Minimise ``cost @ x`` over ``lower <= x <= upper`` and the rows added.
 
     An LP stays warm: after a change, ``solve`` starts from the last basis. The variables' units
-    are chosen at the first solve, from the rows held by then. ``time_limit`` is for each solve.
-    ``options`` go to HiGHS by its own names, and its tolerances apply to the scaled model.
+    are chosen at the first solve, and again if later rows are far smaller. ``time_limit`` is for
+    each solve. ``options`` go to HiGHS by its own names; its tolerances apply to the scaled model.
     """
 
     def __init__(
@@ -117,7 +117,7 @@ class LinearProgram:
                 return solve_integer(self._model, self._options)
             # An interrupted solver may still be running, so it is kept only after it succeeds.
             solver, self._solver = self._solver, None
-            if solver:
+            if solver and solver.suits(self._model):
                 with suppress(SolverError, UnboundedError):  # Either may come of a stale basis.
                     found, self._solver = solver.solve(self._model), solver
                     return found

@@ -1,6 +1,6 @@
 """Tables by region: the settings of each, and an earlier plan."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -59,7 +59,7 @@ def read_regions(
     regions: Sequence[str],
     *,
     columns: Mapping[str, str] | None = None,
-    exclude_regions: Iterable[str] = (),
+    exclude_regions: Sequence[str] = (),
 ) -> RegionTable:
     """Read the settings of these regions.
 
@@ -69,8 +69,10 @@ def read_regions(
     table = read_table(source, fields, name="regions", columns=columns, settings=True)
     if len(table.columns) == 1:
         known = ", ".join(each.name for each in fields[1:])
-        raise InputError(f"{table.name} sets nothing: it needs one of the columns {known}")
-    table = match_rows(table, "region", regions, exclude_regions).without_duplicates(["region"])
+        warn(f"{table.name} sets nothing, as it has none of the columns {known}")
+    matched = match_rows(table, "region", regions, exclude_regions)
+    _warn_of_unplanned_stock(table, [*regions, *exclude_regions])
+    table = matched.without_duplicates(["region"])
     check_settings(table)
     places = table.coded["region"].codes
     numbers = {name: np.full(len(regions), np.nan) for name in table.numbers}
@@ -91,6 +93,19 @@ def read_regions(
     return RegionTable(numbers, labels("name"), by_place)
 
 
+def _warn_of_unplanned_stock(table: InputTable, known: Sequence[str]) -> None:
+    """A longer list of regions is no fault, but stock that the plan cannot see may be."""
+    if "on_hand" not in table.numbers:
+        return
+    column = table.coded["region"]
+    strange = match_labels(column.labels, known)[column.codes] < 0
+    if len(rows := np.flatnonzero(strange & (table.numbers["on_hand"] > 0))):
+        warn(
+            f"{table.name}, row {table.origin.row(int(rows[0]))}: there is no forecast for "
+            f"{listed(column[row] for row in rows.tolist())}, so the stock there is left out"
+        )
+
+
 def check_settings(table: InputTable) -> None:
     """Refuse a value of ``SETTINGS`` that cannot be meant, naming its row."""
     numbers = table.numbers
@@ -101,6 +116,9 @@ def check_settings(table: InputTable) -> None:
         elif name == "service_level":
             table.refuse((values <= 0) | (values >= 1), name, "it must lie between 0 and 1")
         table.refuse(values < 0, name, "it cannot be negative")
+    if not (blank := np.isnan(numbers.get("price", np.zeros(0)))).all() and blank.any():
+        row = int(blank.argmax())
+        raise table.error(row, "the price is blank; with prices, every region needs one")
     for low, high in (("minimum", "maximum"), ("lower", "upper")):
         if low in numbers and high in numbers:
             table.refuse(numbers[low] > numbers[high], low, f"it cannot be above the {high}")

@@ -110,6 +110,7 @@ class Rivals:
         terms = replace(
             self.terms,
             radius=0.0,
+            order=1,
             minimum=np.where(cells, self.terms.minimum, self.amounts),
             maximum=np.where(cells, self.terms.maximum, self.amounts),
         )

@@ -50,7 +50,11 @@ def make_terms(
             some = f" for {listed(lacking)}" if len(lacking) < len(regions) else ""
             raise InputError(f"{what} is missing{some}: {advice}")
 
-    costs = _costs(*(merged(name, np.nan) for name in ("under", "over", "service_level")))
+    # The table's costs or service level replace the keywords' in either form.
+    costs = _costs(options)
+    for name, own in _costs(given).items():
+        if not np.isnan(own).all():
+            costs[name] = np.where(np.isnan(own), costs[name], own)
     for name, what in (("under", "short"), ("over", "spare")):
         advice = f"give --{name}, a column '{name}' in the table of regions, or --service-level"
         require(costs[name], f"the cost of a unit {what}", advice)
@@ -83,9 +87,10 @@ def is_auto(radius: object) -> bool:
     return isinstance(radius, str) and radius.strip().lower() == "auto"
 
 
-def _costs(under: Any, over: Any, level: Any) -> dict[str, Any]:
+def _costs(given: Mapping[str, Any]) -> dict[str, Any]:
     """The costs, or for a service level s the pair that stocks to it: s / (1 − s) and 1."""
-    under, over = (np.nan if cost is None else cost for cost in (under, over))
+    under, over = (np.nan if given.get(name) is None else given[name] for name in ("under", "over"))
+    level = given.get("service_level")
     if level is None:
         return {"under": under, "over": over}
     if np.ndim(level) == 0 and not 0 < (level := number(level, "service_level")) < 1:

@@ -323,3 +323,10 @@ def test_a_risk_averse_plan_ignores_the_unit_that_each_product_is_counted_in(see
     assert plan.objective == pytest.approx(reference(*best), rel=1e-6)
     assert reference(*best, fixed=plan.amounts / unit) == pytest.approx(plan.objective, rel=1e-5)
     assert recounted["price"] @ plan.amounts <= given["budget"] * (1 + 1e-9)
+
+
+def test_a_cap_holds_under_a_type_2_ball_as_a_budget_would():
+    values = np.random.default_rng(0).gamma(4, 10, (9, 3))
+    given = {"under": 5, "over": 1, "radius": 6, "order": 2}
+    capped = solved(values, given | {"constraints": [Constraint(np.ones(3), 130)]})
+    assert capped.objective == pytest.approx(allocate(values, **given, budget=130).objective)

@@ -16,6 +16,7 @@ _Status = highspy.HighsModelStatus
 _DEFAULTS: Options = {"output_flag": False, "mip_abs_gap": 1e-9, "small_matrix_value": 1e-12}
 _QUICK = 20_000  # An LP with fewer coefficients ends too soon to need interrupting.
 _BROKEN = 2e-6  # A row is broken when it misses by this share of its terms.
+_FAINT = 1e-3
 ADVICE = "look for numbers of very different sizes in one constraint, or in the costs"
 
 
@@ -70,6 +71,12 @@ class ScaledSolver:
         """Remove some rows, given in rising order."""
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
         self._rows = np.delete(self._rows, rows)
+
+    def suits(self, model: Model) -> bool:
+        """False once the limits that rule out zero have become too small to see in these units."""
+        lower, upper = np.r_[model.row_lower, model.lower], np.r_[model.row_upper, model.upper]
+        forced = np.maximum(lower, -upper) / np.r_[self._rows, self._columns]
+        return not 0 < forced.max(initial=0.0) < _FAINT
 
     def solve(self, model: Model) -> Solution:
         """Solve, and check the answer against ``model``, which is what this instance holds."""

@@ -80,6 +80,7 @@ def _divisor(coefficients: Floats) -> float:
 def contradiction(terms: StockTerms) -> InfeasibleError:
     """The error for limits that no plan can keep."""
     return InfeasibleError(
-        "no allocation meets the budget, the supplies, the caps, the minimums and the maximums "
-        "together" + (", in whole packs" if terms.whole else "")
+        f"no allocation {'spends all of' if terms.spend_all else 'keeps to'} the budget and meets "
+        "the supplies, the caps, the minimums and the maximums together"
+        + (", in whole packs" if terms.whole else "")
     )

@@ -81,7 +81,9 @@ def _solve(
     scenarios: Scenarios, terms: StockTerms, risk_aversion: float, tail: float, method: str
 ) -> StockAllocation:
     plain = partial(_solve_plain, risk_aversion=risk_aversion, tail=tail, method=method)
-    if terms.one_pool:
+    # The plain solver meets caps by an LP, which cannot hold a type-2 ball.
+    curved = terms.order == 2 and len(terms.rows) and not risk_aversion and method == "auto"
+    if terms.one_pool and not curved:
         return _widened(plain(_net_of_stock(scenarios, terms)))
     from apportion.robust.stock.expected import minimise_expected_loss
     from apportion.robust.stock.limits import contradiction
