@@ -87,16 +87,17 @@ def stages_summary(plan: StagePlan) -> list[str]:
         )
     )
     stages = counted(len(plan.policy.rules[0].problem.stages), "stage")
-    cost, typical = format_number(plan.cost, 6), format_number(plan.typical_cost, 6)
+    cost, typical = format_number(plan.cost), format_number(plan.typical_cost)
     if plan.cost_kind == "bound":
         cost = f"at most {cost} ({typical} at typical survival)"
     if plan.cost_kind == "mean":
-        cost = f"{format_number(plan.cost)} on average ({typical} at typical survival)"
-    lines = [f"Place {placed}. Placing and moving them through {stages} costs {cost}."]
+        cost = f"{cost} on average ({typical} at typical survival)"
+    lines = [f"Place {placed}."]
     first = plan.policy.rules[0]
     opening = readable_moves(plan)[0].filter(pl.col("stage") == first.problem.stages[0])
     if sent := who_gets_what(opening):
-        lines.append(f"In stage {first.problem.stages[0]}, {sent}.")
+        lines[0] += f" In stage {first.problem.stages[0]}, {sent}."
+    lines.append(f"Placing and moving them through {stages} costs {cost}.")
     if isinstance(first, CrewRule):
         lines.append(
             f"{_COUNTING[first.problem.rounding]} The moves are whole, and respond to the "

@@ -33,8 +33,8 @@ class BiasModel:
         for moment, term in zip(self._moments, terms, strict=True):
             moment += term
 
-    def correct(self, centres: Floats, usable: Bools) -> tuple[Floats, Floats]:
-        """The corrected centres, and their weights.
+    def correct(self, centres: Floats, usable: Bools) -> tuple[Floats, Floats, Floats]:
+        """The corrected centres, their weights and their variances.
 
         The bias is a difference or a ratio, whichever leaves less error. It is shrunk as James
         and Stein shrink a mean, so a source with under three errors on record is left as it is.
@@ -57,17 +57,21 @@ class BiasModel:
         for view, power in enumerate(_SHARPNESS):
             precision[view] **= power
         corrected = corrected if self._signed else np.maximum(corrected, 0)
-        return corrected, among(precision, usable, axis=1)
+        return corrected, among(precision, usable, axis=1), variances
 
-    def deviation(self, centres: Floats, weights: Floats) -> Floats:
-        """(n_regions,) the error to expect of a weighted mean, by its sources' own records."""
+    def deviations(self, centres: Floats, weights: Floats, corrected: Floats) -> Floats:
+        """(1 + n_views, n_regions) errors to expect of weighted means, by the sources' records.
+
+        The first ``weights`` are for the centres as given, and the others for the views, whose
+        variances are ``corrected``.
+        """
         seen, _, _, squares, _, raw = self._moments[:, :1]
-        variances = self._steadied(raw, seen)[0] * (1 + 2 / (seen[0] + 1))
+        variances = np.concatenate([self._steadied(raw, seen), corrected]) * (1 + 2 / (seen + 1))
         if not self._signed:
             # A record from a much busier time overstates today's errors.
-            variances *= np.minimum(divide(2 * centres**2 * seen[0], squares[0], 1.0), 1) ** 0.75
+            variances *= np.minimum(divide(2 * centres**2 * seen, squares, 1.0), 1) ** 0.75
         # Halfway between errors that the sources share, and independent ones that would cancel.
-        return np.sqrt((weights * variances).sum(axis=0) * np.sqrt((weights**2).sum(axis=0)))
+        return np.sqrt((weights * variances).sum(axis=1) * np.sqrt((weights**2).sum(axis=1)))
 
     @staticmethod
     def _steadied(squares: Floats, seen: Floats) -> Floats:

@@ -125,11 +125,12 @@ class Block:
         usable = plausible(forecasts, self._demand, self._signed)
         trust = softmax(self._record.local_log_trust(), usable, axis=0)
         equal = among(usable, usable, axis=0)
-        corrected, by_variance = self._bias.correct(forecasts.filled, usable)
+        corrected, by_variance, variances = self._bias.correct(forecasts.filled, usable)
         centre, plain = forecasts.mean(trust), forecasts.mean(equal)
         unbiased = np.where(forecasts.covered, (by_variance * corrected).sum(axis=1), np.nan)
         spread = self._spread.read(np.vstack([centre, unbiased, centre]))
-        views = self._views(forecasts, usable, trust, plain, spread, levels)
+        floors = self._floors(forecasts, np.concatenate([trust[None], by_variance]), variances)
+        views = self._views(forecasts, usable, trust, plain, spread, floors, levels)
         least, most = self._bound(views, forecasts, usable)
 
         present = (views[:, 0] == views[:, 0]) & forecasts.covered
@@ -153,6 +154,15 @@ class Block:
         weights, wild = among(weights, usable, axis=0), forecasts.awake & ~usable
         return Blend(None, weights, self._usual_trust, wild, final if wanted else None)
 
+    def _floors(self, forecasts: Round, weights: Floats, variances: Floats) -> Floats | None:
+        """Each centre's least deviation, where its past errors were those of absent sources."""
+        usual = self._usual_trust
+        lacking = (usual * ~forecasts.awake).sum(axis=0) > _ABSENT * usual.sum(axis=0)
+        if not lacking.any():
+            return None
+        floors = self._bias.deviations(forecasts.filled, weights, variances) * lacking
+        return np.vstack([floors, floors[0]])
+
     def _views(
         self,
         forecasts: Round,
@@ -160,18 +170,19 @@ class Block:
         trust: Floats,
         plain: Floats,
         spread: Spread,
+        floors: Floats | None,
         levels: Ints,
     ) -> Floats:
         """(n_views, n_levels, n_regions) quantiles; NaN where a view has nothing to say."""
         demand, centre, scores = self._demand, spread.centres[0], SCORES[levels, None]
         errors, seen = spread.quantiles(levels), self._textbook.seen
         deviation = self._textbook.deviation() * np.sqrt(1 + 2 / np.maximum(seen, 1))
-        usual = self._usual_trust
-        if (lacking := (usual * ~forecasts.awake).sum(axis=0) > _ABSENT * usual.sum(axis=0)).any():
-            # Past errors were those of sources that are now absent. The others' own set a floor.
-            least = self._bias.deviation(forecasts.filled, trust) * lacking
-            wider = np.sign(scores) * np.maximum(np.sign(scores) * errors, least * np.abs(scores))
-            errors, deviation = np.where(lacking, wider, errors), np.maximum(deviation, least)
+        if floors is not None:
+            sides, least = np.sign(scores), floors[:, None] * np.abs(scores)
+            errors = np.where(
+                floors[:, None] > 0, sides * np.maximum(sides * errors, least), errors
+            )
+            deviation = np.maximum(deviation, floors[0])
         tried = np.where(seen > _FEWEST_ERRORS, 0.0, np.nan)
         views = np.empty((len(VIEWS), len(levels), len(centre)))
         views[_TRUSTED] = forecasts.barycentre(trust, errors[0], levels, widen=True)

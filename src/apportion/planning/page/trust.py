@@ -54,7 +54,10 @@ def summary(review: TrustReview) -> list[str]:
     leaders = joined(f"{source} ({percent(trust)})" for source, trust in trusted.iter_rows())
     regions = _leaders(review)
     if review.dominant is not None:
-        verdict = f"The dominant source is {review.dominant}: it is usually closer than each rival."
+        verdict = (
+            f"The dominant source is {review.dominant}: as given, it is usually closer than each "
+            "rival. Trust may go to another whose errors are steadier once its bias is taken out."
+        )
     else:
         verdict = "No source dominates: none is clearly closer than every other most of the time."
         if local := review.regions["dominant"].sum():
