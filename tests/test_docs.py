@@ -54,6 +54,9 @@ def test_docstring_examples_hold():
     assert not runner.failures
 
 
-def test_the_readme_shows_what_the_demo_prints(cli, tmp_path):
-    shown = re.search(r"```text\n(\$ apportion.*?)```", PAGES[0].read_text("utf-8"), re.S)[1]
-    assert shown in cli("demo", "--folder", tmp_path).out
+def test_the_readme_shows_what_its_commands_print(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = re.search(r"```sh\n(.*?)```\s*```text\n(.*?)```", PAGES[0].read_text("utf-8"), re.S)
+    for line in found[1].splitlines():
+        run = cli(*shlex.split(line, comments=True)[1:])
+    assert run.out == found[2]
