@@ -193,3 +193,9 @@ def test_the_table_replaces_the_keywords_costs_in_either_form():
     keyword = apportion.plan(unsure, service_level=0.75, regions=regions(under=[9, None, None]))
     assert level.table["allocation"].to_list() == costs.table["allocation"].to_list()
     assert keyword.table["allocation"].to_list() == costs.table["allocation"].to_list()
+
+
+def test_movable_stock_is_not_listed_as_a_minimum():
+    stock = regions(on_hand=[160, 0, 0])
+    plan = apportion.plan(THREE, **COSTS, regions=stock, move_cost=1, budget=0)
+    assert "minimum" not in plan.settings

@@ -41,8 +41,6 @@ class Plan(Result):
         history: How many earlier events it learned from.
         settings: The settings used, as plain values.
         region_names: Longer names for the regions, where they are known.
-        trust_history: Event, source and trust up to this event, averaged over the regions where
-            sources compete.
         transfers: From, to, amount and cost of the stock that is moved between regions.
         products: Product, supply, allocation and expected_shortfall, where there are products.
         changes: Region, previous, allocation and change, if a previous plan was given.
@@ -56,13 +54,18 @@ class Plan(Result):
     history: int
     settings: Mapping[str, object]
     region_names: Mapping[str, str]
-    trust_history: pl.DataFrame
+    _trust_history: pl.DataFrame = field(repr=False)
     transfers: pl.DataFrame
     products: pl.DataFrame | None
     changes: pl.DataFrame | None
     _terms: StockTerms = field(repr=False)
     _panel: Panel = field(repr=False)
     _recipe: Planner = field(repr=False)
+
+    @property
+    def trust_history(self) -> pl.DataFrame:
+        """Event, source and trust up to this event, averaged where sources compete."""
+        return self._trust_history
 
 
 def make_plan(
@@ -260,8 +263,11 @@ def describe(panel: Panel, planner: Planner) -> dict[str, object]:
     if planner.sets_radius or terms.radius:
         settings["order"] = terms.order
     for name, usual in (("lower", 0), ("upper", np.inf), ("minimum", 0), ("maximum", np.inf)):
-        if (getattr(terms, name) != usual).any():
-            settings[name] = _one_or_range(getattr(terms, name))
+        values = getattr(terms, name)
+        if name == "minimum":  # One below 0 only lets stock be moved.
+            values = np.maximum(values, 0.0)
+        if (values != usual).any():
+            settings[name] = _one_or_range(values)
     if planner.risk_aversion:
         settings |= {"risk_aversion": planner.risk_aversion, "tail": planner.tail}
     if len(terms.rows):

@@ -205,3 +205,17 @@ def test_each_failure_has_its_own_error_and_leaves_no_decision(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(MissingExtraError, match="'convex' extra"):
         solve(xi)
+
+
+@pytest.mark.parametrize(("size", "cost"), [(1e-4, 1e6), (1e8, 1e-4), (1e12, 1e6)])
+def test_the_units_of_a_linear_loss_do_not_matter(size, cost):
+    stock, demand = cp.Variable(), cp.Variable()
+    worst = solve_robust_convex(
+        [5 * cost * (demand - stock), cost * (stock - demand)],
+        size * np.array([[1.0], [2], [4], [9]]),
+        uncertain=demand,
+        radius=size / 2,
+        support=[demand >= 0, demand <= 16 * size],
+    )
+    assert stock.value / size == pytest.approx(9)
+    assert worst.objective / size / cost == pytest.approx(5 + 5 / 2)

@@ -8,7 +8,6 @@ Theorem 3.1 of Guo, Jiang and Shen, with each conjugate and the support function
 The conjugates come from conic duality, so that a user never has to derive one.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,17 +16,11 @@ import numpy as np
 from scipy import sparse
 
 from apportion.core.arrays import Floats, Ints
-from apportion.core.cones import TOLERANCES
-from apportion.core.deadline import check_time, interruptibly, seconds_left
-from apportion.core.errors import (
-    InfeasibleError,
-    InputError,
-    SolverError,
-    UnboundedError,
-)
+from apportion.core.errors import InputError, SolverError
 from apportion.core.scenarios import Scenarios
 from apportion.robust.general.expressions import SeparatedPiece, cp, split
 from apportion.robust.general.program import Ball
+from apportion.robust.general.scaled import ADVICE, solve_scaled
 from apportion.robust.general.worst_case import NOISE, SLIVER, WorstCase
 
 
@@ -116,10 +109,17 @@ def reduce_and_solve(
         rules += [*marks[-1], *others]
         rules += [cp.norm(slopes, dual_norm, axis=1) <= multiplier] if ball.radius else []
     problem = cp.Problem(cp.Minimize(ball.radius * multiplier + nominal.weights @ worst), rules)
-    objective = _solve(problem)
+    objective, unit = solve_scaled(problem)
     masses = np.array([epigraph.dual_value for epigraph, _ in marks]).reshape(len(marks), -1)
     points = np.array([pull.dual_value for _, pull in marks]).reshape(*masses.shape, -1)
-    return _distribution(objective, masses, points, nominal, ball)
+    found = _distribution(objective, masses, points, nominal, ball)
+    actual, size = _expected_loss(loss, uncertain, found)
+    if abs(objective - actual) > 1e-3 * size + 1e-8 * unit:
+        raise SolverError(
+            f"the solver claims a loss of {objective:.6g} for a decision that loses {actual:.6g}; "
+            f"{ADVICE}"
+        )
+    return found
 
 
 def check_model(
@@ -182,27 +182,18 @@ def _supremum(
     return level, slopes, -(duals @ lifted.matrix[:, lifted.point]) - slopes == 0, rules
 
 
-def _solve(problem: Any) -> float:
-    if problem.is_mixed_integer():
-        raise InputError("the convex reduction takes no whole decisions; solve_robust does")
-    limit = {"time_limit": seconds_left()} if np.isfinite(seconds_left()) else {}
+def _expected_loss(loss: Sequence[Any], uncertain: Any, worst: WorstCase) -> tuple[float, float]:
+    """The decision's expected loss under a distribution, and the typical size of a piece."""
+    before, pieces = uncertain.value, []
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            interruptibly(lambda: problem.solve(cp.CLARABEL, **TOLERANCES, **limit))
-    except cp.SolverError:
-        raise SolverError("Clarabel failed; look for inputs of very different sizes") from None
-    status = problem.status.removesuffix("_inaccurate")
-    if status == cp.OPTIMAL:
-        return float(problem.value)
-    for variable in problem.variables():
-        variable.value = None
-    if status == cp.INFEASIBLE:
-        raise InfeasibleError("no decision meets the constraints and keeps the loss concave in ξ")
-    if status == cp.UNBOUNDED:
-        raise UnboundedError("the worst-case expected loss falls without limit; bound the decision")
-    check_time()
-    raise SolverError("Clarabel did not converge; look for inputs of very different sizes")
+        with np.errstate(all="ignore"):
+            for row in worst.values:
+                uncertain.project_and_assign(row.reshape(uncertain.shape))
+                values = (getattr(piece, "value", piece) for piece in loss)
+                pieces.append([np.asarray(value, float).item() for value in values])
+    finally:
+        uncertain.value = before
+    return worst.weights @ np.max(pieces, axis=1), worst.weights @ np.abs(pieces).mean(axis=1)
 
 
 def _distribution(
