@@ -20,7 +20,9 @@ from apportion.sites.wildfire.heap import bring_forward, pop_earliest
 from apportion.sites.wildfire.kernel import BURNING, BURNT, EXTINGUISHED, VULNERABLE
 from apportion.sites.wildfire.stencil import ALIGNMENT, CROSSED, OFFSETS, SHARES, SIDES, STARTS
 
-_LONGEST = 8.0  # The most that an ellipse's length can be over its breadth.
+_SHAPE_POINTS, _MIDDLE_PHI = 1024, 8.0
+SHAPE_PHIS = _MIDDLE_PHI * np.arange(_SHAPE_POINTS + 1) / np.arange(_SHAPE_POINTS, -1, -1).clip(0.1)
+"""The φ at which eccentricities are tabulated, as working them out took a third of the time."""
 _WINDS_KEPT = 8
 _PACE, _VEER, _HEAD_START, _UNTIL, _SEEN = range(5)
 
@@ -32,8 +34,9 @@ class Ground(NamedTuple):
         calm: Each cell's rate of spread with no wind or slope, or 0 if it cannot burn, (cells,).
         grade: Its rise in a metre to the south and to the east, (cells, 2).
         value: What is lost if it burns, (cells,).
-        fuel: Its row of ``response``, (cells,).
-        response: A ``Spread``'s wind_gain, wind_power, slope_gain and most, (fuels, 4).
+        fuel: Its row of the next two, (cells,).
+        response: A ``Spread``'s slope_gain and most, (fuels, 2).
+        shapes: The eccentricity at each of ``SHAPE_PHIS``, (fuels, points).
         winds: When each wind ends, the unit vector that it blows along, and then its φ in each
             fuel, (winds, 3 + fuels).
         height, width: Of a cell.
@@ -47,6 +50,7 @@ class Ground(NamedTuple):
     value: Floats
     fuel: NDArray[np.uint8]
     response: Floats
+    shapes: Floats
     winds: Floats
     rows: int
     columns: int
@@ -99,11 +103,7 @@ def new_front(ground: Ground) -> Front:
 
 @leaf_kernel
 def ellipse(ground: Ground, cell: Index, wind: Index, veer: float) -> tuple[float, float, float]:
-    """A cell's k, a and b under one wind, turned by atan(``veer``); zeros if it cannot burn.
-
-    Length over breadth is Anderson's (1983), as adjusted for FARSITE. At light winds that would
-    make the flanks slower than a calm fire, so the ellipse is never let grow so thin.
-    """
+    """A cell's k, a and b under one wind, turned by atan(``veer``); zeros if it cannot burn."""
     if ground.calm[cell] == 0:
         return 0.0, 0.0, 0.0
     fuel, to_south, to_east = (
@@ -115,17 +115,16 @@ def ellipse(ground: Ground, cell: Index, wind: Index, veer: float) -> tuple[floa
     south, east = to_south + veer * to_east, to_east - veer * to_south
     rise, steep = south * up_south + east * up_east, up_south**2 + up_east**2
     by_wind = ground.winds[wind, 3 + fuel] / math.sqrt(1 + veer**2 + rise**2)
-    by_slope = ground.response[fuel, 2] * math.sqrt(steep / (1 + steep))
+    by_slope = ground.response[fuel, 0] * math.sqrt(steep / (1 + steep))
     south, east = by_wind * south + by_slope * up_south, by_wind * east + by_slope * up_east
     rise = south * up_south + east * up_east
     length = math.sqrt(south**2 + east**2 + rise**2)
     if length < 1e-9:
         return 1 / ground.calm[cell], 0.0, 0.0
-    phi = min(length, ground.response[fuel, 3])
-    speed = math.exp(math.log(phi / ground.response[fuel, 0]) / ground.response[fuel, 1])
-    slender = 0.936 * math.exp(0.2566 * speed) + 0.461 * math.exp(-0.1548 * speed) - 0.397
-    eccentricity = math.sqrt(max(1 - 1 / min(slender, _LONGEST) ** 2, 0.0))
-    eccentricity = min(eccentricity, 1 - 2 / (1 + (1 + phi) ** 2))
+    phi = min(length, ground.response[fuel, 1])
+    place = _SHAPE_POINTS * phi / (phi + _MIDDLE_PHI)
+    below, above = ground.shapes[fuel, int(place)], ground.shapes[fuel, int(place) + 1]
+    eccentricity = below + (place - int(place)) * (above - below)
     return (
         1 / (ground.calm[cell] * (1 + phi) * (1 - eccentricity)),
         eccentricity * (south + rise * up_south) / length,

@@ -10,7 +10,7 @@ from apportion.core.errors import InputError
 from apportion.sites.compiled import kernel
 from apportion.sites.options import WILDFIRE
 from apportion.sites.simulator import within
-from apportion.sites.wildfire.front import Ground, ellipse
+from apportion.sites.wildfire.front import SHAPE_PHIS, Ground, ellipse
 from apportion.sites.wildfire.fuels import FUEL_MODELS
 from apportion.sites.wildfire.rothermel import (
     USUAL_MOISTURE,
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 FASTEST_WIND = 60.0
 
+_LONGEST = 8.0  # The most that an ellipse's length can be over its breadth.
 _RATE_OVER_SPREAD = 10.0  # Metres a minute: about the paper's calm fire at 30 m and 10 minutes.
 _STAND_IN = 10
 """The fuel model that lends its response to wind and slope to land without fuel models."""
@@ -59,7 +60,8 @@ def build_ground(site: "Wildfire") -> Ground:
         grade=np.stack(grade, axis=-1).astype(np.float32).reshape(-1, 2),
         value=np.full(calm.size, site._cell_loss) if worth is None else worth.flatten(),
         fuel=fuel.ravel(),
-        response=np.column_stack([gain, power, slope_gain, most]),
+        response=np.column_stack([slope_gain, most]),
+        shapes=np.array([_eccentricities(spread) for spread in spreads]),
         winds=winds,
         rows=land.shape[0],
         columns=land.shape[1],
@@ -115,6 +117,18 @@ def _fuels(site: "Wildfire") -> tuple[list[Spread], NDArray[np.uint8], Floats]:
     spreads = [surface_spread(code, moisture) for code in codes]
     fuel = np.searchsorted(codes, land.fuel_models).clip(max=len(codes) - 1).astype(np.uint8)
     return spreads, fuel, np.array([spread.calm for spread in spreads])[fuel] * land.fuel
+
+
+def _eccentricities(spread: Spread) -> Floats:
+    """The shape of a fire in one fuel, at each of ``SHAPE_PHIS``.
+
+    Length over breadth is Anderson's (1983), as adjusted for FARSITE. At light winds that would
+    make the flanks slower than a calm fire, so the ellipse is never let grow so thin.
+    """
+    speed = np.minimum((SHAPE_PHIS / spread.wind_gain) ** (1 / spread.wind_power), FASTEST_WIND)
+    slender = 0.936 * np.exp(0.2566 * speed) + 0.461 * np.exp(-0.1548 * speed) - 0.397
+    eccentricity = np.sqrt(1 - 1 / slender.clip(1, _LONGEST) ** 2)
+    return np.minimum(eccentricity, 1 - 2 / (1 + (1 + SHAPE_PHIS) ** 2))
 
 
 def _grade(heights: Floats, known: Bools, axis: int) -> Floats:
