@@ -124,7 +124,33 @@ def halving():
         print(f"{name}, {crews}:", *(f"{each:.1f}" for each in found))
 
 
+def close_contests():
+    """Small fires that their crews can only just hold."""
+    contests = [  # Fuel model, wind speed and direction, the fire's side in cells, crews, steps.
+        *((165, 4, 250, 4, 2, 36), (165, 3, 270, 6, 2, 36), (165, 4, 225, 4, 3, 36)),
+        *((186, 5, 290, 3, 1, 36), (10, 3, 240, 5, 2, 36), (102, 2, 260, 3, 4, 18)),
+        *((165, 3.5, 280, 5, 2, 36), (122, 2, 235, 4, 3, 30), (183, 8, 255, 8, 1, 48)),
+        *((165, 5, 265, 3, 4, 30), (9, 4, 300, 4, 2, 30), (142, 5, 245, 6, 2, 40)),
+    ]
+    found = np.zeros((len(contests), 3))
+    for row, (fuel, wind, bearing, side, crews, steps) in enumerate(contests):
+        fire = np.zeros((50, 70))
+        fire[23 : 23 + side, 10 : 10 + side] = 1
+        for column, split in enumerate((1, 2, 4)):
+            seen = WildfireState(np.kron(fire, np.ones((split, split))))
+            land = Terrain.from_fuel_models(np.full(seen.status.shape, fuel), cell_size=30 / split)
+            site = Wildfire(land, observed=seen, wind_speed=wind, wind_from=bearing)
+            found[row, column] = simulate_site(site, crews, steps=steps, episodes=200).mean
+    changes = found[:, 1:] / found[:, :-1] - 1
+    for name, change in zip(("30 to 15 m", "15 to 7.5 m"), changes.T, strict=True):
+        print(
+            f"{len(contests)} close contests, {name}: hectares change by {change.min():+.0%} to "
+            f"{change.max():+.0%}; mean {change.mean():+.0%}, mean size {abs(change).mean():.0%}"
+        )
+
+
 if __name__ == "__main__":
     every_fuel_model()
     simulated_fires()
     halving()
+    close_contests()

@@ -124,7 +124,7 @@ class WildfireOptions(TypedDict, total=False):
             parse=partial(_parse_numbers, "--moisture"),
         ),
     ]
-    wind: Annotated[Path, _file("A changing wind: hour, speed (m/s), direction (from).")]
+    wind: Annotated[Path, _file("A changing wind: hour, speed (m/s unless stated), direction.")]
     wind_adjustment: Annotated[
         float,
         Option("The wind at the flames over that at 10 m; by default as in the open.", "SHARE"),

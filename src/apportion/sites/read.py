@@ -12,9 +12,10 @@ from apportion.sites.epidemic.read import epidemic_tables, read_epidemic
 from apportion.sites.options import Given
 from apportion.sites.wildfire.generate import wildfire_location
 from apportion.sites.wildfire.model import Wildfire
-from apportion.sites.wildfire.read import read_terrain, read_wildfire_state, read_wind
+from apportion.sites.wildfire.read import read_terrain, read_wildfire_state
 from apportion.sites.wildfire.state import WildfireState
 from apportion.sites.wildfire.terrain import map_places
+from apportion.sites.wildfire.wind import read_wind
 
 _LAYERS = ("fuel", "fuel_table", "elevation", "density", "values")
 

@@ -259,7 +259,7 @@ class Engine:
 
     def __init__(self, site: Simulator[Any]) -> None:
         self._site, self.nodes, self.doubts = site, site._nodes, site._doubts
-        self.outcomes = site._outcomes
+        self.outcomes, self.extensions = site._outcomes, site.extensions
         self.begin, self.run, self.summarise = site._begin, site._run, site._summarise
 
     @property

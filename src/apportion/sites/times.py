@@ -1,6 +1,7 @@
 """Time at a site: the time column of a table of wind or cases, and steps in words."""
 
 import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from apportion.core.arrays import Floats
 from apportion.core.errors import InputError
 from apportion.core.text import counted, format_number
 from apportion.tables.events import is_date
-from apportion.tables.read import InputTable
+from apportion.tables.headers import locate, wanted_headers
+from apportion.tables.open import open_sheet
+from apportion.tables.read import Field, InputTable, TableSource
 
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::00)?")
 
@@ -34,6 +37,14 @@ def duration(site: object, steps: int) -> str:
     return f"{counted(steps, 'step')} ({length})"
 
 
+def header_of(
+    source: TableSource, fields: Sequence[Field], name: str, columns: Mapping[str, str] | None
+) -> str:
+    """A field's header as the table spells it, which may name its unit."""
+    sheet = open_sheet(source, name, wanted_headers(fields, columns, totals=True))
+    return sheet.headers[locate(sheet, fields, columns)[name]]
+
+
 def elapsed(table: InputTable, column: str, unit: np.timedelta64) -> Floats:
     """Each row's time since the earliest. Dates are counted in ``unit``, and numbers are it.
 
@@ -45,6 +56,8 @@ def elapsed(table: InputTable, column: str, unit: np.timedelta64) -> Floats:
     if all(map(is_date, labels)):
         moments = np.array(labels, dtype="datetime64[s]")
         return (moments - moments.min()) / unit
+    if unit == np.timedelta64(1, "h") and _is_military(labels):
+        labels = [f"{int(label) // 100}:{int(label) % 100:02}" for label in labels]
     times = np.empty(len(labels))
     for row, label in enumerate(labels):
         if clock := _CLOCK.fullmatch(label):
@@ -57,3 +70,9 @@ def elapsed(table: InputTable, column: str, unit: np.timedelta64) -> Floats:
             cause = f"{column} is {label}, after {labels[row - 1]}; it must rise, or be a date"
             raise table.error(row, cause)
     return times - times[0]
+
+
+def _is_military(labels: Sequence[str]) -> bool:
+    """Whether these are clock times with no colon, such as 0900 and 1330."""
+    quarters = all(re.fullmatch(r"0|([01]?\d|2[0-4])?(00|15|30|45)", label) for label in labels)
+    return quarters and max(map(int, labels)) >= 100

@@ -72,3 +72,12 @@ def test_a_log_of_meetings_is_summed_and_its_time_is_no_weight(recwarn):
     hazard = -np.log1p(-read_epidemic(log, people, first_cases=1).transmission)
     assert hazard[0] == pytest.approx(3 * hazard[1])
     assert not any("weight=" in str(warning.message) for warning in recwarn)
+
+
+@pytest.mark.parametrize(
+    ("times", "steps"), [({"week": [31, 32, 33]}, [7, 14, 21]), ({"day": [1, 6, 7]}, [1, 6, 7])]
+)
+def test_weeks_are_seven_steps_and_days_without_cases_may_be_left_out(times, steps):
+    site = read_epidemic(**epidemic_tables(TOWN), fit=pl.DataFrame({**times, "cases": [1, 2, 4]}))
+    direct = fit_transmission(replace(TOWN, latency=0), [1, 2, 4], steps=steps)
+    assert site.mean_transmission == pytest.approx(direct.transmission, rel=0.1)

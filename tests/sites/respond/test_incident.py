@@ -83,3 +83,12 @@ def test_decisions_and_simulations_have_pages(tmp_path):
         text = (tmp_path / "page.html").read_text()
         assert all(words in text for words in ("illustrations", "Wind 3 m/s", "100 m"))
     assert decision.summary().startswith("Ridge gets 2 crews.")
+
+
+def test_a_crew_on_a_long_edge_saves_a_triangle_and_the_page_says_why():
+    decision = decide_shares(Incident({"Small": fire(), "Large": fire(300, 12, 4)}, 4, episodes=40))
+    utilities = decision.clearing.curves["Large"].utilities
+    hectares = (3 * 100) * (0.8 * 100) / 2 / 10_000  # Line built, by the distance that fire runs.
+    assert (utilities[4] - utilities[0]) / 4 == pytest.approx(hectares, rel=0.2)
+    assert "Large covers 144 ha, with 4,097 m of open edge" in decision.summary()
+    assert "not the fire's size" in decision.summary()

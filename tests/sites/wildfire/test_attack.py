@@ -7,6 +7,7 @@ import pytest
 from apportion.core.errors import ApportionWarning
 from apportion.sites.learning.store import load_policy
 from apportion.sites.simulate.model import simulate_site
+from apportion.sites.wildfire.advice import cautions
 from apportion.sites.wildfire.generate import generate_terrain
 from apportion.sites.wildfire.model import Wildfire
 from apportion.sites.wildfire.state import Cell, WildfireState
@@ -72,6 +73,14 @@ def test_more_crews_burn_less_and_the_default_beats_the_nearest_fire():
 
     assert burned("default", 6) < burned("default", 2) < burned("default", 0)
     assert burned("default", 4) < burned("nearest-fire", 4) < burned("none", 4)
+
+
+def test_a_fire_held_on_few_cells_carries_a_caution():
+    for crews, expected in ((0, False), (8, True)):
+        run = simulate_site(HILLS, crews, steps=30, episodes=5)
+        assert (
+            any("smaller cells" in note for note in cautions(run.endings, LAND.shape)) == expected
+        )
 
 
 def test_a_function_or_a_released_policy_gives_orders():

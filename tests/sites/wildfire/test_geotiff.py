@@ -41,6 +41,10 @@ def test_what_gdal_writes_is_read(tmp_path, name, driver, mark):
     [
         ("EPSG:4326", (0.001, 0, 10, 0, -0.001, 60.01), (111.2, 55.6)),
         ("EPSG:2227", (100, 0, 6_500_000, 0, -100, 2_000_000), (30.48, 30.48)),
+        ("EPSG:2227+6360", (100, 0, 6_500_000, 0, -100, 2_000_000), (30.48, 30.48)),
+        ("EPSG:32610+6360", UTM, (30, 30)),
+        ("EPSG:4269+5703", (0.001, 0, -150, 0, -0.001, 60.01), (111.2, 55.6)),
+        ('LOCAL_CS["site",UNIT["foot",0.3048]]', (50, 0, 0, 0, -50, 900), (15.24, 15.24)),
         ("EPSG:3857", (60, 0, 0, 0, -60, 8_400_000), (30, 30)),
     ],
 )
@@ -79,3 +83,25 @@ def test_unusable_files_are_named(tmp_path):
     (tmp_path / "b.tif").write_bytes(write(tmp_path / "b.tif").read_bytes()[:30])
     with pytest.raises(InputError, match=r"b\.tif is not a sound GeoTIFF"):
         read_grid(tmp_path / "b.tif")
+
+
+def test_landfires_fill_and_bare_codes_cannot_burn(tmp_path):
+    cells = np.array([[*range(91, 100), -9999, 32767, 102]], np.int16)
+    land = read_terrain(write(tmp_path / "a.tif", cells, nodata=32767))
+    assert land.burnable.tolist() == [[False] * 11 + [True]]
+
+
+def test_heights_are_in_the_unit_that_their_grid_states(tmp_path):
+    feet = write(tmp_path / "b.tif", np.full(GRASS.shape, 10_000.0), crs="EPSG:32610+6360")
+    land = read_terrain(write(tmp_path / "a.tif"), elevation=feet)
+    assert land.elevation == pytest.approx(3048, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "place", [{"crs": "EPSG:32611"}, {"transform": (30, 0, 499_790, 0, -30, 4_200_000)}]
+)
+def test_a_layer_of_other_ground_is_refused(tmp_path, place):
+    fuel = write(tmp_path / "a.tif")
+    read_terrain(fuel, values=write(tmp_path / "same.asc", driver="AAIGrid"))
+    with pytest.raises(InputError, match=r"same ground.* 499700 4199400 500600 4200000 -ts 30 20"):
+        read_terrain(fuel, values=write(tmp_path / "b.tif", **place))

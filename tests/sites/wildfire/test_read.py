@@ -1,10 +1,9 @@
 import numpy as np
-import polars as pl
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
 from apportion.sites.wildfire.grid import grid_text
-from apportion.sites.wildfire.read import read_terrain, read_wildfire_state, read_wind
+from apportion.sites.wildfire.read import read_terrain, read_wildfire_state
 
 FILES = {
     "fuel": [[7, 1], [9, np.nan]],
@@ -90,15 +89,6 @@ def test_an_unknown_standard_model_is_named(tmp_path):
         read_terrain(tmp_path / "fuel.asc")
 
 
-@pytest.mark.parametrize(
-    "hours",
-    [("0", "1.5"), ("13:00", "14:30"), ("2025-08-01 23:00", "2025-08-02 00:30")],
-)
-def test_wind_is_timed_from_its_first_row(hours):
-    table = pl.DataFrame({"hour": hours, "speed": [3, 5], "direction": [270, 0]})
-    assert read_wind(table).tolist() == [[0, 3, 270], [1.5, 5, 0]]
-
-
-def test_hours_that_fall_are_refused():
-    with pytest.raises(InputError, match="hour is 0, after 23"):
-        read_wind(pl.DataFrame({"hour": [23, 0], "speed": [3, 5], "direction": [270, 0]}))
+def test_heights_that_make_cliffs_everywhere_are_doubted(read):
+    with pytest.warns(ApportionWarning, match="steeper than 45°. If the heights are in feet"):
+        read(fuel=np.ones((5, 5)), elevation=40 * np.indices((5, 5))[1])

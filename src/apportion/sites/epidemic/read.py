@@ -22,7 +22,8 @@ from apportion.sites.epidemic.state import (
 )
 from apportion.sites.learning.store import read_policy
 from apportion.sites.options import EPIDEMIC
-from apportion.sites.times import elapsed
+from apportion.sites.times import elapsed, header_of
+from apportion.tables.events import is_date
 from apportion.tables.labels import match_labels, suggestion
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
@@ -47,7 +48,7 @@ _STATE = (
     Field("steps_ill", "number", required=False, synonyms=("days_ill", "days"), blank=True),
 )
 _CASES = (
-    Field("step", "event", synonyms=("day", "date", "onset", "onset_date")),
+    Field("step", "event", synonyms=("day", "date", "onset", "onset_date", "week")),
     Field("cases", "number", synonyms=("new_cases", "count", "incidence")),
 )
 _WHEN = re.compile(r"(?i)^(t|ts|when|step)$|time|date|^day|start|end$|begin|stamp")
@@ -86,7 +87,7 @@ def read_epidemic(
         first_cases: How many random people are ill at the start, when there is no ``state``.
         columns: {our name: the table's header}, for headers that are not recognised.
         reproduction_number: Sets the transmission, in place of ``transmission``.
-        fit: step or date, and cases: new cases since the ``first_cases``, to fit it to instead.
+        fit: step, date or week, and cases: new cases since the ``first_cases``, to fit it to.
         latency, efficacy, vaccine_delay, objective, substeps: As in ``Epidemic``.
 
     Returns:
@@ -130,15 +131,19 @@ def read_epidemic(
 
 
 def _fitted(site: Epidemic, source: TableSource, columns: Columns) -> Epidemic:
-    """A step is a day if the rows are dated. The first row covers as many steps as the second."""
+    """A step is a day if the rows are dates or weeks. The first row covers the shortest gap."""
     table = read_table(source, _CASES, name="fit", columns=columns).without_duplicates(["step"])
     cases, steps = table.numbers["cases"], elapsed(table, "step", np.timedelta64(1, "D"))
     table.refuse((cases < 0) | (cases % 1 != 0), "cases", "it must be a whole number, from 0")
     if len(cases) < 2:
         raise InputError(f"{table.name} has one row; a fit needs a series")
+    weekly = "week" in header_of(source, _CASES, "step", columns).lower()
+    if weekly and not is_date(table.frame["step"][0]):
+        steps *= 7
     order = np.argsort(steps)
+    ends = steps[order] + np.diff(steps[order]).min()
     try:
-        return fit_transmission(site, cases[order], steps=steps[order] + steps[order[1]]).site
+        return fit_transmission(site, cases[order], steps=ends).site
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
 

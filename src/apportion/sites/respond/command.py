@@ -110,11 +110,12 @@ def _require_states(incident: "Incident") -> None:
 
 
 def _print_today(incident: "Incident", decision: "Decision", as_json: bool) -> None:
-    from apportion.sites.respond.page import site_notes, today_frame, today_summary
+    from apportion.sites.respond.page import fire_reasons, site_notes, today_frame, today_summary
 
     if not as_json:
         print_table(today_frame(incident, decision))
-        print_text(" ".join(today_summary(incident, decision)), *site_notes(incident))
+        summary = " ".join(today_summary(incident, decision))
+        print_text(summary, *fire_reasons(decision), *site_notes(incident))
         return
     clearing = decision.clearing
     curves = [

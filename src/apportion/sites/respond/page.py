@@ -16,7 +16,8 @@ from apportion.sites.respond.charts import RULES, IncidentLabels, first_site, la
 from apportion.sites.respond.incident import Decision, Incident, active_cases
 from apportion.sites.respond.rolling import Response
 from apportion.sites.simulator import Simulator
-from apportion.sites.times import duration
+from apportion.sites.times import duration, step_minutes
+from apportion.sites.wildfire.advice import crew_work, open_edge
 from apportion.sites.wildfire.model import Wildfire
 
 _SHOWN_DECISIONS, _MOST_NOTES = 10, 10
@@ -188,6 +189,29 @@ def today_summary(incident: Incident, decision: Decision) -> list[str]:
     return sentences
 
 
+def fire_reasons(decision: Decision) -> list[str]:
+    """Why a large fire may get few crews, with each fire's size and what its crews can do."""
+    incident, lines, outrun = decision.incident, [], False
+    for name, crews in decision.allocation.items():
+        site, state = incident.sites[name], decision.states[name]
+        if not (isinstance(site, Wildfire) and step_minutes(site)):
+            return []
+        hectares = np.count_nonzero(state.status) * site.terrain.georeference.hectares
+        edge, work = open_edge(site, state), crew_work(site, crews, incident.horizon)
+        outrun |= edge > work
+        line = f"{name} covers {format_number(hectares, 3)} ha, with {edge:,.0f} m of open edge"
+        done = f"; {counted(crews, 'crew')} can put out {work:,.0f} m within the horizon"
+        lines.append(f"{line}{done if crews else ''}.")
+    if outrun and len(lines) > 1:
+        return [
+            *lines[:_MOST_NOTES],
+            "A crew saves the ground in front of the edge that it puts out, so its gain follows "
+            "that edge's speed and what lies ahead of it, not the fire's size. What burns after "
+            "the horizon is not counted: to see which fire can be held, lengthen it.",
+        ]
+    return lines[:_MOST_NOTES]
+
+
 @page_of.register
 def today_page(decision: Decision, settings: Mapping[str, object] | None = None) -> Page:
     """The page of ``apportion respond --live``."""
@@ -202,6 +226,7 @@ def today_page(decision: Decision, settings: Mapping[str, object] | None = None)
         [
             _who_gets(decision),
             " ".join(today_summary(incident, decision)),
+            *filter(None, [" ".join(fire_reasons(decision))]),
             *_notes_paragraph(incident),
         ],
         [Section("Shares", shares), Section("Why", why)],

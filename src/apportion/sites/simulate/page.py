@@ -20,7 +20,7 @@ from apportion.sites.epidemic.state import Health
 from apportion.sites.simulate.model import Simulation, paired_table
 from apportion.sites.simulator import LOSS_WORDS
 from apportion.sites.times import duration, step_label, step_minutes
-from apportion.sites.wildfire.advice import leaves_map
+from apportion.sites.wildfire.advice import cautions
 from apportion.sites.wildfire.maps import draw_chances
 from apportion.sites.wildfire.model import Wildfire
 from apportion.sites.wildfire.state import Cell
@@ -144,10 +144,10 @@ class PolicyRuns:
         return text
 
     def notes(self) -> list[str]:
-        """What was assumed, and whether the fire leaves the map."""
+        """What was assumed, and what limits the result."""
         notes = list(self.site.notes)
-        if step_minutes(self.site) and leaves_map(self.burn_probability() > 0.05):
-            notes.append("The fire reaches the edge of the map; what burns beyond is not counted.")
+        if isinstance(self.site, Wildfire) and step_minutes(self.site):
+            notes += cautions(self.run.endings, self.site.terrain.shape)
         return notes
 
     def burn_probability(self, policy: str | None = None) -> Floats:

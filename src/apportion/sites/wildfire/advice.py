@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from apportion.core.arrays import Bools
+from apportion.core.arrays import Bools, Floats
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, format_number
 from apportion.sites.options import WILDFIRE
@@ -17,6 +17,7 @@ from apportion.sites.wildfire.state import Cell, WildfireState
 if TYPE_CHECKING:
     from apportion.sites.wildfire.model import Wildfire
 
+_SHORT_LINE = 100  # Cells.
 _PHYSICAL_ONLY = (
     *("step_minutes", "moisture", "wind", "wind_adjustment"),
     *("travel_speed", "line_rate", "rate_sd", "direction_sd"),
@@ -80,9 +81,35 @@ def assumptions(site: "Wildfire") -> Iterator[str]:
         yield f"Winds are from true north, which is {abs(north):.0f}° off the top of the grid."
 
 
+def open_edge(site: "Wildfire", state: WildfireState) -> float:
+    """Roughly the metres along which burning cells meet fuel, measured across any staircase."""
+    fuel = np.pad((state.status == Cell.VULNERABLE) & site.terrain.burnable, 1).astype(int)
+    height, width = site.terrain.georeference.metres
+    across = width * (fuel[:-2, 1:-1] + fuel[2:, 1:-1])
+    down = height * (fuel[1:-1, :-2] + fuel[1:-1, 2:])
+    return float(np.hypot(across, down)[state.status == Cell.BURNING].sum())
+
+
+def crew_work(site: "Wildfire", crews: int, steps: int) -> float:
+    """The most metres of edge that so many crews can put out in so many steps."""
+    return crews * steps * site.step_minutes * site._ground.line
+
+
 def leaves_map(burned: Bools) -> bool:
     """Whether any cell on the border of a grid has burned."""
     return bool(burned[[0, -1]].any() or burned[:, [0, -1]].any())
+
+
+def cautions(endings: Floats, shape: tuple[int, ...]) -> Iterator[str]:
+    """What limits a physical fire's result, given each cell's chance of each status at the end."""
+    if leaves_map(endings[:, Cell.VULNERABLE].reshape(shape) < 0.95):
+        yield "The fire reaches the edge of the map; what burns beyond is not counted."
+    burning, line = endings[:, [Cell.BURNING, Cell.EXTINGUISHED]].sum(axis=0)
+    if burning / 2 < line < _SHORT_LINE:
+        yield (
+            "Crews hold much of the fire with a line of few cells, so the area burned may be a "
+            "third off. Check it on smaller cells."
+        )
 
 
 def doubts(site: "Wildfire", state: WildfireState, units: int, steps: int) -> Iterator[str]:

@@ -84,8 +84,8 @@ FUEL_MODELS = {
     204: FuelModel("SB4", (5.25, 3.5, 5.25, 0, 0), (2000, 0, 0), 2.7, 25),
 }
 
-UNBURNABLE = {91: "NB1", 92: "NB2", 93: "NB3", 98: "NB8", 99: "NB9"}
-"""Urban land, snow, farmland, water and bare ground."""
+UNBURNABLE = {90 + kind: f"NB{kind}" for kind in range(1, 10)}
+"""Urban land (91), snow (92), farmland (93), water (98), bare ground (99), and local kinds."""
 BARE = 99
 
 FIRST_DYNAMIC = 101

@@ -1,6 +1,8 @@
 """Where a grid lies on the map, and how large its cells are on the ground."""
 
 import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from types import ModuleType
 
@@ -8,6 +10,8 @@ from apportion.core.errors import InputError, missing_extra, warn
 
 _DEGREE = 111_195.0  # Metres, on a sphere of the Earth's mean radius.
 _SMALLEST, _LARGEST = 0.1, 10_000.0  # The cells, in metres, that a fire can be run on.
+_FOOT = 0.3048
+_VERTICAL = re.compile(r"VERT(?:_?CS|CRS)\[")
 
 
 @dataclass(frozen=True)
@@ -42,9 +46,25 @@ class Georeference:
         """The area of a cell."""
         return math.prod(self.metres) / 10_000
 
+    @property
+    def stated_height_unit(self) -> float | None:
+        """Metres in a unit of height, if the coordinate system has a vertical part."""
+        _, *vertical = _VERTICAL.split(self.crs)
+        found = re.search(r'UNIT\["[^"]*",\s*([\d.]+)', "".join(vertical))
+        return float(found[1]) if found else None
+
+    @property
+    def on_earth(self) -> bool:
+        """Whether the coordinate system says where on the Earth the grid lies."""
+        return bool(re.search(r"(GEOG|PROJ)CR?S\[", self.crs))
+
     def matches(self, other: "Georeference") -> bool:
         """Whether two grids of one shape cover the same ground, to within half a cell."""
-        close = math.dist((self.west, self.top), (other.west, other.top)) <= other.dx / 2
+        x, y = [self.west], [self.top]
+        if self.on_earth and other.on_earth and self.crs != other.crs:
+            with suppress(ImportError):
+                x, y = _transform(self.crs, other.crs, x, y)
+        close = math.dist((*x, *y), (other.west, other.top)) <= other.dx / 2
         sizes = ((self.dx, other.dx), (self.dy, other.dy))
         return close and all(math.isclose(*pair, rel_tol=1e-3) for pair in sizes)
 
@@ -56,7 +76,7 @@ class Georeference:
             return self.west <= x <= east and bottom <= y <= self.top
 
         given = f"{x:.10g}, {y:.10g}"
-        if not inside(x, y) and self.crs and abs(x) <= 180 and abs(y) <= 90:
+        if not inside(x, y) and self.on_earth and abs(x) <= 180 and abs(y) <= 90:
             (x,), (y,) = _transform("EPSG:4326", self.crs, [x], [y])
         if not inside(x, y):
             raise InputError(
@@ -80,16 +100,26 @@ def import_rasterio(feature: str) -> ModuleType:
 def on_the_ground(place: Georeference, shape: tuple[int, ...], name: str) -> Georeference:
     """Measure a grid's cells in metres, saying what was assumed, and refuse absurd ones."""
     x, y = place.west + place.dx * shape[1] / 2, place.top - place.dy * shape[0] / 2
-    in_degrees = place.crs.startswith("GEOG") or (not place.crs and place.dx < _SMALLEST)
+    projected = re.search(r"PROJCR?S\[", place.crs)
+    in_degrees = not projected and (place.on_earth or place.dx < _SMALLEST)
     if in_degrees and abs(y) < 90 and abs(x) <= 360:
         metres = place.dy * _DEGREE, place.dx * _DEGREE * math.cos(math.radians(y))
         place = replace(place, metres=metres)
         warn(
             f"{name}: the cell size is {place.dx:g}, which was read as degrees: {metres[1]:.3g} m "
-            f"wide and {metres[0]:.3g} m high. Heights are taken as metres"
+            f"wide and {metres[0]:.3g} m high"
         )
-    elif place.crs.startswith("PROJ"):
-        place = _projected(place, x, y, name)
+    else:
+        # Local systems, and the .prj files of ArcInfo, are read by their words alone.
+        if re.search("(?i)foot|feet", _VERTICAL.split(place.crs)[0]):
+            place = replace(place, metres=(_FOOT * place.dy, _FOOT * place.dx), unit=_FOOT)
+        if projected:
+            place = _projected(place, x, y, name)
+    if place.unit != 1:
+        warn(
+            f"{name}: its map unit is {place.unit:.4g} m, and so is that of any heights whose "
+            "grid does not state its own"
+        )
     if not _SMALLEST <= min(place.metres) <= max(place.metres) <= _LARGEST:
         raise InputError(
             f"{name}: the cell size is {place.metres[1]:g} by {place.metres[0]:g} m; it must be "
@@ -103,7 +133,7 @@ def _projected(place: Georeference, x: float, y: float, name: str) -> Georeferen
     try:
         rasterio = import_rasterio("Reading a coordinate system")
     except ImportError as error:
-        warn(f"{name}: map units are taken as metres, and the top as north. {error}")
+        warn(f"{name}: the map is taken as true to scale, and its top as north. {error}")
         return place
     try:
         unit = rasterio.crs.CRS.from_wkt(place.crs).linear_units_factor[1]
@@ -120,8 +150,6 @@ def _projected(place: Georeference, x: float, y: float, name: str) -> Georeferen
     metres, true = (unit * place.dy, unit * place.dx), (math.hypot(*up), math.hypot(*across))
     if abs(math.prod(true) / math.prod(metres) - 1) > 0.03:
         metres = true
-    if unit != 1:
-        warn(f"{name}: its map unit is {unit:.4g} m, and any heights are taken in that unit too")
     return replace(place, metres=metres, north=-math.degrees(math.atan2(*up)), unit=unit)
 
 

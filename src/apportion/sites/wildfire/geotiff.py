@@ -46,10 +46,10 @@ def geotiff_bytes(values: Floats, place: Georeference) -> bytes:
     """Cells (rows, columns) as a compressed GeoTIFF of single floats."""
     rasterio = import_rasterio("Writing a GeoTIFF")
     transform = rasterio.Affine(place.dx, 0, place.west, 0, -place.dy, place.top)
-    rows, columns = values.shape
+    (rows, columns), crs = values.shape, place.crs if "[" in place.crs else None
     with rasterio.MemoryFile() as memory:
         with memory.open(
-            "GTiff", columns, rows, 1, place.crs or None, transform, "float32", compress="deflate"
+            "GTiff", columns, rows, 1, crs, transform, "float32", compress="deflate"
         ) as target:
             target.write(values.astype(np.float32), 1)
         return bytes(memory.read())

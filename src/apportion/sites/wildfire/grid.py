@@ -42,18 +42,27 @@ class Grid:
             raise InputError(f"{_place(self.name, row, column)} has {found}; {cause}")
 
     def require_cells(self, shape: tuple[int, ...], place: Georeference, other: str) -> None:
-        """Refuse a shape unlike that of ``other``, and warn if it lies elsewhere on the map."""
+        """Refuse cells unlike those of ``other``; only warn if their maps are unknown."""
+        east, south = place.west + shape[1] * place.dx, place.top - shape[0] * place.dy
+        advice = (
+            "Resample it to the fuel's cells and coordinate system, as with gdalwarp -t_srs SYSTEM "
+            f"-te {place.west:.12g} {south:.12g} {east:.12g} {place.top:.12g} "
+            f"-ts {shape[1]} {shape[0]}"
+        )
         if self.values.shape != shape:
             mine, theirs = (
                 f"{counted(rows, 'row')} and {counted(columns, 'column')}"
                 for rows, columns in (self.values.shape, shape)
             )
-            raise InputError(f"{self.name} has {mine}, but {other} has {theirs}")
-        if not self.place.matches(place):
-            warn(
-                f"{self.name} and {other} differ in their corner or cell size; "
-                "their cells were matched by row and column"
-            )
+            raise InputError(f"{self.name} has {mine}, but {other} has {theirs}. {advice}")
+        if self.place.matches(place):
+            return
+        if self.place.on_earth and place.on_earth:
+            raise InputError(f"{self.name} does not cover the same ground as {other}. {advice}")
+        warn(
+            f"{self.name} and {other} differ in their corner or cell size; "
+            "their cells were matched by row and column"
+        )
 
 
 def read_grid(path: str | Path) -> Grid:
@@ -66,7 +75,8 @@ def read_grid(path: str | Path) -> Grid:
         grid = _read_ascii(Path(path))
     grid.refuse(np.isinf(grid.values), "a cell must be a finite number")
     # The extreme single floats mark no data, and headers round them to any number of digits.
-    grid.values[np.abs(grid.values) > 3.4e38] = np.nan
+    # LANDFIRE fills with -9999 even where the file names another mark.
+    grid.values[(np.abs(grid.values) > 3.4e38) | (grid.values == _NO_DATA)] = np.nan
     if not math.isclose(dx := grid.place.dx, dy := grid.place.dy, rel_tol=1e-6):
         warn(f"{path}: the cells are not square, but {dx:g} wide and {dy:g} high")
     return grid

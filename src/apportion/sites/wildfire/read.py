@@ -1,4 +1,4 @@
-"""Read a wildfire's terrain, observed state and wind."""
+"""Read a wildfire's terrain and observed state."""
 
 import math
 from collections.abc import Mapping
@@ -10,11 +10,9 @@ import numpy as np
 from apportion.core.arrays import Bools, Floats
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted
-from apportion.sites.times import elapsed
 from apportion.sites.wildfire.fuels import BARE, CODES, KNOWN_CODES, UNBURNABLE
-from apportion.sites.wildfire.georeference import on_the_ground
+from apportion.sites.wildfire.georeference import Georeference, on_the_ground
 from apportion.sites.wildfire.grid import Grid, read_grid
-from apportion.sites.wildfire.physics import FASTEST_WIND
 from apportion.sites.wildfire.state import Cell, WildfireState
 from apportion.sites.wildfire.terrain import Terrain
 from apportion.tables.read import Field, InputTable, TableSource, read_table
@@ -29,14 +27,10 @@ _FUELS = (
         "fuel_model", "label", required=False, synonyms=("model", "fbfm40", "fbfm13"), blank=True
     ),
 )
-_WIND = (
-    Field("hour", "event", synonyms=("hours", "time", "datetime", "timestamp", "date")),
-    Field("speed", "number", synonyms=("wind_speed",)),
-    Field("direction", "number", synonyms=("wind_from", "from", "wind_direction")),
-)
 _ANSWERS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _FACTOR_RULE = "it must be at least -1, as fire spreads 1 + that times as readily"
 _LOWEST, _HIGHEST = -500, 9000  # Metres of dry land.
+_MOST_CLIFFS = 0.1  # The share of burnable land that can plausibly be steeper than 45°.
 
 
 def read_terrain(
@@ -55,7 +49,8 @@ def read_terrain(
             ``fuel_table``. A cell with no data cannot burn.
         fuel_table: code, and either fuel_model (a number, or a name such as GR2) or vegetation;
             with vegetation, optionally density and burnable (yes or no).
-        elevation: A grid of heights, in metres. Without it the land is flat.
+        elevation: A grid of heights, in the unit that it states, or else in metres (in feet on
+            a map in feet). Without it the land is flat.
         density: A grid of each cell's density, in place of the table's.
         columns: {our name: the table's header}, for headers that are not recognised.
         values: A grid of what is lost if each cell burns. No data counts as 0.
@@ -81,14 +76,7 @@ def read_terrain(
         grid.refuse(grid.values < -1, _FACTOR_RULE)
         land["density"] = np.nan_to_num(grid.values)
     if elevation is not None:
-        grid = _layer(elevation, codes, burnable)
-        absurd = (grid.values < _LOWEST / place.unit) | (grid.values > _HIGHEST / place.unit)
-        grid.refuse(
-            absurd & burnable,
-            f"a height must be from {_LOWEST} to {_HIGHEST:,} m. Is that the mark for no data, "
-            "or are the heights in feet?",
-        )
-        land["elevation"] = np.nan_to_num(grid.values)
+        land["elevation"] = _heights(_layer(elevation, codes, burnable), place, burnable)
     if values is not None:
         grid = _layer(values, codes, np.zeros_like(burnable))
         grid.refuse(grid.values < 0, "a value at risk cannot be negative")
@@ -96,6 +84,25 @@ def read_terrain(
         if not land["values"][burnable].any():
             raise InputError(f"{grid.name}: no cell that can burn has any value")
     return Terrain(**land, cell_size=math.sqrt(math.prod(place.metres)), georeference=place)
+
+
+def _heights(grid: Grid, place: Georeference, burnable: Bools) -> Floats:
+    """Checked heights, in the unit of ``place``."""
+    unit = grid.place.stated_height_unit or place.unit
+    metres = unit * np.where(burnable, grid.values, np.nan)
+    grid.refuse(
+        (metres < _LOWEST) | (metres > _HIGHEST),
+        f"a height must be from {_LOWEST} to {_HIGHEST:,} m. Is that the mark for no data, "
+        "or are the heights in feet?",
+    )
+    south = np.diff(metres, axis=0, append=np.nan) / place.metres[0]
+    east = np.diff(metres, axis=1, append=np.nan) / place.metres[1]
+    if (cliffs := (np.hypot(south, east) > 1).sum()) > _MOST_CLIFFS * burnable.sum():
+        warn(
+            f"{grid.name}: {cliffs / burnable.sum():.0%} of the land that can burn is steeper than "
+            "45°. If the heights are in feet, convert them to metres"
+        )
+    return np.nan_to_num(grid.values) * (unit / place.unit)
 
 
 def _standard_fuels(codes: Grid) -> dict[str, Any]:
@@ -177,18 +184,6 @@ def read_wildfire_state(path: str | Path, terrain: Terrain) -> WildfireState:
     if odd := int((burning & ~terrain.burnable).sum()):
         warn(f"{grid.name}: fire is seen in {counted(odd, 'unburnable cell')}; it was kept")
     return WildfireState(status)
-
-
-def read_wind(source: TableSource, columns: Mapping[str, str] | None = None) -> Floats:
-    """Read hour, speed and direction as the rows of ``Wildfire.wind``. The first is the start."""
-    table = read_table(source, _WIND, name="wind", columns=columns, settings=True)
-    table = table.without_duplicates(["hour"])
-    speed, direction = table.numbers["speed"], table.numbers["direction"]
-    rule = f"it must be from 0 to {FASTEST_WIND:g} metres a second"
-    table.refuse((speed < 0) | (speed > FASTEST_WIND), "speed", rule)
-    table.refuse((direction < 0) | (direction > 360), "direction", "it must be from 0 to 360")
-    hours = elapsed(table, "hour", np.timedelta64(1, "h"))
-    return np.column_stack([hours, speed, direction])[np.argsort(hours)]
 
 
 def _layer(path: str | Path, codes: Grid, needed: Bools) -> Grid:
