@@ -139,7 +139,7 @@ class Simulator(Site[State]):
 
     @property
     @abstractmethod
-    def extensions(self) -> tuple[str, ...]:
+    def _extensions(self) -> tuple[str, ...]:
         """What it uses beyond the paper's model, in plain words."""
 
     @property
@@ -259,7 +259,7 @@ class Engine:
 
     def __init__(self, site: Simulator[Any]) -> None:
         self._site, self.nodes, self.doubts = site, site._nodes, site._doubts
-        self.outcomes, self.extensions = site._outcomes, site.extensions
+        self.outcomes, self.extensions = site._outcomes, site._extensions
         self.begin, self.run, self.summarise = site._begin, site._run, site._summarise
 
     @property

@@ -160,7 +160,7 @@ class Epidemic(Simulator[EpidemicState]):
         return self.with_transmission(-math.expm1(-brentq(excess, 0, 30.0)))
 
     @property
-    def extensions(self) -> tuple[str, ...]:
+    def _extensions(self) -> tuple[str, ...]:
         """What it uses beyond the paper's model, in plain words."""
         used = {
             "a latent period": self.latency,

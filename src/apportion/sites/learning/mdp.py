@@ -269,7 +269,7 @@ def make_mdp(
         return (RawVaccination if as_published else Vaccination)(
             site, units, episodes, steps, rollouts
         )
-    if as_published and (site.extensions or site.loss_unit != "cells"):
+    if as_published and (engine(site).extensions or site.loss_unit != "cells"):
         raise InputError(
             "the paper's training needs the paper's fire, with cells as its losses. Add --model "
             "paper and leave out --values and --objective, or train without --as-published"

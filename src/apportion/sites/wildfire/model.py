@@ -148,7 +148,7 @@ class Wildfire(Simulator[WildfireState]):
         return "hectares" if self._physical else "cells"
 
     @property
-    def extensions(self) -> tuple[str, ...]:
+    def _extensions(self) -> tuple[str, ...]:
         """What it uses beyond the paper's model, in plain words."""
         return ("physical fire spread",) if self._physical else ()
 
