@@ -180,7 +180,8 @@ def test_roles_come_from_the_tasks_whatever_the_columns_are_called(tmp_path):
         frame = output(week).rename({**names, "horizon": "steps"})
         frame = frame.with_columns(epiweek=pl.lit(f"2025-0{week + 1}"), mandate=pl.lit("on"))
         save(tmp_path, frame, f"model-output/a-one/{day(week)}-a-one.csv")
-    save(tmp_path, series().rename(names, strict=False), "target-data/time-series.csv")
+    observed = series().rename(names, strict=False).with_columns(mandate=pl.lit("on"))
+    save(tmp_path, observed, "target-data/time-series.csv")
     target = {"target_id": "beds", "target_keys": {"measure": [TARGET]}, "is_step_ahead": True}
     ids = {"issued": None, "closing": [day(1)], "steps": [0, 1], "epiweek": ["2025-01"]}
     block = tasks([target], measure=[TARGET], mandate=["on", "off"], **ids)

@@ -7,11 +7,13 @@ import pytest
 from apportion.core.errors import ApportionWarning, InputError
 from apportion.forecasts.hubverse.read import read_hub
 from tests.forecasts.hubverse.helpers import (
+    configure,
     day,
     make,
     output,
     series,
     submit,
+    tasks,
 )
 from tests.tables.helpers import assert_same, quietly, save
 
@@ -171,3 +173,43 @@ def test_a_month_dated_by_its_first_day_is_known_only_after_its_last(tmp_path):
     make(tmp_path, [], series(range(2)).with_columns(target_end_date=ends))
     panel = quietly(read_hub, tmp_path)
     assert (panel.actuals[:2, 0].tolist(), panel.usable_from[0, 0]) == ([100, 101], 2)
+
+
+@pytest.mark.filterwarnings("ignore:the actuals are read from")
+@pytest.mark.parametrize(
+    "raw",
+    [
+        series(add=200),
+        series(range(2)),
+        series().with_columns(pl.col("target_end_date").str.to_date() - pl.duration(days=6)),
+    ],
+    ids=["another measure", "stale", "other dates"],
+)
+def test_the_oracle_outranks_a_series_that_does_not_match_it(tmp_path, raw):
+    save(make(tmp_path, observed=raw), series(), "target-data/oracle-output.csv")
+    assert read_hub(tmp_path, horizon=0).actuals[:, 0].tolist() == [100, 101, 102, 103]
+
+
+def test_partitions_that_hold_different_series_are_not_merged(tmp_path):
+    submit(tmp_path, "a-one", output(0))
+    for age, add in (("all", 100), ("old", 60)):
+        save(tmp_path, series(add=add), f"target-data/time-series/age={age}/part.csv")
+    with pytest.warns(ApportionWarning) as caught:
+        assert read_hub(tmp_path, horizon=0).actuals_file == ""
+    assert sum("age=old" in str(each.message) for each in caught) == 1
+
+
+def test_forecasts_with_no_target_column_are_matched_by_the_target_id(tmp_path):
+    submit(tmp_path, "a-one", output(0).drop("target"))
+    other = series(add=150).with_columns(target=pl.lit("visits"))
+    configure(make(tmp_path, [], other), tasks([{"target_id": "wk inc hosp", "target_keys": None}]))
+    with pytest.warns(ApportionWarning, match="never says 'wk inc hosp'"):
+        read_hub(tmp_path, horizon=0)
+    make(tmp_path, [], pl.concat([series(), other]))
+    assert quietly(read_hub, tmp_path, horizon=0).actuals.tolist() == [[100, 100]]
+
+
+def test_actuals_that_lack_a_task_column_are_doubted(tmp_path):
+    submit(tmp_path, "a-one", output(0).with_columns(age_group=pl.lit("65+")))
+    with pytest.warns(ApportionWarning, match="no column age_group"):
+        read_hub(make(tmp_path, []), horizon=0)

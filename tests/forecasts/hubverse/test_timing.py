@@ -172,3 +172,27 @@ def test_nothing_published_after_a_deadline_changes_that_plan(tmp_path, seed):
     assert plan.history > 0
     assert_frame_equal(plan.table, changed.table, rel_tol=1e-9)
     assert_frame_equal(plan.trust, changed.trust, rel_tol=1e-9)
+
+
+@pytest.mark.parametrize("from_variable", [False, True])
+def test_a_round_with_a_name_and_no_date_is_dated_by_its_deadline(tmp_path, from_variable):
+    rounds = []
+    for week, name in enumerate(["one", "two", "three", "four"]):
+        frame = output(week).drop("reference_date").with_columns(round_id=pl.lit(name))
+        save(tmp_path, frame, f"model-output/a-one/{name}-a-one.csv")
+        own = {"round_id": "round_id" if from_variable else name, **tasks(round_id=[name])}
+        due = {"submissions_due": {"end": day(week, -3)}}
+        rounds.append({"round_id_from_variable": from_variable, **own, **due})
+    assert first_plans(configure(make(tmp_path, []), *rounds)) == [2, 3, 4, 4]
+
+
+def test_one_deadline_for_a_whole_season_does_not_reveal_its_revisions(tmp_path):
+    first = ((day(w, 3), [w], 100) for w in range(4))
+    make(tmp_path, observed=vintages(*first, (day(9), range(4), 120)))
+    season = tasks(reference_date=[day(w) for w in range(4)])
+    configure(tmp_path, {**season, "submissions_due": {"end": day(30)}})
+    assert read_hub(tmp_path, horizon=0).reported[:3, 0].tolist() == [100, 101, 102]
+
+
+def test_a_date_that_precedes_the_actuals_does_not_make_them_first_reports(tmp_path):
+    assert read_hub(make(tmp_path, observed=vintages((day(-4), range(4), 100))), horizon=0).revised

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -30,8 +31,9 @@ from apportion.tables.sheet import Origin, Sheet
 CELL = ("event", "key")
 """The columns that name a cell: its date, and its region's label in any spelling."""
 
+_MOST_CONFLICTS = 0.25
 _VALUES = ("value", "demand", "count", "cases", "admissions", "y")
-_VERSIONS = ("as_of", "issue", "version", "vintage")
+_VERSIONS = ("as_of", "as_of_date", "issue", "issue_date", "version", "version_date", "vintage")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +54,26 @@ class Observations:
         """The rows that have a date of publication and a number, oldest first."""
         return self.rows.drop_nulls(["as_of", "actual"]).sort("as_of", maintain_order=True)
 
-    def latest(self) -> InputTable:
-        """Each cell's newest value. A table with no date counts as the newest."""
+    @cached_property
+    def newest(self) -> pl.DataFrame:
+        """Each cell's newest row, if it has a number. A table with no date counts as the newest."""
         ordered = self.rows.sort("as_of", nulls_last=True, maintain_order=True)
-        rows = ordered.unique(CELL, keep="last", maintain_order=True).drop_nulls("actual")
+        return ordered.unique(CELL, keep="last", maintain_order=True).drop_nulls("actual")
+
+    def latest(self) -> InputTable:
+        """The newest rows, as a table of actuals."""
+        rows = self.newest
         coded = {name: clean_labels(rows[name]) for name in ("event", "region")}
         origin = Origin(self.name, 0, rows["row"].to_numpy())
         return InputTable(origin, coded, {"actual": rows["actual"].to_numpy()}, (*coded, "actual"))
 
 
 class TargetTable:
-    """A table of target data, cut to the rows of one task."""
+    """A table of target data, cut to the rows of one task.
+
+    Attributes:
+        doubts: Why the rows may observe something else, each worded to follow the file's name.
+    """
 
     def __init__(
         self,
@@ -85,6 +96,7 @@ class TargetTable:
             "actual": ["observation", "oracle_value", *ACTUAL.spellings(), *_VALUES],
         }
         self.outputs = outputs
+        self.doubts: list[str] = []
         sheet, self.places = hub_columns.open_table(source, hub, headers, columns)
         self.sheet = self._of_task(sheet, hub)
 
@@ -133,14 +145,26 @@ class TargetTable:
     def _of_task(self, sheet: Sheet, hub: HubConfig) -> Sheet:
         task, places = self.outputs.task, self.places
         keep = np.ones(sheet.cells.height, dtype=bool)
-        if task.target and "target" in places:
-            metadata = hub.tasks.metadata(task.target, task.others)
-            names = {fold(task.target), *([fold(metadata.id)] if metadata else [])}
-            keep &= labels(sheet, places["target"]).among(names)
+        metadata = hub.tasks.metadata(task.target, task.others)
+        names = [name for name in (task.target, metadata.id if metadata else "") if name]
+        if names and "target" in places:
+            same = labels(sheet, places["target"]).among(set(map(fold, names)))
+            if task.target or same.any():
+                keep &= same
+            else:
+                self.doubts.append(f"its target column never says {names[0]!r}")
         if "output_type" in places:  # An oracle's pmf and cdf rows hold 0 or 1.
             keep &= labels(sheet, places["output_type"]).among({"", *OUTPUT_TYPES})
         given = dict(task.others)
-        for name, column in hub_columns.other_tasks(sheet, hub, places).items():
+        others = hub_columns.other_tasks(sheet, hub, places)
+        keys = metadata.keys if metadata else {}
+        self.doubts += [
+            f"it has no column {name}, so nothing says that it observes {value!r}"
+            for name, value in task.others
+            if name not in (*others, *keys, "scenario_id")  # Every scenario has one outcome.
+            and len(hub.tasks.values.get(name, ())) != 1
+        ]
+        for name, column in others.items():
             same = column.among({fold(given.get(name, ""))})
             if name in given or (keep & same).any():
                 keep &= same
@@ -190,6 +214,29 @@ def region_keys(regions: Sequence[str] | pl.Series) -> pl.Expr:
     return pl.col("region").replace(keys) if keys else pl.col("region")
 
 
+def merge_files(frames: Mapping[Path, pl.DataFrame]) -> pl.DataFrame:
+    """The rows of several files as one table, in which a later file outranks an earlier one.
+
+    Files that lie equally deep and often conflict hold different series, so they are refused.
+    """
+    version = [*CELL, "as_of"]
+    paths = list(frames)
+    rows = pl.concat(
+        frame.with_columns(file=at, depth=len(path.parts))
+        for at, (path, frame) in enumerate(frames.items())
+    )
+    peers = rows.drop_nulls("actual").unique([*version, "depth", "actual"], maintain_order=True)
+    cell = pl.struct(*version, "depth")
+    clashes = peers.filter(cell.is_duplicated())
+    if clashes.height > peers.height * _MOST_CONFLICTS:
+        first, second = clashes.filter(cell == cell.first())[:2].to_dicts()
+        raise InputError(
+            f"{paths[first['file']]} and {paths[second['file']]}: they disagree, as on event "
+            f"{first['event']!r}, region {first['region']!r}, and nothing says which is meant"
+        )
+    return rows.unique(version, keep="last", maintain_order=True).drop("file", "depth")
+
+
 def _distinct(rows: pl.DataFrame, name: str, faults: list[str] | None) -> pl.DataFrame:
     """Many conflicts mean that the table holds several series, so it is refused."""
     version = pl.struct(*CELL, "as_of")
@@ -204,7 +251,7 @@ def _distinct(rows: pl.DataFrame, name: str, faults: list[str] | None) -> pl.Dat
         f"{name}, row {second['row']}: conflicting duplicate: event {first['event']!r}, region "
         f"{first['region']!r} is also in row {first['row']}"
     )
-    if faults is None or clashes.height > rows.height / 4:
+    if faults is None or clashes.height > rows.height * _MOST_CONFLICTS:
         raise InputError(fault)
     faults.append(f"{fault} ({counted(clashes.height, 'row')} conflict in all)")
     return rows.filter(~version.is_duplicated())

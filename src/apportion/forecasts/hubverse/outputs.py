@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -155,9 +156,7 @@ def _unit(hub: HubConfig, task: ModelTask, scan: _Scan) -> str:
     spaced = [unit for (label, unit), _ in scan.units.most_common() if label == fold(task.label)]
     if unit := _declared_unit(hub, task) or next(filter(None, spaced), ""):
         return unit
-    [(days, _)] = Counter((each.event - each.round).days for each in scan.submissions).most_common(
-        1
-    )
+    days = mode((each.event - each.round).days for each in scan.submissions)
     if task.horizon and days in (task.horizon, 7 * task.horizon):
         return "day" if days == task.horizon else "week"
     events = (each.event for each in scan.submissions)
@@ -236,7 +235,9 @@ class _OutputFile:
     def _rounds(self, sheet: Sheet) -> Coded:
         if "round" in self.places:
             return dates(sheet, self.places["round"])
-        if (day := as_date(self.path.name)) is None:
+        # A round with no date is dated by its deadline, but no horizon is counted from that.
+        due = self.hub.tasks.due_date(self.path.name) if "event" in self.places else None
+        if (day := as_date(self.path.name) or due) is None:
             raise InputError(
                 f"{self.path} has no reference_date or origin_date, and no date in its name"
             )

@@ -41,6 +41,14 @@ def scale_ratios(observations: Observations, sizes: pl.DataFrame) -> Floats:
     return ratios
 
 
+def disagree(one: Observations, other: Observations) -> bool:
+    """Whether most cells that both have differ by over a fifth, which revisions seldom do."""
+    both = one.newest.join(other.newest, CELL).select("actual", "actual_right").to_numpy()
+    both = both[both.any(axis=1)]
+    apart = np.abs(both[:, 0] - both[:, 1]) > 0.2 * np.abs(both).max(axis=1)
+    return bool(2 * apart.sum() > len(apart))
+
+
 def within(ratios: Floats, factor: float) -> bool:
     """Whether some ratio is within a factor of 1, or there is none to judge by."""
     return not len(ratios) or bool((np.abs(np.log(ratios)) <= np.log(factor)).any())

@@ -5,7 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 import polars as pl
 
@@ -13,16 +15,24 @@ from apportion.core.arrays import Floats
 from apportion.core.errors import InputError, warn
 from apportion.core.text import listed
 from apportion.forecasts.hubverse.config import HubConfig, tables_in
-from apportion.forecasts.hubverse.observations import CELL, Observations, TargetTable
+from apportion.forecasts.hubverse.observations import CELL, Observations, TargetTable, merge_files
 from apportion.forecasts.hubverse.outputs import ModelOutputs
-from apportion.forecasts.hubverse.periods import as_date, unit_of
-from apportion.forecasts.hubverse.scale import describe_scale, forecast_sizes, scale_ratios, within
+from apportion.forecasts.hubverse.periods import as_date
+from apportion.forecasts.hubverse.scale import (
+    describe_scale,
+    disagree,
+    forecast_sizes,
+    scale_ratios,
+    within,
+)
 from apportion.tables.labels import fold
 from apportion.tables.open import TableSource
 
-_STANDARD = ("time-series", "oracle-output")
+_ORACLE = "oracle-output"
+_STANDARD = ("time-series", _ORACLE)
 _FOLDERS = ("target-data", "auxiliary-data/target-data-archive")
 _DATE = re.compile(r"(?<!\d)(20\d\d)[-_]?(\d\d)[-_]?(\d\d)(?!\d)")
+_LEAST_GAP = {"day": 0, "week": 6, "month": 27}
 _VAGUE_WORDS = {"target", "data", "inc", "incident", "weekly", "week"}
 # Actuals fit within the first factor of the forecasts. A table that is declared to observe the
 # target is still used within the second, since every model may be far out.
@@ -31,13 +41,29 @@ _FITS, _CREDIBLE = 3.0, 20.0
 
 @dataclass(frozen=True, eq=False)
 class _Candidate:
-    """``likeness`` counts words shared with the target; None if declared to observe the target."""
+    """A table that may hold the actuals.
+
+    Attributes:
+        observations: Its rows.
+        name: The name that its files share.
+        likeness: How many words it shares with the target; None if declared to observe it.
+        cells: How many of the forecast cells it has.
+        ratios: Its scale against the forecasts'.
+        faults: What was skipped.
+        doubts: Why it may observe something else.
+    """
 
     observations: Observations
-    standard: bool
+    name: str
     likeness: int | None
+    cells: int
     ratios: Floats
     faults: list[str]
+    doubts: list[str]
+
+    @property
+    def standard(self) -> bool:
+        return self.name in _STANDARD
 
 
 def given_observations(
@@ -46,7 +72,7 @@ def given_observations(
     """The actuals in a table of the user's own."""
     table = TargetTable(source, hub, outputs, columns)
     observations = Observations(table.sheet.origin.name, table.read())
-    _warn_of_scale(observations, scale_ratios(observations, forecast_sizes(outputs.tables)))
+    _warn_of_doubts(observations, scale_ratios(observations, forecast_sizes(outputs.tables)), [])
     return observations
 
 
@@ -56,7 +82,7 @@ def find_observations(
     """The hub's own actuals for the task; None, with a warning that says why, if there are none."""
     search = _Search(hub, outputs, columns)
     chosen = search.choose()
-    faults += chosen.faults if chosen else search.unreadable
+    faults += [*search.unreadable, *(chosen.faults if chosen else [])]
     passed = "".join(f". Passed over {reason}" for reason in search.passed[:4])
     if chosen is None:
         warn(
@@ -69,14 +95,16 @@ def find_observations(
             f"the actuals are read from {chosen.observations.name}; to use others, give "
             f"--actuals{passed}"
         )
-    _warn_of_scale(chosen.observations, chosen.ratios)
+    _warn_of_doubts(chosen.observations, chosen.ratios, chosen.doubts)
     return chosen.observations
 
 
-def _warn_of_scale(observations: Observations, ratios: Floats) -> None:
+def _warn_of_doubts(observations: Observations, ratios: Floats, doubts: list[str]) -> None:
     if not within(ratios[-1:], _FITS):
+        doubts = [*doubts, describe_scale(ratios)]
+    if doubts:
         warn(
-            f"{observations.name}: {describe_scale(ratios)}. Check that it observes this target, "
+            f"{observations.name}: {'; '.join(doubts)}. Check that it observes this target, "
             "in the same unit and over the same period"
         )
 
@@ -97,14 +125,16 @@ class _Search:
         """The best table that fits the forecasts' scale, preferring one that has versions."""
         groups, found = _data_sets(self.hub), list[_Candidate]()
         for name, files in groups.items():
-            settled = [c for c in found if c.standard and within(c.ratios, _FITS)]
-            if not settled or (any(files.values()) and settled[0].observations.versions.is_empty()):
+            settled = [c for c in found if c.standard and c.cells and within(c.ratios, _FITS)]
+            unversioned = all(c.observations.versions.is_empty() for c in settled)
+            if name in _STANDARD or not settled or (unversioned and any(files.values())):
                 found += self._candidates(name, files)
+        found = self._agreeing_with_oracle(found)
         best = max((c.likeness for c in found if c.likeness is not None), default=0)
         found = [c for c in found if c.likeness in (None, best)]
         fitting = [c for c in found if within(c.ratios, _FITS)]
         credible = [c for c in found if c.likeness is None and self._is_credible(c)]
-        ranked = sorted(fitting or credible, key=_rank)
+        ranked = sorted(fitting or credible, key=lambda c: (_rank(c), -c.cells))
         chosen = ranked[0] if ranked else None
         self.passed += [
             f"{c.observations.name}: {describe_scale(c.ratios)}"
@@ -118,38 +148,62 @@ class _Search:
                 return None
         return chosen
 
+    def _agreeing_with_oracle(self, found: list[_Candidate]) -> list[_Candidate]:
+        """The oracle output is what the hub scores against; its other tables may be raw data."""
+        fitting = [c for c in found if c.likeness is None and within(c.ratios, _FITS)]
+        oracle = next((c.observations for c in fitting if c.name == _ORACLE), None)
+        if oracle is None:
+            return found
+        astray = [c for c in found if within(c.ratios, _FITS) and disagree(c.observations, oracle)]
+        self.passed += [f"{c.observations.name}: it disagrees with {oracle.name}" for c in astray]
+        return [c for c in found if c not in astray]
+
+    def _is_finer(self, observations: Observations) -> bool:
+        days = sorted(filter(None, map(as_date, observations.rows["event"].unique())))
+        gaps = [(later - day).days for day, later in pairwise(days)]
+        return bool(gaps) and median(gaps) < _LEAST_GAP[self.outputs.unit]
+
     def _is_credible(self, candidate: _Candidate) -> bool:
         """A daily series that is off the scale of weekly forecasts is no mere bias of theirs."""
-        days = filter(None, map(as_date, candidate.observations.rows["event"].unique()))
-        finer = self.outputs.unit != "day" and unit_of(days) not in ("", "month", self.outputs.unit)
-        return not finer and within(candidate.ratios, _CREDIBLE)
+        return not self._is_finer(candidate.observations) and within(candidate.ratios, _CREDIBLE)
 
     def _candidates(self, name: str, files: Mapping[Path, date | None]) -> Iterator[_Candidate]:
         """A data set may have a column for each of several targets, so each is a candidate."""
-        standard, faults = name in _STANDARD, list[str]()
+        faults, doubts = list[str](), list[str]()
         parts: dict[tuple[str, int | None], dict[Path, pl.DataFrame]] = defaultdict(dict)
         for path, day in files.items():
             try:
                 table = TargetTable(path, self.hub, self.outputs, self.columns)
                 for key, rows in self._columns(table, name, day, faults):
-                    parts[key][path] = rows
+                    parts[key][path], doubts = rows, table.doubts
             except InputError as error:
                 faults.append(str(error))
         if not parts and faults:
-            self.passed.append(faults[0])
-            self.unreadable += faults if standard else []
+            self._note(name, faults)
         for (header, likeness), frames in parts.items():
-            rows = pl.concat(frames.values()).unique(
-                [*CELL, "as_of"], keep="last", maintain_order=True
-            )
-            if name == "oracle-output":  # Its as_of dates the final value, not the first report.
+            try:
+                rows = merge_files(frames)
+            except InputError as error:
+                self._note(name, [str(error)])
+                continue
+            if name == _ORACLE:  # Its as_of dates the final value, not the first report.
                 rows = _without_lone_version(rows)
             observations = Observations(
                 _title({path: files[path] for path in frames}, header), rows
             )
-            if likeness is None or rows.join(self.sizes, CELL).height:
+            cells = self.sizes.join(rows, CELL, "semi").height
+            if likeness is None or cells:
                 ratios = scale_ratios(observations, self.sizes)
-                yield _Candidate(observations, standard, likeness, ratios, faults)
+                finer = f"it has several dates in a {self.outputs.unit}, and they are not added up"
+                own = [*doubts, finer] if self._is_finer(observations) else doubts
+                yield _Candidate(observations, name, likeness, cells, ratios, faults, own)
+
+    def _note(self, name: str, faults: list[str]) -> None:
+        """A standard table that cannot be read is a fault; any other need not hold actuals."""
+        if name in _STANDARD:
+            self.unreadable += faults
+        else:
+            self.passed.append(faults[0])
 
     def _columns(
         self, table: TargetTable, name: str, day: date | None, faults: list[str]
@@ -178,9 +232,9 @@ class _Search:
             table.read(None, day)  # Raises the error that asks for --column actual=HEADER.
 
 
-def _rank(candidate: _Candidate) -> tuple[bool, bool, bool]:
+def _rank(candidate: _Candidate) -> tuple[bool, ...]:
     unversioned = candidate.observations.versions.is_empty()
-    return candidate.likeness is not None, unversioned, not candidate.standard
+    return candidate.likeness is not None, not candidate.cells, unversioned, not candidate.standard
 
 
 def _without_lone_version(rows: pl.DataFrame) -> pl.DataFrame:
@@ -216,7 +270,8 @@ def _plain_name(name: str) -> str:
 def _title(files: Mapping[Path, date | None], header: str) -> str:
     column = f"column {header!r} of " if header else ""
     dated = sum(day is not None for day in files.values())
-    copies = f" ({len(files)} files of that name, {dated} of them dated)" if len(files) > 1 else ""
+    of_them = f", {dated} of them dated" if dated else ""
+    copies = f" ({len(files)} files of that name{of_them})" if len(files) > 1 else ""
     return f"{column}{list(files)[-1]}{copies}"
 
 

@@ -39,22 +39,27 @@ class RoundRules:
     """One entry of ``rounds``, which may stand for many rounds.
 
     Attributes:
-        id: The start of its files' names, if it is a single round.
+        ids: What its files' names start with, unless that is a date in a task column.
         dates: The round dates that it lists.
         due: The deadline, or the days to it from the date in the column ``relative_to``.
         relative_to: A task column.
         last_data_date: The date of the latest data that its models could use.
     """
 
-    id: str = ""
+    ids: frozenset[str] = frozenset()
     dates: frozenset[date] = frozenset()
     due: date | int = 0
     relative_to: str = ""
     last_data_date: date | None = None
 
     def deadline(self, day: date) -> date:
-        """When the round was due, given its date in the column ``relative_to``."""
-        return self.due if isinstance(self.due, date) else day + timedelta(days=self.due)
+        """When the round was due, given its date in the column ``relative_to``.
+
+        One late deadline for many dates, as in a retrospective hub, gives none of them more time.
+        """
+        if not isinstance(self.due, date):
+            return day + timedelta(days=self.due)
+        return self.due if len(self.dates or self.ids) == 1 else min(self.due, day)
 
 
 @dataclass(frozen=True)
@@ -77,16 +82,22 @@ class Tasks:
 
     def rules(self, file_name: str, day: date) -> RoundRules:
         """The rules of a file's round. A round that is not listed gets the earliest deadline."""
-        named = [r for r in self.rounds if r.id and file_name.startswith(f"{r.id}-")]
         listed = [r for r in self.rounds if day in r.dates]
-        unlisted = [r for r in self.rounds if not r.dates and not r.id]
+        unlisted = [r for r in self.rounds if not r.dates and not r.ids]
         relative = [
             RoundRules(due=r.due, relative_to=r.relative_to)
             for r in self.rounds
             if isinstance(r.due, int)
         ]
-        fitting = named or listed or unlisted or relative or [RoundRules()]
+        fitting = self._named(file_name) or listed or unlisted or relative or [RoundRules()]
         return min(fitting, key=lambda rules: rules.deadline(day))
+
+    def due_date(self, file_name: str) -> date | None:
+        """The deadline of the round that a file is named after, if tasks.json gives a date."""
+        return min((r.due for r in self._named(file_name) if isinstance(r.due, date)), default=None)
+
+    def _named(self, file_name: str) -> list[RoundRules]:
+        return [r for r in self.rounds if any(file_name.startswith(f"{x}-") for x in r.ids)]
 
     def allows(self, role: str, value: str) -> bool:
         """Whether a value is among those listed for a role's column, or none is listed."""
@@ -128,7 +139,7 @@ def read_tasks(document: Any, date_column: str) -> Tasks:
     }
     derived = {str(name) for each in find(document, "derived_task_ids") for name in _as_list(each)}
     of_time = {n for n, v in values.items() if v and all(map(_YEAR_AND_WEEK.fullmatch, v))}
-    taken = {*rounds, *events, *ids, *roles["horizon"], *dated, *derived, *of_time}
+    taken = {"round_id", *rounds, *events, *ids, *roles["horizon"], *dated, *derived, *of_time}
     return Tasks(
         {role: tuple(dict.fromkeys(names)) for role, names in roles.items()},
         tuple(sorted(set(values or _STANDARD_OTHERS) - taken)),
@@ -189,14 +200,17 @@ def _target(item: dict[str, Any]) -> TargetMetadata:
 def _round(block: dict[str, Any], round_columns: list[str]) -> RoundRules:
     values = _task_values(block)
     column = next((name for name in round_columns if name in values), "")
-    name = "" if block.get("round_id_from_variable") else str(block.get("round_id") or "")
+    name = str(block.get("round_id") or "")
+    ids = {name} - {""}
+    if block.get("round_id_from_variable"):
+        ids = {value for value in values.get(name, ()) if not as_date(value)}
     window = block.get("submissions_due")
     window = window if isinstance(window, dict) else {}
     end = window.get("end")
     days = int(end) if isinstance(end, int | float) and abs(end) < 9999 else 0
     return RoundRules(
-        name,
-        frozenset(filter(None, map(as_date, [name, *values.get(column, ())]))),
+        frozenset(ids),
+        frozenset(filter(None, map(as_date, [*ids, *values.get(column, ())]))),
         as_date(end) or days,
         str(window.get("relative_to") or ""),
         as_date(block.get("last_data_date")),

@@ -47,7 +47,11 @@ def with_timing(
     reported, usable = _as_first_seen(panel, observed.versions, events, limits)
     _warn_of_gaps(panel, observed, reported, events, limits)
     reported = reported if signed else np.maximum(reported, 0)
-    return replace(panel, reported=reported, usable_from=usable)
+    # Dates that never follow the periods, such as a season's first day, do not date publication.
+    versions = observed.versions.filter(pl.col("event").is_in(panel.events))
+    dated = (versions["as_of"].str.head(10) > versions["event"]).any()
+    revised = not dated and bool((usable < len(events)).any())
+    return replace(panel, reported=reported, usable_from=usable, revised=revised)
 
 
 def _period_ends(panel: Panel, unit: str) -> Days:
