@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-bench/bin
-BENCHMARKS ?= $(filter-out harness,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCHMARKS ?= $(filter-out harness fire_peer,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
 .PHONY: demo test docs wheel floors bench
 
