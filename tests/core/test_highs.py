@@ -123,3 +123,15 @@ def test_a_far_limit_does_not_hide_small_rows_that_are_added_later(size):
     program.solve()
     program.add_rows([[1, 1], [0, 1]], [3 * size, size])
     assert program.solve().x / size == pytest.approx([2, 1])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_tiny_losses_still_steer_whole_variables(seed):
+    """The least of the largest of some losses, over four switches of which two are on."""
+    losses = np.random.default_rng(seed).uniform(1, 9, (5, 4))
+    program = LinearProgram([0, 0, 0, 0, 1], upper=[1, 1, 1, 1, np.inf], integer=[1, 1, 1, 1, 0])
+    program.add_rows([[1, 1, 1, 1]], 2, 2)
+    program.add_rows(np.c_[1e-9 * losses, -np.ones(5)], upper=0)
+    best = min((losses[:, i] + losses[:, j]).max() for i in range(4) for j in range(i))
+    found = program.solve()
+    assert np.array([found.objective, found.bound]) / 1e-9 == pytest.approx(best)

@@ -27,7 +27,10 @@ def column_units(model: Model) -> Floats:
     (height, width), sizes = entries.shape, np.log2(np.abs(entries.data))
     largest = np.r_[_largest(entries.row, sizes, height), _largest(entries.col, sizes, width)]
     owners, limits, forced = _limits(model, np.r_[largest[:height], np.zeros(width)] + _NOISE)
-    usual = model.integer.any() or _AMOUNTS[0] <= _typical(limits, forced) <= _AMOUNTS[1]
+    if model.integer.any():  # Tiny coefficients may tie tiny amounts to the whole ones.
+        usual = sizes.min(initial=0.0) >= -2 * _NEAR
+    else:
+        usual = _AMOUNTS[0] <= _typical(limits, forced) <= _AMOUNTS[1]
     if usual and (np.abs(largest) <= _NEAR).all():
         return np.ones(width)
     # The limits are one more column, whose unit is 1. The bounds of a variable lie in a row that
