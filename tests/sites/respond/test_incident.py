@@ -90,5 +90,5 @@ def test_a_crew_on_a_long_edge_saves_a_triangle_and_the_page_says_why():
     utilities = decision.clearing.curves["Large"].utilities
     hectares = (3 * 100) * (0.8 * 100) / 2 / 10_000  # Line built, by the distance that fire runs.
     assert (utilities[4] - utilities[0]) / 4 == pytest.approx(hectares, rel=0.2)
-    assert "Large covers 144 ha, with 4,097 m of open edge" in decision.summary()
+    assert "Large covers 144 ha, with about 4,100 m of open edge" in decision.summary()
     assert "not the fire's size" in decision.summary()

@@ -65,9 +65,8 @@ def fingerprint(site: Epidemic | Wildfire) -> str:
     else:
         parts = [arrays.chances, arrays.burnout, arrays.speed]
     numbers = np.concatenate([np.ravel(part) for part in parts], dtype="<f8").round(5)
-    return hashlib.sha256(
-        numbers.tobytes() + "".join(engine(site).extensions).encode()
-    ).hexdigest()[:16]
+    extensions = "".join(engine(site).extensions)
+    return hashlib.sha256(numbers.tobytes() + extensions.encode()).hexdigest()[:16]
 
 
 def checked_amounts(units: ArrayLike) -> tuple[int, ...]:

@@ -199,7 +199,8 @@ def fire_reasons(decision: Decision) -> list[str]:
         hectares = np.count_nonzero(state.status) * site.terrain.georeference.hectares
         edge, work = open_edge(site, state), crew_work(site, crews, incident.horizon)
         outrun |= edge > work
-        line = f"{name} covers {format_number(hectares, 3)} ha, with {edge:,.0f} m of open edge"
+        area, length = format_number(hectares, 3), f"{round(edge, -1):,.0f}"
+        line = f"{name} covers {area} ha, with about {length} m of open edge"
         done = f"; {counted(crews, 'crew')} can put out {work:,.0f} m within the horizon"
         lines.append(f"{line}{done if crews else ''}.")
     if outrun and len(lines) > 1:

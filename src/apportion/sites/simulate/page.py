@@ -269,5 +269,5 @@ def _draw_map(site: Wildfire, outcome: PolicyRuns, figure: "Figure") -> None:
         image = draw_chances(axes, site, chance, np.max(chances, axis=0) > 0)
         crews = counted(outcome.units, "crew")
         axes.set_title("No response" if name == "none" else f"{crews}, policy {style.label(name)}")
-    figure.colorbar(image, ax=grid, shrink=0.6, label="Share of episodes")
+    figure.colorbar(image, ax=grid, shrink=0.6, label="Share of episodes", panchor=False)
     style.legend(figure)

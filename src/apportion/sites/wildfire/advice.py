@@ -104,6 +104,7 @@ def cautions(endings: Floats, shape: tuple[int, ...]) -> Iterator[str]:
     """What limits a physical fire's result, given each cell's chance of each status at the end."""
     if leaves_map(endings[:, Cell.VULNERABLE].reshape(shape) < 0.95):
         yield "The fire reaches the edge of the map; what burns beyond is not counted."
+        return
     burning, line = endings[:, [Cell.BURNING, Cell.EXTINGUISHED]].sum(axis=0)
     if burning / 2 < line < _SHORT_LINE:
         yield (
