@@ -210,3 +210,37 @@ def test_a_fair_share_earns_a_full_shelf_no_pack():
     found = order(noisy([100] * 3), held, under=10, budget=60, fair_share=0.5)
     assert found[2] == 0
     assert sum(found) == 60
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [
+        ([38, 410, 44], "'i1 in 21' is over 4 times any other"),
+        ([0], "steady demand for 'i1' has just dropped to 0"),
+        ([0, np.nan, 0], "steady demand for 'i1' has just dropped to 0"),
+    ],
+)
+def test_an_actual_that_looks_misreported_is_named(last, message):
+    doubted = [*np.random.default_rng(0).poisson(40, 20), *last]
+    sparse = np.resize([0, 3, 0, 0, 9, 0, 0], len(doubted))
+    demand = history(np.column_stack([sparse, doubted])).fill_nan(None)
+    with pytest.warns(ApportionWarning, match=message):
+        order(demand, stock([0, 0]))
+
+
+def test_zeros_of_an_empty_shelf_are_not_doubted_and_do_not_lower_the_order():
+    demand = history([40] * 20 + [0, 0]).with_columns(in_stock=pl.col("actual") > 0)
+    assert order(demand, stock([0]), whole=True) == [40]
+
+
+def test_an_item_that_has_just_started_is_named():
+    demand = steady(2).filter((pl.col("region") == "i0") | (pl.col("event") == 29))
+    with pytest.warns(ApportionWarning, match="under 3 actuals for 'i1'"):
+        order(demand, stock([0, 0]))
+
+
+def test_a_lone_forecast_of_the_arrival_is_used_and_a_stray_one_is_named():
+    given = pl.DataFrame({"event": [33, 900], "region": "i1", "source": "me", "mean": 50})
+    with pytest.warns(ApportionWarning, match="forecasts for '900' were not used"):
+        result = restock(steady(1), stock([0, 0]), given, **COSTS | {"lead_time": 3})
+    assert result.table["demand"].to_list() == pytest.approx([10, 50])

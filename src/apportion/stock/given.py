@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from apportion.core.arrays import Floats, Ints
+from apportion.core.arrays import Bools, Floats, Ints
 from apportion.core.errors import InputError, warn
 from apportion.core.text import listed
 from apportion.forecasts.history import DemandHistory
@@ -38,11 +38,16 @@ class GivenForecasts:
     batches: Mapping[int, Sequence[_Batch]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, panels: Mapping[int, Panel], history: DemandHistory) -> "GivenForecasts":
-        """Gather a panel for each horizon. A forecast of a coming event counts as known today."""
+    def of(
+        cls, panels: Mapping[int, Panel], history: DemandHistory, ahead: int
+    ) -> "GivenForecasts":
+        """Gather a panel for each horizon, up to at least ``ahead`` events after the history.
+
+        A forecast of a coming event counts as known today.
+        """
         count = len(history.events)
         coming = Calendar(history.events).following(
-            max(len(p.events) for p in panels.values()) + max(panels)
+            max(len(p.events) for p in panels.values()) + max(panels) + ahead
         )
         positions = {event_key(e): at for at, e in enumerate((*history.events, *coming))}
         sources = tuple(dict.fromkeys(name for panel in panels.values() for name in panel.sources))
@@ -65,7 +70,21 @@ class GivenForecasts:
                 f"no forecast is for an event after the history's last, {history.events[-1]!r}; "
                 f"the next is {coming[0]!r}"
             )
+        events = dict.fromkeys(event for panel in panels.values() for event in panel.events)
+        if unplaced := [event for event in events if event_key(event) not in positions]:
+            warn(
+                f"the forecasts for {listed(unplaced)} were not used: those events are neither in "
+                "the history nor among the next ones"
+            )
         return cls(sources, dict(batches))
+
+    def covers(self, seen: int, n_items: int) -> Bools:
+        """Mark the items that have a forecast of any event after the first ``seen``."""
+        covered = np.zeros(n_items, dtype=bool)
+        for at, batches in self.batches.items():
+            for batch in batches if at >= seen else ():
+                covered[batch.items] = True
+        return covered
 
     def at(self, seen: int, horizon: int, n_items: int) -> Floats:
         """(2, n_sources, n_items) the latest means and variances then; NaN where there is none."""

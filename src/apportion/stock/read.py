@@ -10,7 +10,7 @@ import numpy as np
 from apportion.core.arrays import Bools, Floats, Ints, whole_number
 from apportion.core.errors import InputError, warn
 from apportion.core.options import as_labels
-from apportion.core.text import counted, listed
+from apportion.core.text import listed
 from apportion.forecasts.history import DemandHistory, read_history
 from apportion.forecasts.load import Forecasts, load_horizons
 from apportion.planning.read_regions import (
@@ -23,15 +23,15 @@ from apportion.planning.read_regions import (
 )
 from apportion.planning.terms import make_terms
 from apportion.robust.stock.terms import StockTerms
+from apportion.stock.doubts import RECENT, warn_of_doubtful_demand
 from apportion.stock.given import GivenForecasts
+from apportion.stock.paths import WAIT
 from apportion.tables.headers import header_key, wanted_headers
 from apportion.tables.labels import match_labels, suggestion
 from apportion.tables.open import open_sheet
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
 LONGEST_LEAD_TIME = 366
-RECENT = 13
-"""The events that count as recent, here and in the rival rules."""
 
 _DELIVERY = re.compile(
     r"(?:arriving|intransit|onorder|incoming|due)(?:in|w|week|m|month|d|day)?(\d*)"
@@ -107,13 +107,7 @@ def read_inventory(
     past = read_history(history, options)
     table = _read_stock(stock, options)
     past, places = _match(past, table)
-    items, given = past.regions, GivenForecasts()
-    if forecasts is not None:
-        given = GivenForecasts.of(
-            load_horizons(forecasts, None, {k: options[k] for k in ("columns", "exclude_regions")}),
-            past,
-        )
-    _warn_of_unknown_demand(past, given)
+    items = past.regions
 
     def by_item(values: Floats, absent: float) -> Floats:
         spread = np.full(len(items), absent)
@@ -133,6 +127,12 @@ def read_inventory(
             "order would. It cannot meet the demand before it, so it is not taken off the order; "
             "it only makes a surplus wait longer. Check the lead time"
         )
+    given = GivenForecasts()
+    if forecasts is not None:
+        reading = {name: options[name] for name in ("columns", "exclude_regions")}
+        panels = load_horizons(forecasts, None, reading)
+        given = GivenForecasts.of(panels, past, int(lead_time.max()) + 1 + WAIT)
+    warn_of_doubtful_demand(past, given.covers(len(past.events), len(items)))
     held = Stock(np.nan_to_num(numbers.pop("on_hand")), arriving)
     settings = _settings(table, places, items, numbers, options)
     return Inventory(past, given, held, lead_time, settings, options)
@@ -206,23 +206,6 @@ def _match(history: DemandHistory, table: InputTable) -> tuple[DemandHistory, In
         np.pad(history.actuals, wider, constant_values=np.nan),
         None if in_stock is None else np.pad(in_stock, wider, constant_values=True),
     ), places
-
-
-def _warn_of_unknown_demand(history: DemandHistory, given: GivenForecasts) -> None:
-    names, unknown = np.array(history.regions), np.isnan(history.actuals)
-    unforecast = np.isnan(given.at(len(unknown), 1, len(names))[0]).all(axis=0)
-    if (new := unknown.all(axis=0) & unforecast).any():
-        warn(
-            f"there is no history or forecast of {listed(names[new])}, so no demand is expected "
-            "and the order is not to be relied on. Give a forecast, or a minimum"
-        )
-    if (stale := unknown[-3:].all(axis=0) & unforecast & ~new).any():
-        warn(
-            f"the last 3 events have no actual for {listed(names[stale])}, so the order rests on "
-            "older demand. If a missing row means none, give --missing-zero"
-        )
-    if len(unknown) < 6 and unforecast.any():
-        warn(f"a history of {counted(len(unknown), 'event')} says little, so the orders are rough")
 
 
 def _lead_times(column: Floats | None, keyword: int | None, items: Sequence[str]) -> Ints:

@@ -16,9 +16,10 @@ from apportion.core.scenarios import Scenarios
 from apportion.core.text import counted
 from apportion.robust.stock.solve import allocate_stock
 from apportion.robust.stock.terms import StockTerms
+from apportion.stock.doubts import RECENT
 from apportion.stock.orders import find_needs
 from apportion.stock.outlook import Outlook
-from apportion.stock.read import RECENT, Inventory, Stock
+from apportion.stock.read import Inventory, Stock
 
 OURS, COVER, TEXTBOOK, PROPORTIONAL = "restock", "cover", "order-up-to", "proportional"
 

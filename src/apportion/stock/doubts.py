@@ -1,0 +1,73 @@
+"""Warnings about histories that may give a wrong order."""
+
+import numpy as np
+
+from apportion.core.arrays import Bools, Floats
+from apportion.core.errors import warn
+from apportion.core.text import counted, listed
+from apportion.forecasts.history import DemandHistory
+
+RECENT = 13
+"""The events that count as recent, here and in the rival rules."""
+
+_FREAK = 4
+"""An actual is doubted if it is over this many times every other actual of its item."""
+
+_LONGEST_SILENCE, _BUSY = 6, 5
+"""A run of zeros up to this long is doubted, if the item's mean demand was at least this."""
+
+
+def warn_of_doubtful_demand(history: DemandHistory, forecast: Bools) -> None:
+    """Name the items whose demand is unknown or looks misreported, unless they are ``forecast``."""
+    actuals, names = history.actuals[:, ~forecast], np.array(history.regions)[~forecast]
+    unknown = np.isnan(actuals)
+    if (new := unknown.all(axis=0)).any():
+        warn(
+            f"there is no history or forecast of {listed(names[new])}, so no demand is expected "
+            "and the order is not to be relied on. Give a forecast, or a minimum"
+        )
+    if (stale := unknown[-3:].all(axis=0) & ~new).any():
+        warn(
+            f"the last 3 events have no actual for {listed(names[stale])}, so the order rests on "
+            "older demand. If a missing row means none, give --missing-zero"
+        )
+    if len(actuals) < 6 and len(names):
+        warn(f"a history of {counted(len(actuals), 'event')} says little, so the orders are rough")
+    elif (young := ((~unknown).sum(axis=0) < 3) & ~new & ~stale).any():
+        warn(f"there are under 3 actuals for {listed(names[young])}, so the order is rough")
+    if (freak := _freaks(actuals)).any():
+        at = np.nanargmax(actuals[:, freak], axis=0)
+        cells = [f"{name} in {history.events[k]}" for name, k in zip(names[freak], at, strict=True)]
+        warn(
+            f"the actual of {listed(cells)} is over {_FREAK} times any other of that item, and "
+            "may raise the order. If it is a slip or will not recur, correct it or leave it blank"
+        )
+    if history.in_stock is not None:
+        actuals = np.where(history.in_stock[:, ~forecast], actuals, np.nan)
+    if (silent := _fallen_silent(actuals)).any():
+        warn(
+            f"the steady demand for {listed(names[silent])} has just dropped to 0, which lowers "
+            "the order. If it was not reported or the shelf was empty, leave those actuals blank "
+            "or set in_stock to false"
+        )
+
+
+def _freaks(actuals: Floats) -> Bools:
+    """Mark the items whose highest actual is recent, and far above at least two other sales."""
+    if len(actuals) < 3:
+        return np.zeros(actuals.shape[1], dtype=bool)
+    sales = np.nan_to_num(actuals)
+    third, second, _ = np.sort(sales, axis=0)[-3:]
+    return np.asarray((third > 0) & (sales[-RECENT:].max(axis=0) > _FREAK * second))
+
+
+def _fallen_silent(actuals: Floats) -> Bools:
+    """Mark the items that end in a short run of zeros, after demand at every known event."""
+    silent = np.zeros(actuals.shape[1], dtype=bool)
+    for run in range(1, min(_LONGEST_SILENCE, len(actuals) - 2) + 1):
+        before, after = actuals[-run - RECENT : -run], actuals[-run:]
+        known = (~np.isnan(before)).sum(axis=0)
+        busy = (known >= 2) & (np.nansum(before, axis=0) >= _BUSY * known)
+        stopped = (after[0] <= 0) & ~(after > 0).any(axis=0)
+        silent |= busy & stopped & ~(before <= 0).any(axis=0)
+    return silent
