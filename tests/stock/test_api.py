@@ -135,8 +135,8 @@ def test_forecasts_of_coming_events_are_followed_with_their_spread():
     assert found == pytest.approx([210, 10.5], rel=0.02)
 
 
-@pytest.mark.parametrize(("error", "expected"), [(0, 90), (60, 30)])
-def test_forecasts_at_several_horizons_are_trusted_by_their_record(error, expected):
+@pytest.mark.parametrize("error", [0, 60])
+def test_forecasts_at_several_horizons_are_trusted_by_their_record(error):
     rng = np.random.default_rng(0)
     demand = rng.poisson(30, (40, 4))
     future = np.vstack([demand + error, np.full((2, 4), 90)])
@@ -148,7 +148,9 @@ def test_forecasts_at_several_horizons_are_trusted_by_their_record(error, expect
     ]
     given = pl.DataFrame(rows, ["event", "cutoff", "region", "source", "forecast"], orient="row")
     table = restock(history(demand), stock([0] * 4), given, **COSTS).table
-    assert table["demand"].to_list() == pytest.approx([expected] * 4, rel=0.1)
+    unaided = restock(history(demand), stock([0] * 4), **COSTS).table["demand"].to_list()
+    assert np.mean(unaided) == pytest.approx(30, rel=0.1)
+    assert table["demand"].to_list() == pytest.approx(unaided if error else [90] * 4, rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -244,3 +246,15 @@ def test_a_lone_forecast_of_the_arrival_is_used_and_a_stray_one_is_named():
     with pytest.warns(ApportionWarning, match="forecasts for '900' were not used"):
         result = restock(steady(1), stock([0, 0]), given, **COSTS | {"lead_time": 3})
     assert result.table["demand"].to_list() == pytest.approx([10, 50])
+
+
+@pytest.mark.parametrize("events", [4, 9, 30])
+def test_the_size_of_a_freak_actual_does_not_reach_the_order(events):
+    usual = np.random.default_rng(0).poisson(40, events).tolist()
+    with pytest.warns(ApportionWarning):
+        tenfold, hundredfold = (order(history([*usual, k]), stock([0]))[0] for k in (400, 4000))
+    assert tenfold == hundredfold < 200
+
+
+def test_a_tenfold_rise_that_lasts_is_followed():
+    assert order(history([40] * 20 + [400] * 5), stock([0]))[0] > 300

@@ -10,10 +10,9 @@ from apportion.forecasts.builtin.seasons import influence
 from apportion.forecasts.builtin.sources import SOURCES
 
 OWN_SOURCES = (*SOURCES, "long-run mean")
-_FAVOURITE = SOURCES.index("pooled regression")
 
-FAVOURITE_LEAD, USER_LEAD = 2.0, 8.0
-"""The logarithms of the first weights of the regression and of a user's own source."""
+USER_LEAD = 8.0
+"""The logarithm of the first weight of a user's own source, beside a built-in one's."""
 
 LEARNING_RATE = 0.1
 """What saving one variance of squared error adds to the logarithm of a source's weight."""
@@ -50,16 +49,15 @@ class Blender:
 
     def __init__(self, n_given: int, n_items: int) -> None:
         self._prior = np.array([0.0] * len(OWN_SOURCES) + [USER_LEAD] * n_given)
-        self._prior[_FAVOURITE] = FAVOURITE_LEAD
         self._record = np.zeros((len(self._prior), n_items))
+        self._pooled = np.zeros(len(self._prior))
         self._total, self._count = np.zeros((2, n_items))
         self._stated_sums = np.full((2, n_given, 1), 3.0)
 
     def blend(self, built_in: Floats, given: Floats, stated: Floats) -> Blend:
         """Weigh the sources' (n_sources, n_items) means of one event."""
         means = np.vstack([np.nan_to_num(built_in), divide(self._total, self._count), given])
-        sizes = influence(means[_FAVOURITE]) * means[_FAVOURITE]
-        pooled = divide(self._record @ sizes, sizes.sum()) * min(len(sizes) - 1, POOLED_ITEMS)
+        pooled = self._pooled * min(means.shape[1] - 1, POOLED_ITEMS)
         scores = self._prior[:, None] + LEARNING_RATE * (self._record + pooled[:, None])
         scores[np.isnan(means)] = -np.inf
         scores[: len(OWN_SOURCES), np.isnan(built_in[0]) & ~np.isnan(given).all(axis=0)] = -np.inf
@@ -72,10 +70,16 @@ class Blender:
         self._total += np.nan_to_num(demand)
         self._count += ~np.isnan(demand) & (self._total > 0)
         self._record *= MEMORY
+        self._pooled *= MEMORY
         for blend, variance in due:
             squares, together = (blend.means - demand) ** 2, (blend.mean - demand) ** 2
             saved = divide(together - squares, np.fmax(variance, together / LARGEST_LOSS))
-            self._record += np.maximum(np.nan_to_num(saved), -LARGEST_LOSS) / len(due)
+            saved = np.maximum(np.nan_to_num(saved), -LARGEST_LOSS) / len(due)
+            self._record += saved
+            # Items count by their size when forecast. Today's size would favour the sources that
+            # forecast high, as the largest items today are those that have just sold well.
+            sizes = influence(blend.mean) * blend.mean
+            self._pooled += divide(saved @ sizes, sizes.sum())
             scored = (blend.stated > 0) & ~np.isnan(demand)
             ratios = np.minimum(divide(squares[len(OWN_SOURCES) :], blend.stated), LARGEST_LOSS**2)
             self._stated_sums += np.sum([np.nan_to_num(ratios), scored], axis=2, keepdims=True)

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from apportion.forecasts.history import DemandHistory
 from apportion.stock.blend import Blend, Blender
 from apportion.stock.given import GivenForecasts
 from apportion.stock.spread import Spread
+
+LARGEST_RISE = 2.0
+"""An actual counts as at most this many times the item's highest before it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +51,8 @@ def outlooks(
     Errors are measured one and two events ahead, and at the end of the lead time.
     """
     horizons, n_items = sorted({1, 2, lead_time + 1}), len(history.regions)
-    forecaster, blender = Forecaster(history, horizons), Blender(len(given.sources), n_items)
-    spread = Spread(n_items, horizons[-1])
+    forecaster = Forecaster(replace(history, actuals=_without_freaks(history.actuals)), horizons)
+    blender, spread = Blender(len(given.sources), n_items), Spread(n_items, horizons[-1])
     waiting: list[deque[tuple[Blend, Floats]]] = [deque() for _ in horizons]
 
     def blend(horizon: int, built_in: Floats) -> tuple[Blend, Floats]:
@@ -75,3 +78,10 @@ def outlooks(
                 )
             trust = found.weights.mean(axis=1)
             yield Outlook(means, scales * noise, scales * level, spread.counts.copy(), seen, trust)
+
+
+def _without_freaks(actuals: Floats) -> Floats:
+    """Cap each actual by those before it, after two sales. A rise that repeats is believed."""
+    sold = (actuals > 0).cumsum(axis=0)[:-1] >= 2
+    most = np.where(sold, LARGEST_RISE * np.fmax.accumulate(actuals)[:-1], np.inf)
+    return np.vstack([actuals[:1], np.minimum(actuals[1:], most)])
