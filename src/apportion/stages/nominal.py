@@ -28,7 +28,9 @@ def solve_nominal(
 
     Among the cheapest plans, one with few units and moves is taken. ``options`` go to HiGHS.
     """
-    blocks = [_Block(*pair, bool(limits)) for pair in zip(problems, survivals, strict=True)]
+    blocks = [
+        _ResourceProgram(*pair, bool(limits)) for pair in zip(problems, survivals, strict=True)
+    ]
 
     def joined(name: str) -> Floats:
         return np.concatenate([getattr(block, name) for block in blocks])
@@ -55,7 +57,7 @@ def solve_nominal(
     return [block.rule(part) for block, part in zip(blocks, parts, strict=True)]
 
 
-class _Block:
+class _ResourceProgram:
     """One resource type's variables and rows.
 
     The variables are the teams x, the survivors y that reach each stage, the positive and negative

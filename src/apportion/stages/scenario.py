@@ -95,7 +95,7 @@ _TIE_BREAK = 1e-6
 _IDLE_ROUNDS = 3
 
 
-class _Block:
+class _RuleColumns:
     """One resource type's variables (θ⁺, θ⁻, ξ), in units of its scale, from column ``start``."""
 
     def __init__(
@@ -175,7 +175,7 @@ class _Block:
 
 
 def _broken_rows(
-    blocks: Sequence[_Block], limits: Sequence[Limit], x: Floats
+    blocks: Sequence[_RuleColumns], limits: Sequence[Limit], x: Floats
 ) -> Iterator[tuple[sparse.csr_array, Floats]]:
     """Rows of the whole program that x breaks, with their upper bounds."""
     for block in blocks:
@@ -189,7 +189,7 @@ def _broken_rows(
 
 
 def _overloads(
-    blocks: Sequence[_Block], limit: Limit, stage: int, x: Floats
+    blocks: Sequence[_RuleColumns], limit: Limit, stage: int, x: Floats
 ) -> Iterator[tuple[sparse.csr_array, Floats]]:
     """In the scenarios that load a limit most, bound the changes of the slots that gain units."""
     use = limit.use[:, stage]
@@ -218,7 +218,7 @@ class Master:
         stalled: Whether the last rows added were already met, to the solver's accuracy.
     """
 
-    def __init__(self, blocks: Sequence[_Block]) -> None:
+    def __init__(self, blocks: Sequence[_RuleColumns]) -> None:
         prices = np.concatenate([block.prices for block in blocks])
         paid = prices[prices > 0] if prices.any() else np.ones(1)
         unit = np.sqrt(paid.min() * paid.max())
@@ -296,9 +296,9 @@ def solve_scenarios(
     With few rows, H can fit them in many wild ways, and the rows that cut those off are of no
     later use. So the first rounds put a falling L1 penalty on H, and the last have none.
     """
-    blocks: list[_Block] = []
+    blocks: list[_RuleColumns] = []
     for own in zip(problems, survivals, rates, strict=True):
-        blocks.append(_Block(*own, recourse, blocks[-1].end if blocks else 0))
+        blocks.append(_RuleColumns(*own, recourse, blocks[-1].end if blocks else 0))
     master = Master(blocks)
     for penalty in track(_PENALTIES, "Adding scenarios"):
         master.penalise(penalty)

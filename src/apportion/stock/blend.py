@@ -28,7 +28,7 @@ LARGEST_LOSS = 16.0
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class HorizonForecast:
     """Forecasts of one event.
 
     Attributes:
@@ -54,7 +54,7 @@ class Blender:
         self._total, self._count = np.zeros((2, n_items))
         self._stated_sums = np.full((2, n_given, 1), 3.0)
 
-    def blend(self, built_in: Floats, given: Floats, stated: Floats) -> Blend:
+    def blend(self, built_in: Floats, given: Floats, stated: Floats) -> HorizonForecast:
         """Weigh the sources' (n_sources, n_items) means of one event."""
         means = np.vstack([np.nan_to_num(built_in), divide(self._total, self._count), given])
         pooled = self._pooled * min(means.shape[1] - 1, POOLED_ITEMS)
@@ -63,9 +63,9 @@ class Blender:
         scores[: len(OWN_SOURCES), np.isnan(built_in[0]) & ~np.isnan(given).all(axis=0)] = -np.inf
         weights = np.exp(scores - scores.max(axis=0))
         weights /= weights.sum(axis=0)
-        return Blend(means, stated, weights, (weights * np.nan_to_num(means)).sum(axis=0))
+        return HorizonForecast(means, stated, weights, (weights * np.nan_to_num(means)).sum(axis=0))
 
-    def learn(self, demand: Floats, due: Sequence[tuple[Blend, Floats]]) -> None:
+    def learn(self, demand: Floats, due: Sequence[tuple[HorizonForecast, Floats]]) -> None:
         """Credit each source with the error that it saved, over blends and their variances."""
         self._total += np.nan_to_num(demand)
         self._count += ~np.isnan(demand) & (self._total > 0)
@@ -84,7 +84,7 @@ class Blender:
             ratios = np.minimum(divide(squares[len(OWN_SOURCES) :], blend.stated), LARGEST_LOSS**2)
             self._stated_sums += np.sum([np.nan_to_num(ratios), scored], axis=2, keepdims=True)
 
-    def variance(self, blend: Blend, learned: Floats) -> Floats:
+    def variance(self, blend: HorizonForecast, learned: Floats) -> Floats:
         """The learned variance, but for the weight of sources that state one of their own.
 
         A stated variance is scaled by how far its source's past ones proved too small or large.

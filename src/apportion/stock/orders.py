@@ -37,7 +37,7 @@ class Needs:
 
 
 @dataclass(frozen=True, eq=False)
-class _Block:
+class _Items:
     labels: tuple[str, ...]
     outlook: Outlook
     stock: Stock
@@ -53,7 +53,7 @@ def find_needs(
     """Project every item's stock. The outlook must reach ``WAIT`` events past each arrival."""
     labels, terms, served = inventory.history.regions, inventory.terms(), inventory.by_service_level
     blocks = [
-        _Block(
+        _Items(
             labels[part],
             outlook.part(part),
             Stock(stock.on_hand[part], stock.arriving[:, part]),
@@ -84,7 +84,7 @@ def find_needs(
     )
 
 
-def _project_block(seed: int, backorders: bool, block: _Block) -> list[tuple[Projection, float]]:
+def _project_block(seed: int, backorders: bool, block: _Items) -> list[tuple[Projection, float]]:
     outlook, found = block.outlook, []
     shares = divide(outlook.level, outlook.level + outlook.noise)
     for k, label in enumerate(block.labels):

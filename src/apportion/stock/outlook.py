@@ -9,9 +9,9 @@ import numpy as np
 from apportion.core.arrays import Bools, Floats, divide
 from apportion.forecasts.builtin.sources import Forecaster
 from apportion.forecasts.history import DemandHistory
-from apportion.stock.blend import Blend, Blender
+from apportion.stock.blend import Blender, HorizonForecast
 from apportion.stock.given import GivenForecasts
-from apportion.stock.spread import Spread
+from apportion.stock.spread import PathSpread
 
 LARGEST_RISE = 2.0
 """An actual counts as at most this many times the item's highest before it."""
@@ -52,10 +52,10 @@ def outlooks(
     """
     horizons, n_items = sorted({1, 2, lead_time + 1}), len(history.regions)
     forecaster = Forecaster(replace(history, actuals=_without_freaks(history.actuals)), horizons)
-    blender, spread = Blender(len(given.sources), n_items), Spread(n_items, horizons[-1])
-    waiting: list[deque[tuple[Blend, Floats]]] = [deque() for _ in horizons]
+    blender, spread = Blender(len(given.sources), n_items), PathSpread(n_items, horizons[-1])
+    waiting: list[deque[tuple[HorizonForecast, Floats]]] = [deque() for _ in horizons]
 
-    def blend(horizon: int, built_in: Floats) -> tuple[Blend, Floats]:
+    def blend(horizon: int, built_in: Floats) -> tuple[HorizonForecast, Floats]:
         found = blender.blend(built_in, *given.at(forecaster.seen, horizon, n_items))
         return found, spread.variance(found.mean)
 

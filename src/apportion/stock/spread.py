@@ -23,7 +23,7 @@ LARGEST_ERROR = 4.0
 """Errors are clipped at this many standard deviations."""
 
 
-class Spread:
+class PathSpread:
     """Learns from errors one event ahead, two ahead and ``far`` ahead.
 
     A typical item with mean m has the variance m + v·m² if its demand is counted, or else v·m².

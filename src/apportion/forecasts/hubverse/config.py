@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from apportion.core.errors import InputError
-from apportion.forecasts.hubverse.tasks import Tasks, find, read_tasks
+from apportion.forecasts.hubverse.tasks import HubTasks, find, read_tasks
 from apportion.tables.decode import read_text
 
 TABLE_ENDINGS = (".csv", ".tsv", ".gz", ".parquet", ".pqt", ".arrow", ".xlsx")
@@ -33,7 +33,7 @@ class HubConfig:
     root: Path
     outputs: Path
     title: str
-    tasks: Tasks
+    tasks: HubTasks
     date_column: str
     versioned: bool
 

@@ -63,7 +63,7 @@ class RoundRules:
 
 
 @dataclass(frozen=True)
-class Tasks:
+class HubTasks:
     """A hub's modelling tasks.
 
     Attributes:
@@ -114,7 +114,7 @@ class Tasks:
         return None
 
 
-def read_tasks(document: Any, date_column: str) -> Tasks:
+def read_tasks(document: Any, date_column: str) -> HubTasks:
     """Interpret tasks.json. ``date_column`` is the ``date_col`` of target-data.json, or empty."""
     values = _task_values(document)
     targets = tuple(
@@ -140,7 +140,7 @@ def read_tasks(document: Any, date_column: str) -> Tasks:
     derived = {str(name) for each in find(document, "derived_task_ids") for name in _as_list(each)}
     of_time = {n for n, v in values.items() if v and all(map(_YEAR_AND_WEEK.fullmatch, v))}
     taken = {"round_id", *rounds, *events, *ids, *roles["horizon"], *dated, *derived, *of_time}
-    return Tasks(
+    return HubTasks(
         {role: tuple(dict.fromkeys(names)) for role, names in roles.items()},
         tuple(sorted(set(values or _STANDARD_OTHERS) - taken)),
         {name: frozenset(map(fold, listed)) for name, listed in values.items()},

@@ -17,7 +17,7 @@ _MADE = ("cutoff", "issued")
 
 
 @dataclass(frozen=True, eq=False)
-class Timing:
+class ForecastTiming:
     """When the forecasts of some tables were made.
 
     Attributes:
@@ -32,7 +32,7 @@ class Timing:
     lags: list[Ints | None]
 
 
-def find_timing(tables: Sequence[ForecastTable]) -> Timing | None:
+def find_timing(tables: Sequence[ForecastTable]) -> ForecastTiming | None:
     """Read the cutoffs and horizons. None if no table has either."""
     clean = [each.table for each in tables]
     timed = [table for table in clean if {*_MADE, "horizon"} & set(table.columns)]
@@ -60,7 +60,7 @@ def find_timing(tables: Sequence[ForecastTable]) -> Timing | None:
             horizon = lag = own - own.min() + 1
         horizons.append(None if lag is None else horizon)
         lags.append(lag)
-    return Timing(calendar, horizons, lags)
+    return ForecastTiming(calendar, horizons, lags)
 
 
 def _positions(table: InputTable, calendar: Calendar) -> Ints:
@@ -84,7 +84,7 @@ def _from_dates(table: InputTable, own: Ints, calendar: Calendar) -> tuple[Ints,
 
 
 def rows_at_horizon(
-    tables: Sequence[ForecastTable], timing: Timing, horizon: int | None
+    tables: Sequence[ForecastTable], timing: ForecastTiming, horizon: int | None
 ) -> tuple[list[ForecastTable], Ints]:
     """Keep one forecast of each event: that at ``horizon``, or by default the shortest.
 

@@ -11,7 +11,7 @@ from apportion.forecasts.read import fields
 from apportion.forecasts.read.fields import holds_numbers, sample
 from apportion.forecasts.read.quantiles import POINT, SD
 from apportion.forecasts.read.sources import is_named_as_other
-from apportion.forecasts.read.spreads import Spread, find_spreads
+from apportion.forecasts.read.spreads import SpreadRole, find_spreads
 from apportion.forecasts.read.stack import ValueColumn
 from apportion.tables.headers import header_key, missing_columns, warn_of_near_misses
 from apportion.tables.labels import fold
@@ -86,7 +86,7 @@ def find_layout(sheet: Sheet, found: Mapping[str, int], choices: TableChoices) -
     spreads = find_spreads(list(numeric), has_source="source" in places)
     spreads = {h: s for h, s in spreads.items() if header_key(h) not in asked}
     if "sd" in places and not spreads.get(sheet.headers[places["sd"]]):
-        spreads[sheet.headers[places["sd"]]] = Spread("", "sd")
+        spreads[sheet.headers[places["sd"]]] = SpreadRole("", "sd")
     if "predictedmean" in map(header_key, numeric) and len(numeric) == len(spreads) + 1:
         # statsmodels names the bounds after the series: 'lower sales'.
         spreads = {header: replace(spread, owner="") for header, spread in spreads.items()}
@@ -123,7 +123,7 @@ class _Table:
     sheet: Sheet
     keys: dict[str, int]
     rest: dict[str, int]
-    spreads: dict[str, Spread]
+    spreads: dict[str, SpreadRole]
     choices: TableChoices
 
     def places(self, values: Sequence[ValueColumn]) -> dict[str, int]:
@@ -177,7 +177,7 @@ def _one_model(table: _Table, places: Mapping[str, int], others: Sequence[str]) 
 def _by_source(table: _Table, points: Sequence[str]) -> Layout:
     """A column for each source, and perhaps others for its spread."""
     name, asked = table.sheet.origin.name, {header_key(each) for each in table.choices.sources}
-    owned: dict[str, dict[str, Spread]] = {}
+    owned: dict[str, dict[str, SpreadRole]] = {}
     for header, spread in table.spreads.items():
         owned.setdefault(header_key(spread.owner), {})[header] = spread
     if not asked and (steps := [header for header in points if _AHEAD.fullmatch(header)])[1:]:
@@ -212,7 +212,7 @@ def _by_source(table: _Table, points: Sequence[str]) -> Layout:
 
 
 def _model(
-    table: _Table, source: str | None, point: str | None, spreads: Mapping[str, Spread]
+    table: _Table, source: str | None, point: str | None, spreads: Mapping[str, SpreadRole]
 ) -> list[ValueColumn]:
     """The columns that best describe one forecast. Beside its bounds, a point is the median."""
     sds = [header for header, spread in spreads.items() if spread.kind == "sd"]

@@ -16,7 +16,12 @@ from apportion.forecasts.panel import Panel
 from apportion.forecasts.read.actuals import join_actuals, read_actuals, read_in_stock, stock_array
 from apportion.forecasts.read.assemble import assemble
 from apportion.forecasts.read.fields import ONLY_REGION
-from apportion.forecasts.read.horizons import Timing, find_timing, first_usable, rows_at_horizon
+from apportion.forecasts.read.horizons import (
+    ForecastTiming,
+    find_timing,
+    first_usable,
+    rows_at_horizon,
+)
 from apportion.forecasts.read.layouts import TableChoices, as_share
 from apportion.forecasts.read.stack import stack
 from apportion.forecasts.read.table import (
@@ -66,7 +71,7 @@ class Tables:
     forecasts: list[ForecastTable]
     actuals: InputTable | None
     stock: InputTable | None
-    timing: Timing | None
+    timing: ForecastTiming | None
     options: Mapping[str, Any]
     signed: bool
 

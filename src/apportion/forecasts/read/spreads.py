@@ -28,7 +28,7 @@ _MEDIAN = re.compile(r"(?:(.+?)[ _.-]+)?median", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Spread:
+class SpreadRole:
     """What one column says of a forecast.
 
     Attributes:
@@ -48,7 +48,7 @@ class Spread:
         return round(levels.get(self.kind, share), 6)
 
 
-def find_spreads(headers: Sequence[str], *, has_source: bool) -> dict[str, Spread]:
+def find_spreads(headers: Sequence[str], *, has_source: bool) -> dict[str, SpreadRole]:
     """{header: its meaning}, for those that state a spread."""
     found = {h: spread for h in headers if (spread := _bound(h) or _sd(h))}
     # One end alone, such as high_growth, may be a source's name, unless it gives a width.
@@ -63,20 +63,20 @@ def find_spreads(headers: Sequence[str], *, has_source: bool) -> dict[str, Sprea
     owners = {header_key(spread.owner) for spread in found.values() if spread.kind != "sd"}
     for header in headers:
         if (match := _MEDIAN.fullmatch(header)) and header_key(match[1] or "") in owners:
-            found[header] = Spread(match[1] or "", "level", 0.5)
+            found[header] = SpreadRole(match[1] or "", "level", 0.5)
     return found
 
 
-def _sd(header: str) -> Spread | None:
+def _sd(header: str) -> SpreadRole | None:
     match = _SD_HEADER.fullmatch(header)
-    return Spread(match[1] or match[2] or "", "sd") if match else None
+    return SpreadRole(match[1] or match[2] or "", "sd") if match else None
 
 
-def _bound(header: str) -> Spread | None:
+def _bound(header: str) -> SpreadRole | None:
     if short := _SHORT_BOUND.fullmatch(header.casefold()):
-        return Spread("", "lower" if short[1] == "l" else "upper", int(short[2]) / 100)
+        return SpreadRole("", "lower" if short[1] == "l" else "upper", int(short[2]) / 100)
     if named := re.fullmatch(r"(.+)-(lo|hi)-([1-9]\d?(?:\.\d+)?)", header):
-        return Spread(named[1], _SIDES[named[2]], float(named[3]) / 100)
+        return SpreadRole(named[1], _SIDES[named[2]], float(named[3]) / 100)
     words = header_words(header)
     ends = [at for at, word in enumerate(words) if word in _SIDES]
     if not ends:
@@ -89,14 +89,14 @@ def _bound(header: str) -> Spread | None:
     elif before and _WIDTH.fullmatch(before[-1]) and not 1 <= float(before[-1]) < 50:
         width = float(before.pop())
     share = width / 100 if width and width > 1 else width
-    return Spread("_".join(before + after), kind, share)
+    return SpreadRole("_".join(before + after), kind, share)
 
 
 def _around(words: list[str], at: int) -> tuple[list[str], list[str]]:
     return words[:at], words[at + 1 :]
 
 
-def _levels(headers: Sequence[str], has_source: bool) -> dict[str, Spread]:
+def _levels(headers: Sequence[str], has_source: bool) -> dict[str, SpreadRole]:
     """Headers such as q0.1, 0.5, p90, 97.5% or ETS-q-10, judged forecast by forecast."""
     groups: dict[str, dict[str, re.Match[str]]] = defaultdict(dict)
     for header in headers:
@@ -123,7 +123,7 @@ def _levels(headers: Sequence[str], has_source: bool) -> dict[str, Spread]:
         ):
             continue
         for header, number in numbers.items():
-            found[header] = Spread(owner, "level", number / 100 if percent else number)
+            found[header] = SpreadRole(owner, "level", number / 100 if percent else number)
     return found
 
 

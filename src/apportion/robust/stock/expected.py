@@ -11,7 +11,7 @@ from apportion.robust.newsvendor.exact import evaluate
 from apportion.robust.stock.limits import Limits
 from apportion.robust.stock.packs import whole_packs
 from apportion.robust.stock.relaxation import relax
-from apportion.robust.stock.segments import Segments
+from apportion.robust.stock.segments import PackSegments
 from apportion.robust.stock.terms import StockTerms
 
 # Packs for more than a few regions need only be this close to the least loss.
@@ -19,7 +19,7 @@ _FEW, _CLOSE = 100, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class StockOptimum:
     """Amounts, their objective, the budget's price, and how much lower any objective could be."""
 
     amounts: Floats
@@ -28,7 +28,9 @@ class Optimum:
     gap: float = 0.0
 
 
-def minimise_expected_loss(cdf: EmpiricalCDF, terms: StockTerms, tolerance: float = 0.0) -> Optimum:
+def minimise_expected_loss(
+    cdf: EmpiricalCDF, terms: StockTerms, tolerance: float = 0.0
+) -> StockOptimum:
     """Exact in divisible units. In packs, ``gap`` bounds what a search may have missed.
 
     The search stops within ``tolerance`` of the least loss, as a fraction of it.
@@ -42,7 +44,7 @@ def minimise_expected_loss(cdf: EmpiricalCDF, terms: StockTerms, tolerance: floa
     if not terms.whole:
         return divisible
     # In packs the best loss is not convex in the multiplier. Each plan suggests the next one.
-    tried: dict[float, Optimum] = {}
+    tried: dict[float, StockOptimum] = {}
     while multiplier not in tried and len(tried) < 4:
         plan = _at_multiplier(cdf, terms, limits, multiplier, tolerance)
         worst = evaluate(cdf, terms.costs_only(), terms.on_hand + plan.amounts)
@@ -55,11 +57,11 @@ def minimise_expected_loss(cdf: EmpiricalCDF, terms: StockTerms, tolerance: floa
 
 def _best_multiplier(
     cdf: EmpiricalCDF, terms: StockTerms, limits: Limits, low: float, high: float
-) -> tuple[Optimum, float]:
+) -> tuple[StockOptimum, float]:
     """In divisible units the best loss is convex in the multiplier."""
     from scipy.optimize import minimize_scalar
 
-    tried: dict[float, Optimum] = {}
+    tried: dict[float, StockOptimum] = {}
 
     def objective(multiplier: float) -> float:
         tried[multiplier] = _at_multiplier(cdf, terms, limits, multiplier)
@@ -77,9 +79,9 @@ def _best_multiplier(
 
 def _at_multiplier(
     cdf: EmpiricalCDF, terms: StockTerms, limits: Limits, multiplier: float, tolerance: float = 0.0
-) -> Optimum:
+) -> StockOptimum:
     limits = limits.in_packs(terms)
-    segments = Segments.of(cdf, terms, limits, multiplier)
+    segments = PackSegments.of(cdf, terms, limits, multiplier)
     relaxed = relax(segments, limits)
     packs, gap = segments.totals(relaxed.taken), 0.0
     if terms.whole:
@@ -88,7 +90,7 @@ def _at_multiplier(
     amounts = np.minimum(terms.minimum + packs * terms.pack, terms.maximum)
     amounts[np.abs(amounts) <= 1e-11 * np.abs(terms.minimum)] = 0.0
     objective = _loss(cdf, terms, amounts, multiplier)
-    return Optimum(amounts, objective, float(relaxed.prices[-1]), gap)
+    return StockOptimum(amounts, objective, float(relaxed.prices[-1]), gap)
 
 
 def _loss(cdf: EmpiricalCDF, terms: StockTerms, amounts: Floats, multiplier: float) -> float:

@@ -14,7 +14,7 @@ from apportion.core.errors import InfeasibleError, SolverError
 from apportion.robust.stock.knapsack import best_changes
 from apportion.robust.stock.limits import Limits
 from apportion.robust.stock.relaxation import Relaxation
-from apportion.robust.stock.segments import Segments
+from apportion.robust.stock.segments import PackSegments
 
 _CORE = 200
 _NODES = 500
@@ -23,7 +23,7 @@ _REACHES = (2, np.inf)
 
 
 def whole_packs(
-    segments: Segments, limits: Limits, relaxed: Relaxation, enough: float
+    segments: PackSegments, limits: Limits, relaxed: Relaxation, enough: float
 ) -> tuple[Floats, float]:
     """Each region's packs, and how much more another choice could gain.
 
@@ -65,7 +65,7 @@ def whole_packs(
     raise SolverError("found no whole packs that use exactly what must be spent or moved")
 
 
-def _rounded(segments: Segments, limits: Limits, relaxed: Relaxation) -> Floats:
+def _rounded(segments: PackSegments, limits: Limits, relaxed: Relaxation) -> Floats:
     """Round down, then up again where the limits allow, the largest remainders first."""
     shares = segments.totals(relaxed.taken)
     packs = np.floor(shares + 1e-9)
@@ -81,7 +81,7 @@ def _rounded(segments: Segments, limits: Limits, relaxed: Relaxation) -> Floats:
     return _added(limits, packs, split, np.ones(len(split)))
 
 
-def _topped_up(segments: Segments, limits: Limits, packs: Floats, net: Floats) -> Floats:
+def _topped_up(segments: PackSegments, limits: Limits, packs: Floats, net: Floats) -> Floats:
     """Use what rounding left over on each region's next packs, the best value first."""
     room = segments.lengths - segments.taken(packs)
     following = np.flatnonzero((room > 0) & (segments.starts <= packs[segments.region]))
@@ -111,7 +111,7 @@ def _added(
 
 
 def _search(
-    segments: Segments, limits: Limits, prices: Floats, start: Floats, core: Ints, reach: float
+    segments: PackSegments, limits: Limits, prices: Floats, start: Floats, core: Ints, reach: float
 ) -> tuple[Floats, float]:
     """The best packs within reach of the start, and what stopping the search may have missed."""
     if not len(core):

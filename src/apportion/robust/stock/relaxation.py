@@ -13,7 +13,7 @@ from apportion.core.arrays import Floats
 from apportion.core.budget import TIE, spend
 from apportion.core.errors import InfeasibleError
 from apportion.robust.stock.limits import Limits
-from apportion.robust.stock.segments import Segments
+from apportion.robust.stock.segments import PackSegments
 
 _COLUMNS = 10_000  # Segments that join the linear program in one round.
 _MOST_TIED = 500
@@ -26,14 +26,14 @@ class Relaxation:
     taken: Floats
     prices: Floats
 
-    def net_gains(self, segments: Segments, limits: Limits) -> Floats:
+    def net_gains(self, segments: PackSegments, limits: Limits) -> Floats:
         """Each segment's gain less the price of what it uses; 0 where that is only rounding."""
         net: Floats = segments.gains - (self.prices @ limits.matrix)[segments.region]
         size = np.abs(self.prices) @ abs(limits.matrix)
         return np.where(np.abs(net) <= 10 * TIE * size[segments.region], 0.0, net)
 
 
-def relax(segments: Segments, limits: Limits) -> Relaxation:
+def relax(segments: PackSegments, limits: Limits) -> Relaxation:
     """Maximise the gain. Raises ``InfeasibleError`` if the limits cannot be kept."""
     nested = _nest(segments, limits) if (limits.matrix.data > 0).all() else None
     if nested is not None and _is_optimal(nested, segments, limits):
@@ -43,7 +43,7 @@ def relax(segments: Segments, limits: Limits) -> Relaxation:
     return _with_ties_shared(_program(segments, limits, nested), segments, limits)
 
 
-def _nest(segments: Segments, limits: Limits) -> Relaxation | None:
+def _nest(segments: PackSegments, limits: Limits) -> Relaxation | None:
     """A plan that keeps every limit, or None if an early choice left no way to keep a later one."""
     low, high = np.zeros(len(segments.gains)), segments.lengths.copy()
     loose = (limits.matrix @ segments.totals(high) <= limits.most) & (limits.least <= 0)
@@ -77,7 +77,7 @@ def _nest(segments: Segments, limits: Limits) -> Relaxation | None:
     return Relaxation(np.where(segments.gains > 0, high, low), prices)
 
 
-def _is_optimal(plan: Relaxation, segments: Segments, limits: Limits) -> bool:
+def _is_optimal(plan: Relaxation, segments: PackSegments, limits: Limits) -> bool:
     """Whether the plan's prices leave no duality gap."""
     net, totals = plan.net_gains(segments, limits), limits.matrix @ segments.totals(plan.taken)
     bounds = np.select([plan.prices > 0, plan.prices < 0], [limits.most, limits.least], totals)
@@ -85,12 +85,12 @@ def _is_optimal(plan: Relaxation, segments: Segments, limits: Limits) -> bool:
     return bool(gap <= 1e-11 * (np.abs(segments.gains) @ plan.taken))
 
 
-def _missed(plan: Relaxation, net: Floats, segments: Segments) -> Floats:
+def _missed(plan: Relaxation, net: Floats, segments: PackSegments) -> Floats:
     """What each segment would add if it followed the prices."""
     return net * (np.where(net > 0, segments.lengths, 0.0) - plan.taken)
 
 
-def _program(segments: Segments, limits: Limits, start: Relaxation | None) -> Relaxation:
+def _program(segments: PackSegments, limits: Limits, start: Relaxation | None) -> Relaxation:
     """Solve for the segments in doubt, and add those that the new prices call into doubt."""
     from apportion.core.highs import LinearProgram
 
@@ -123,7 +123,7 @@ def _program(segments: Segments, limits: Limits, start: Relaxation | None) -> Re
         free[wanted[(-missed[wanted]).argsort()[: free.sum()]]] = True
 
 
-def _with_ties_shared(plan: Relaxation, segments: Segments, limits: Limits) -> Relaxation:
+def _with_ties_shared(plan: Relaxation, segments: PackSegments, limits: Limits) -> Relaxation:
     """A linear program ends in a corner, which would favour some regions for no reason."""
     from apportion.robust.newsvendor.lp import share_ties
 

@@ -10,14 +10,14 @@ from apportion.core.errors import InfeasibleError
 from apportion.core.scenarios import Scenarios
 from apportion.robust.allocation import Allocation, radius_matters
 from apportion.robust.newsvendor.problem import Problem
-from apportion.robust.stock.expected import Optimum
+from apportion.robust.stock.expected import StockOptimum
 from apportion.robust.stock.limits import Limits
 from apportion.robust.stock.terms import StockTerms
 
 Solver = Callable[[Problem], Allocation]
 
 
-def solve_restated(scenarios: Scenarios, terms: StockTerms, solver: Solver) -> Optimum:
+def solve_restated(scenarios: Scenarios, terms: StockTerms, solver: Solver) -> StockOptimum:
     """Solve with a plain solver that takes extra constraints, such as the risk-averse one."""
     limits, divisible = Limits.of(terms), replace(terms, whole=False, pack=np.ones_like(terms.pack))
     split = _solve(scenarios, divisible, limits, solver)
@@ -42,7 +42,7 @@ def solve_restated(scenarios: Scenarios, terms: StockTerms, solver: Solver) -> O
 
 def _solve(
     scenarios: Scenarios, terms: StockTerms, limits: Limits | None, solver: Solver
-) -> Optimum:
+) -> StockOptimum:
     """Count packs above each minimum, and charge for moves in regions that are made up for it.
 
     Such a region has no demand, pays the cost of moving for each pack that it gets, and must get
@@ -90,4 +90,4 @@ def _solve(
     found = solver(Problem(Scenarios(values, weights), plain))
     amounts = np.minimum(terms.minimum + found.amounts[:count] * pack, terms.maximum)
     amounts[np.abs(amounts) <= 1e-11 * np.abs(terms.minimum)] = 0.0
-    return Optimum(amounts, found.objective, 0.0, found.gap * found.objective)
+    return StockOptimum(amounts, found.objective, 0.0, found.gap * found.objective)

@@ -15,7 +15,7 @@ from apportion.robust.stock.terms import StockTerms
 
 
 @dataclass(frozen=True, eq=False)
-class Segments:
+class PackSegments:
     """The segments of all regions, one region after another, counted in packs from its minimum.
 
     Attributes:

@@ -14,7 +14,7 @@ from apportion.sites.wildfire.front import SHAPE_PHIS, Ground, ellipse
 from apportion.sites.wildfire.fuels import FUEL_MODELS
 from apportion.sites.wildfire.rothermel import (
     USUAL_MOISTURE,
-    Spread,
+    FuelSpread,
     checked_moisture,
     surface_spread,
 )
@@ -106,7 +106,7 @@ def plain_rate(site: "Wildfire") -> float:
     return _RATE_OVER_SPREAD * site.spread * usual / (own or 1)
 
 
-def _fuels(site: "Wildfire") -> tuple[list[Spread], NDArray[np.uint8], Floats]:
+def _fuels(site: "Wildfire") -> tuple[list[FuelSpread], NDArray[np.uint8], Floats]:
     """The distinct fuels, each cell's position among them, and each cell's calm rate."""
     land = site.terrain
     if land.fuel_models is None:
@@ -119,7 +119,7 @@ def _fuels(site: "Wildfire") -> tuple[list[Spread], NDArray[np.uint8], Floats]:
     return spreads, fuel, np.array([spread.calm for spread in spreads])[fuel] * land.fuel
 
 
-def _eccentricities(spread: Spread) -> Floats:
+def _eccentricities(spread: FuelSpread) -> Floats:
     """The shape of a fire in one fuel, at each of ``SHAPE_PHIS``.
 
     Length over breadth is Anderson's (1983), as adjusted for FARSITE. At light winds that would

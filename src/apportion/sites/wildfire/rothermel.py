@@ -32,7 +32,7 @@ _MOISTURE_RANGES = {
 }
 
 
-class Spread(NamedTuple):
+class FuelSpread(NamedTuple):
     """A fire's head runs at ``calm`` × (1 + φ), where φ adds up wind and slope as vectors.
 
     Attributes:
@@ -67,7 +67,7 @@ def checked_moisture(moisture: ArrayLike | None) -> tuple[float, ...]:
     )
 
 
-def surface_spread(code: int, moisture: tuple[float, ...]) -> Spread:
+def surface_spread(code: int, moisture: tuple[float, ...]) -> FuelSpread:
     """The spread in the fuel model of this number, at five moistures in percent."""
     model = FUEL_MODELS[code]
     fine, ten, hundred, herb, woody = model.loads
@@ -92,7 +92,7 @@ def surface_spread(code: int, moisture: tuple[float, ...]) -> Spread:
     power = 0.02526 * sigma**0.54
     gain = 7.47 * math.exp(-0.133 * sigma**0.55) * relative ** (-0.715 * math.exp(-3.59e-4 * sigma))
     shelter = 1.83 / math.log((20 + 0.36 * model.depth) / (0.13 * model.depth))
-    return Spread(
+    return FuelSpread(
         calm=FOOT * intensity * flux / sink,
         wind_gain=gain * (60 / FOOT) ** power,
         wind_power=power,

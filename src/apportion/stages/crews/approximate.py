@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from apportion.core.arrays import Floats, Ints
-from apportion.stages.crews.candidate import Candidate
+from apportion.stages.crews.candidate import CrewCandidate
 from apportion.stages.crews.rule import Moves, PricedMoves, transfer_costs
 from apportion.stages.crews.safest import Safest, cheapest_by_total
 from apportion.stages.crews.transitions import Transitions
@@ -74,15 +74,17 @@ def _slot_values(problem: StageProblem, chances: Transitions, charges: Floats) -
 
 def simulated_candidates(
     placements: Ints, moves: Callable[[int], Moves], totals: Ints, aim: float, measure: Measure
-) -> list[Candidate]:
+) -> list[CrewCandidate]:
     """Try totals upward, in growing steps, until more units only add cost."""
     totals = totals[placements[totals, 0] >= 0]
-    found: dict[int, Candidate] = {}
+    found: dict[int, CrewCandidate] = {}
 
-    def tried(index: int) -> Candidate:
+    def tried(index: int) -> CrewCandidate:
         if index not in found:
             placed = placements[totals[index]]
-            found[index] = Candidate(*measure(placed, moves(totals[index])), False, placed, moves)
+            found[index] = CrewCandidate(
+                *measure(placed, moves(totals[index])), False, placed, moves
+            )
         return found[index]
 
     if not len(totals):

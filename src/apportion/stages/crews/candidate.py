@@ -13,7 +13,7 @@ from apportion.stages.problem import Limit
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class CrewCandidate:
     """A first placement with a way to regroup.
 
     Attributes:
@@ -36,17 +36,17 @@ class Candidate:
         return int(self.placed.sum())
 
 
-def cheapest(candidates: Sequence[Candidate], risk: float) -> Candidate | None:
+def cheapest(candidates: Sequence[CrewCandidate], risk: float) -> CrewCandidate | None:
     """The cheapest within a risk; among equals, the one with the fewest units."""
     within = (each for each in candidates if each.risk <= risk)
     return min(within, key=lambda c: (float(f"{c.cost:.9g}"), c.units, c.risk), default=None)
 
 
 def choose_together(
-    candidates: Sequence[Sequence[Candidate]],
+    candidates: Sequence[Sequence[CrewCandidate]],
     limits: Sequence[Limit],
     risk: float,
-) -> list[Candidate] | None:
+) -> list[CrewCandidate] | None:
     """One for each type, at least cost within the joint risk and the limits on units placed."""
     kept = [
         [

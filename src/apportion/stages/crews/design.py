@@ -8,7 +8,7 @@ import numpy as np
 
 from apportion.core.arrays import Floats
 from apportion.core.progress import track
-from apportion.stages.crews.candidate import Candidate, choose_together
+from apportion.stages.crews.candidate import CrewCandidate, choose_together
 from apportion.stages.crews.refusal import refusal, within_reach
 from apportion.stages.crews.rule import CrewRule
 from apportion.stages.crews.search import candidates, survey
@@ -51,7 +51,7 @@ def design_crews(
     seeds = np.random.SeedSequence(seed).spawn(MOST_CHECKS + 1)
     surveys = [survey(model, problem, risk, aim) for problem in tasks.problems]
 
-    def gather(surcharges: Floats) -> list[list[Candidate]]:
+    def gather(surcharges: Floats) -> list[list[CrewCandidate]]:
         return [
             candidates(model, _dearer(each, surcharges), found, risk, aim / len(surveys), seeds[0])
             for each, found in track(list(zip(tasks.problems, surveys, strict=True)), "Planning")
@@ -115,12 +115,12 @@ def _assessment(
 
 
 def _choose(
-    pools: Sequence[Sequence[Candidate]],
+    pools: Sequence[Sequence[CrewCandidate]],
     limits: Sequence[Limit],
     target: float,
     risk: float,
     bold: bool,
-) -> list[Candidate] | None:
+) -> list[CrewCandidate] | None:
     """Keep to the target if possible. If ``bold``, a risk known exactly needs no dear margin."""
     safe = choose_together(pools, limits, target)
     known = [[each for each in own if each.exact and bold] for own in pools]

@@ -12,7 +12,7 @@ import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints
 from apportion.core.deadline import check_time
-from apportion.stages.crews.candidate import Candidate, cheapest
+from apportion.stages.crews.candidate import CrewCandidate, cheapest
 from apportion.stages.crews.rule import ListedMoves, transfer_costs
 from apportion.stages.crews.transitions import Transitions
 from apportion.stages.problem import StageProblem
@@ -36,7 +36,7 @@ def _box(problem: StageProblem, most: int) -> tuple[int, ...]:
 
 def exact_candidates(
     problem: StageProblem, chances: Transitions, most: int, aim: float
-) -> list[Candidate]:
+) -> list[CrewCandidate]:
     """Try penalties over a wide range, and then close in on the one that just meets the aim."""
     program = _Program(problem, chances, most, np.indices(_box(problem, most)))
     later = [transfer_costs(problem, stage) for stage in range(1, len(problem.stages))]
@@ -63,7 +63,7 @@ class _Program:
     most: int
     states: Ints
 
-    def candidates(self, penalty: float) -> list[Candidate]:
+    def candidates(self, penalty: float) -> list[CrewCandidate]:
         """The first placements that none with as many units beats in both cost and risk."""
         (costs, risks), _ = self._solve(penalty)
         useful = self._allowed(0) & (risks < 0.999)
@@ -73,7 +73,7 @@ class _Program:
         falling = (risks - 2 * units)[order]
         kept = order[falling < np.minimum.accumulate(np.append(np.inf, falling))[:-1]]
         moves = partial(self._moves, penalty)
-        return [Candidate(costs[i], risks[i], True, placed[i], moves) for i in kept]
+        return [CrewCandidate(costs[i], risks[i], True, placed[i], moves) for i in kept]
 
     def _moves(self, penalty: float, units: int) -> ListedMoves:
         states = self.states.reshape(len(self.states), -1).T

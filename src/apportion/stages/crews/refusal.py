@@ -7,7 +7,7 @@ import numpy as np
 
 from apportion.core.errors import ApportionError, InfeasibleError, SolverError
 from apportion.core.text import listed
-from apportion.stages.crews.candidate import Candidate, choose_together
+from apportion.stages.crews.candidate import CrewCandidate, choose_together
 from apportion.stages.crews.rule import ListedMoves
 from apportion.stages.crews.safest import risk_floors
 from apportion.stages.crews.search import MOST_UNITS, placeable, survey
@@ -59,7 +59,7 @@ def refusal(model: SurvivalModel, risk: float) -> ApportionError:
     )
 
 
-def _hopes(model: SurvivalModel, problem: StageProblem, risk: float) -> list[Candidate]:
+def _hopes(model: SurvivalModel, problem: StageProblem, risk: float) -> list[CrewCandidate]:
     """The totals that are not ruled out, each with a risk that no plan can beat.
 
     The last one may stand for all larger totals too.
@@ -76,7 +76,7 @@ def _hopes(model: SurvivalModel, problem: StageProblem, risk: float) -> list[Can
             )
         floors[first] = floor
     return [
-        Candidate(0.0, floor, True, np.array([total]), lambda _: ListedMoves((), ()))
+        CrewCandidate(0.0, floor, True, np.array([total]), lambda _: ListedMoves((), ()))
         for total, floor in floors.items()
         if floor <= risk
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from apportion.core.arrays import Floats, Ints
 from apportion.stages.crews.approximate import priced_policies, simulated_candidates
-from apportion.stages.crews.candidate import Candidate, cheapest
+from apportion.stages.crews.candidate import CrewCandidate, cheapest
 from apportion.stages.crews.exact import exact_candidates, is_small
 from apportion.stages.crews.rule import CrewRule, Moves, TargetMoves, transfer_costs
 from apportion.stages.crews.safest import Safest, risk_floors, safest
@@ -78,7 +78,7 @@ def candidates(
     risk: float,
     aim: float,
     seed: np.random.SeedSequence,
-) -> list[Candidate]:
+) -> list[CrewCandidate]:
     """Gather policies, and go on to more units while the best uses all that were considered."""
     top, gathered = min(placeable(problem), MOST_UNITS), _safest_candidates(model, problem, found)
     while True:
@@ -100,14 +100,14 @@ def _targets(safe: Safest, units: int) -> TargetMoves:
 
 def _safest_candidates(
     model: SurvivalModel, problem: StageProblem, found: Survey
-) -> list[Candidate]:
+) -> list[CrewCandidate]:
     """The last resort, charged as if every unit moved before every stage."""
     if not model.independent:
         return []
     safe, later = found.safe, range(1, len(problem.stages))
     dearest = sum(transfer_costs(problem, stage).max() for stage in later)
     return [
-        Candidate(
+        CrewCandidate(
             problem.weights[0] @ placed + dearest * total,
             risk,
             True,
@@ -126,7 +126,7 @@ def _approximate_candidates(
     risk: float,
     aim: float,
     seed: np.random.SeedSequence,
-) -> list[Candidate]:
+) -> list[CrewCandidate]:
     safe, survival = found.safe, problem.grid(model.tasks.survival)
     draws = int(np.clip(250 / aim, 2000, 40_000)) if model.random else 1
 
