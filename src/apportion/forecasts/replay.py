@@ -141,41 +141,37 @@ def fuse_events(
             forecasts, asked = rounds[event], event in wanted
             regions = np.flatnonzero(forecasts.covered)
             following = due[event + 1] if event + 1 < stop else []
-            blend = step(
-                event, forecasts if len(regions) else None, asked or bool(copula), lag, following
-            )
+            detailed = asked or (copula is not None and not method.is_default)
+            blend = step(event, forecasts if len(regions) else None, detailed, lag, following)
             if blend is None:
                 continue
             trust = contested_trust(blend.trust, forecasts.awake, rounds.sources, len(used))
             trust_history[event] = trust
             rival = others.read(event) if others else None
-            if blend.scenarios is None:
-                continue
-            scenarios, equal = support.hold(blend.scenarios(), regions), None
-            if rival and method.fusion == "auto":
-                equal = support.hold(from_quantile_functions(rival.equal), regions)
-            elif rival:
-                equal = support.hold(named.under_equal_trust(), regions)
             if copula:
-                copula.expect(event, scenarios, regions)
-            if asked:
-                if copula:
-                    scenarios, equal = (
-                        copula.join(scenarios, regions),
-                        equal and copula.join(equal, regions),
-                    )
-                yield Fused(
-                    event,
-                    regions,
-                    scenarios,
-                    len(learned),
-                    forecasts,
-                    rounds.sources,
-                    blend,
-                    trust_history,
-                    rival,
-                    equal,
-                )
+                copula.expect(event, support.hold(blend.outline(), regions), regions)
+            if not (asked and blend.scenarios):
+                continue
+            fused = [blend.scenarios()]
+            if rival and method.fusion == "auto":
+                fused.append(from_quantile_functions(rival.equal))
+            elif rival:
+                fused.append(named.under_equal_trust())
+            fused = [support.hold(each, regions) for each in fused]
+            if copula:
+                fused = [copula.join(each, regions) for each in fused]
+            yield Fused(
+                event,
+                regions,
+                fused[0],
+                len(learned),
+                forecasts,
+                rounds.sources,
+                blend,
+                trust_history,
+                rival,
+                fused[1] if rival else None,
+            )
 
 
 class _Support:

@@ -49,7 +49,7 @@ class Blocks:
         ]
         blends, sums = zip(*(finish() for finish in calls), strict=True)
         self._pooled = _added(sums)
-        return Blend.joined(blends) if forecasts else None
+        return Blend.joined(blends, wanted) if forecasts else None
 
 
 def _added(parts: Any) -> Any:

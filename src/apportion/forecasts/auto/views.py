@@ -52,7 +52,8 @@ class Blend:
         trust: (n_slots, n_regions) the weight that each source had.
         usual: Its weight at recent events, up to a factor for each region.
         wild: Marks the forecasts that were set aside.
-        quantiles: (n_levels, n_regions) what the default's scenarios are made from.
+        quantiles: (n_levels, n_regions) the default's forecast, at every level if it is wanted,
+            and otherwise at the scored ones.
     """
 
     scenarios: Callable[[], Scenarios] | None
@@ -62,13 +63,19 @@ class Blend:
     quantiles: Floats | None = None
 
     @classmethod
-    def joined(cls, blocks: Sequence["Blend"]) -> "Blend":
+    def joined(cls, blocks: Sequence["Blend"], wanted: bool) -> "Blend":
         """The blocks' regions side by side."""
-        parts = zip(*((each.trust, each.usual, each.wild) for each in blocks), strict=True)
-        trust, usual, wild = (np.hstack(each) for each in parts)
-        if not (wanted := [each.quantiles for each in blocks if each.quantiles is not None]):
-            return cls(None, trust, usual, wild)
-        return cls(partial(from_quantile_functions, np.hstack(wanted)), trust, usual, wild)
+        fields = ("trust", "usual", "wild", "quantiles")
+        arrays = [np.hstack([getattr(each, name) for each in blocks]) for name in fields]
+        return cls(partial(from_quantile_functions, arrays[-1]) if wanted else None, *arrays)
+
+    def outline(self) -> Scenarios:
+        """The forecast in few scenarios, for its mean and spread."""
+        if self.quantiles is None:
+            assert self.scenarios is not None
+            return self.scenarios()
+        values = self.quantiles[SCORED] if self.scenarios else self.quantiles.copy()
+        return Scenarios(values, np.full(len(SCORED), 1 / len(SCORED)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +117,7 @@ class Block:
         """Take in the last step's sums, fuse an event, and learn what is known before the next.
 
         Returns:
-            The fused forecast, with quantiles if it is ``wanted``, and the outcomes' sums.
+            The fused forecast, and the outcomes' sums.
         """
         for spread, record, contest, tails in pooled:
             self._spread.pool(spread)
@@ -152,7 +159,7 @@ class Block:
         weights += equal * (shares[_MEDIAN] + shares[_TEXTBOOK])
         weights += np.einsum("vk,vsk->sk", shares[_CORRECTED], by_variance)
         weights, wild = among(weights, usable, axis=0), forecasts.awake & ~usable
-        return Blend(None, weights, self._usual_trust, wild, final if wanted else None)
+        return Blend(None, weights, self._usual_trust, wild, final)
 
     def _floors(self, forecasts: Round, weights: Floats, variances: Floats) -> Floats | None:
         """Each centre's least deviation, where its past errors were those of absent sources."""
