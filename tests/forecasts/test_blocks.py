@@ -69,3 +69,16 @@ def test_a_sparse_panel_gives_what_it_would_with_a_slot_for_every_source():
     assert len(last(filler).sources) == 3
     assert len(last(full).sources) == 32
     assert last(filler).scenarios.values == pytest.approx(last(full).scenarios.values)
+
+
+@pytest.mark.parametrize("command", ["plan", "backtest"])
+def test_the_commands_give_one_result_however_they_are_run(
+    command, scheduler, cli, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(blocks, "BLOCK_REGIONS", 2)
+    cli("demo", "--folder", tmp_path)
+    words = command, "--actuals", tmp_path / "actuals.csv", "--service-level", 0.8, "--json"
+    here, *others = (
+        cli(*words, *flags).json for flags in ([], ["--workers", 2], ["--scheduler", scheduler])
+    )
+    assert others == [here, here]
