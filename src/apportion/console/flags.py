@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_args, is_typeddict
 from typer import Option
 
 from apportion.core.errors import InputError
-from apportion.core.options import declared
+from apportion.core.options import COLUMNS, SEED, declared
 
 Json = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
 Out = Annotated[
@@ -19,22 +19,14 @@ Out = Annotated[
 Report = Annotated[
     Path | None, Option(metavar="FILE.html", help="Write a self-contained page to hand over.")
 ]
-Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]
+Seed = Annotated[int, Option(min=0, help=SEED.help)]
 Columns = Annotated[
-    list[str] | None,
-    Option(
-        "--column",
-        metavar="OURS=YOURS",
-        help="Map a header that is not recognised, as in region=County. May be repeated.",
-    ),
+    list[str] | None, Option(COLUMNS.flag, metavar=COLUMNS.metavar, help=COLUMNS.help)
 ]
 Workers = Annotated[int, Option(min=1, help="Local processes to spread the work over.")]
 Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Spread the work over this Dask cluster (extra 'cluster')."),
-]
-TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Give up if no optimum is proved in this time.")
 ]
 
 

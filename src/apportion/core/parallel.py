@@ -115,13 +115,18 @@ def _in_time(function: Callable[[T], R], job: T) -> R:
     return function(job)
 
 
+def dask_client(executor: Executor | None) -> Any:
+    """The client behind a Dask executor; None for any other."""
+    client = getattr(executor, "_client", None)
+    return client if hasattr(client, "nthreads") else None
+
+
 def worker_count(executor: Executor | None) -> int:
     """How many jobs can run at once; the number of cores if the executor does not say."""
     if executor is None:
         return 1
-    client = getattr(executor, "_client", None)
-    if hasattr(client, "nthreads"):
-        return max(sum(client.nthreads().values()), 1)  # type: ignore[union-attr]
+    if client := dask_client(executor):
+        return max(sum(client.nthreads().values()), 1)
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
 

@@ -245,7 +245,7 @@ class _NamedReplay:
         return Blend(scenarios, trust.T, usual.T, forecasts.awake & ~usable)
 
     def _learn(self, outcome: Outcome) -> None:
-        past = (self._pending.pop if outcome.last else self._pending.get)(outcome.event, None)
+        past = outcome.recall(self._pending)
         cut = past and outcome.in_stock is not None
         actuals = outcome.informative(median(past[0].forecasts.centres) if past and cut else None)
         self._demand.learn(actuals)

@@ -60,7 +60,7 @@ class RivalReplay:
 
     def learn(self, outcome: Outcome) -> None:
         """Take in actuals as they become known."""
-        spread = (self._pending.pop if outcome.last else self._pending.get)(outcome.event, None)
+        spread = outcome.recall(self._pending)
         actuals = outcome.informative(spread.centres[0] if spread else None)
         self._demand.learn(actuals)
         if spread:

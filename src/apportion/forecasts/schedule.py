@@ -2,11 +2,14 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints
 from apportion.forecasts.panel import Panel
+
+T = TypeVar("T")
 
 
 def usable_cells(panel: Panel, lag: int | None) -> Ints:
@@ -46,6 +49,10 @@ class Outcome:
         """The same for some of the regions."""
         in_stock = None if self.in_stock is None else self.in_stock[regions]
         return replace(self, actuals=self.actuals[regions], in_stock=in_stock)
+
+    def recall(self, pending: dict[int, T]) -> T | None:
+        """What was kept of this event, which is let go with its last actuals."""
+        return pending.pop(self.event, None) if self.last else pending.get(self.event)
 
     def informative(self, centres: Floats | None) -> Floats:
         """The actuals, without the sales that were cut short at or below the forecast."""

@@ -238,7 +238,7 @@ def track_record(plan: Plan) -> Backtest | None:
     There is none without history, where each event would need a linear program of its own, or
     where an earlier event cannot be planned under this plan's terms.
     """
-    panel, planner = plan._panel, plan._recipe
+    panel, planner = plan._panel, plan._planner
     if not plan.history or planner.risk_aversion or planner.solver == "lp":
         return None
     event = panel.events.index(plan.event)

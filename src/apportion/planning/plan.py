@@ -60,7 +60,7 @@ class Plan(Result):
     changes: pl.DataFrame | None
     _terms: StockTerms = field(repr=False)
     _panel: Panel = field(repr=False)
-    _recipe: Planner = field(repr=False)
+    _planner: Planner = field(repr=False)
 
     @property
     def trust_history(self) -> pl.DataFrame:

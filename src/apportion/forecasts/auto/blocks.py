@@ -15,7 +15,7 @@ import numpy as np
 
 from apportion.core.arrays import Ints
 from apportion.core.errors import ApportionError
-from apportion.core.parallel import worker_count
+from apportion.core.parallel import dask_client, worker_count
 from apportion.forecasts.auto.views import Blend, Block, Sums
 from apportion.forecasts.round import Round
 from apportion.forecasts.schedule import Outcome
@@ -72,7 +72,7 @@ def open_blocks(
     edges = np.linspace(0, regions, -(-regions // BLOCK_REGIONS) + 1).astype(int)
     parts = [slice(*ends) for ends in pairwise(edges.tolist())]
     arguments = [(sources[:, part], count, signed) for part in parts]
-    if client := getattr(executor, "_client", None):
+    if client := dask_client(executor):
         yield Blocks(parts, _on_cluster(client, arguments))
         return
     blocks = [Block(*each) for each in arguments]

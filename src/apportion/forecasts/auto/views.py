@@ -221,7 +221,7 @@ class Block:
         return 0.0, most
 
     def _learn(self, outcome: Outcome) -> Sums | None:
-        past = (self._pending.pop if outcome.last else self._pending.get)(outcome.event, None)
+        past = outcome.recall(self._pending)
         if past is None:
             self._demand.learn(outcome.informative(None))
             return None

@@ -66,7 +66,7 @@ def _data(plan: Plan) -> dict[str, object]:
 
 def _obstacles(plan: Plan) -> list[str]:
     """What the plan has that the page's own solver does not."""
-    terms, planner = plan._terms, plan._recipe
+    terms, planner = plan._terms, plan._planner
     present = {
         "caps": len(terms.rows),
         "packs": (terms.pack != 1).any(),
@@ -110,7 +110,7 @@ def _live(plan: Plan) -> dict[str, object]:
 
 def _solved(plan: Plan, obstacles: list[str]) -> dict[str, object]:
     """Solve a grid of settings; for a plan that is slow to solve, one slider at a time."""
-    regions, planner = plan.table.height, plan._recipe
+    regions, planner = plan.table.height, plan._planner
     size = regions * (10 if planner.risk_aversion or planner.solver == "lp" else 1)
     if size <= _FEW_REGIONS:
         steps, factors = [0.5, 0.75, 0.9, 1.1, 1.25, 1.5, 2], [0.5, 1, 2, 4]
@@ -147,7 +147,7 @@ def _solve(plan: Plan, budget: float, factor: float) -> dict[str, object]:
         return {"refusal": "the reserve is above the budget"}
     try:
         terms = replace(plan._terms, under=factor * plan._terms.under).with_budget(left)
-        return _outcome(plan, plan._recipe.solve(plan.allocation._problem.scenarios, terms))
+        return _outcome(plan, plan._planner.solve(plan.allocation._problem.scenarios, terms))
     except (InfeasibleError, SolverError) as error:
         return {"refusal": visible(str(error))}
 
@@ -168,7 +168,7 @@ def _outcome(plan: Plan, allocation: StockAllocation) -> dict[str, object]:
 
 def _stated_budget(plan: Plan) -> float:
     """The budget as the user gave it, with its reserve."""
-    budget = plan._recipe.options["budget"]
+    budget = plan._planner.options["budget"]
     return np.inf if budget is None else float(budget)
 
 
@@ -180,7 +180,7 @@ def _stated_cost(plan: Plan) -> float:
 
 def _reserve(plan: Plan) -> tuple[float, float]:
     """The share of any budget that is held back, and the fixed amount."""
-    stated = str(plan._recipe.options["reserve"]).strip()
+    stated = str(plan._planner.options["reserve"]).strip()
     return (float(stated[:-1]) / 100, 0.0) if stated.endswith("%") else (0.0, plan._terms.reserve)
 
 
