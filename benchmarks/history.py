@@ -12,7 +12,8 @@ import numpy as np
 
 import apportion
 from apportion.forecasts.builtin.panel import builtin_panel
-from apportion.forecasts.history import DemandHistory, read_history
+from apportion.forecasts.history import DemandHistory
+from apportion.inputs.history import read_history
 from benchmarks.harness import DATA, once, ratio
 
 UNDER, OVER, FITS = 5.0, 1.0, 3

@@ -13,9 +13,9 @@ import polars as pl
 import apportion
 from apportion.core.intervals import ratio_interval
 from apportion.forecasts.method import Method
-from apportion.forecasts.read.panel import read_panel
 from apportion.forecasts.replay import fuse_events
 from apportion.forecasts.trust.rules import Exponential, MinMax, VariableShare
+from apportion.inputs.forecasts.read import read_panel
 from apportion.robust.allocation import optimise
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
 from apportion.robust.newsvendor.problem import Terms

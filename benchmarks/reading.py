@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from apportion.forecasts.read.panel import read_panel
+from apportion.inputs.forecasts.read import read_panel
 from benchmarks.harness import DATA, measure, ratio
 
 

@@ -1,4 +1,5 @@
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import apportion
@@ -6,9 +7,10 @@ import apportion
 LAYERS = [
     ["cli", "__main__"],
     ["studies"],
-    ["stock", "portfolio", "stages", "sites"],
+    ["ordering", "portfolio", "stages", "sites"],
     ["market"],
     ["planning"],
+    ["inputs"],
     ["forecasts"],
     ["robust"],
     ["console"],
@@ -38,3 +40,14 @@ def test_imports_point_down():
         and DEPTH.get(name.split(".")[1], -1) < DEPTH[Path(path.relative_to(ROOT).parts[0]).stem]
     ]
     assert not upward
+
+
+def test_no_modules_import_each_other():
+    paths = {
+        ".".join(p.relative_to(ROOT.parent).with_suffix("").parts): p for p in ROOT.rglob("*.py")
+    }
+    needs = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imported(path)}
+        for module, path in paths.items()
+    }
+    assert set(TopologicalSorter(needs).static_order()) >= paths.keys()

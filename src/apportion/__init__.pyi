@@ -15,6 +15,8 @@ from .forecasts.trust.tracker import TrustTracker
 from .market.clearing import Clearing, clear_market
 from .market.fit import fit_concave
 from .market.read import read_curves
+from .ordering.api import Orders, restock
+from .ordering.options import RestockOptions
 from .pages.report import write_report
 from .planning.api import backtest, plan, review_trust, sweep_backtests
 from .planning.backtest import Backtest
@@ -58,8 +60,6 @@ from .stages.guarantee import Guarantee
 from .stages.plan import StagePlan
 from .stages.policy import StageMoves, StagePolicy
 from .stages.store import load_stage_policy, save_stage_policy
-from .stock.api import Orders, restock
-from .stock.options import RestockOptions
 from .tables.write import write_table
 
 __version__: str

@@ -28,7 +28,7 @@ COMMANDS = {
     "plan": "planning",
     "backtest": "planning",
     "trust": "planning",
-    "restock": "stock",
+    "restock": "ordering",
     "portfolio": "portfolio",
     "stages": "stages",
     "market": "market",
@@ -39,7 +39,7 @@ COMMANDS = {
 }
 DEMOS = {
     name: folder
-    for name, folder in (COMMANDS | {"hub": "forecasts.hubverse"}).items()
+    for name, folder in (COMMANDS | {"hub": "inputs.hubverse"}).items()
     if Path(__file__).parent.joinpath(*folder.split("."), "demo.py").exists()
 }
 

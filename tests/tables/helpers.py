@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from apportion.core.errors import ApportionWarning
-from apportion.forecasts.read.panel import read_panel
+from apportion.inputs.forecasts.read import read_panel
 
 EVENTS = ("2023-12-30", "2024-01-06", "2024-01-13", "2024-02-03")
 REGIONS = ("Côte", "North", "São Tomé")

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
-from apportion.forecasts.read.panel import read_panel
+from apportion.inputs.forecasts.read import read_panel
 from apportion.tables.decode import read_text
 from tests.tables.helpers import actuals, assert_same, clean, forecasts, gzipped, quietly, save
 

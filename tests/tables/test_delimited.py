@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
-from apportion.forecasts.read.panel import read_panel
+from apportion.inputs.forecasts.read import read_panel
 from apportion.tables import decode, delimited
 from apportion.tables import open as formats
 from tests.tables.helpers import actuals, assert_same, clean, forecasts, gzipped, quietly, save

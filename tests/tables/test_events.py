@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
-from apportion.forecasts.read.panel import find_event, read_panel
+from apportion.inputs.forecasts.read import find_event, read_panel
 from tests.tables.helpers import EVENTS, actuals, assert_same, clean, forecasts, quietly
 
 SPELLINGS = [

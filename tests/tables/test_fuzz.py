@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from apportion.core.errors import InputError
-from apportion.forecasts.hubverse.read import read_hub
-from apportion.forecasts.read.panel import read_panel
-from apportion.forecasts.read.trust import read_trust
+from apportion.inputs.forecasts.read import read_panel
+from apportion.inputs.hubverse.read import read_hub
+from apportion.inputs.trust import read_trust
 from apportion.planning.read import read_regions
 from apportion.tables.write import write_table
 from tests.tables.helpers import REGIONS, SOURCES, actuals, forecasts, gzipped, quantiles, save

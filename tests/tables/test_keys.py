@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
-from apportion.forecasts.read.panel import find_event, read_panel
+from apportion.inputs.forecasts.read import find_event, read_panel
 from apportion.tables.keys import with_region_columns
 from apportion.tables.read import Field, read_table
 

@@ -2,8 +2,8 @@ import openpyxl
 import pytest
 
 from apportion.core.errors import InputError
-from apportion.forecasts.read.panel import read_panel
-from apportion.forecasts.read.quantiles import PANEL_LIMITS
+from apportion.inputs.forecasts.quantiles import PANEL_LIMITS
+from apportion.inputs.forecasts.read import read_panel
 from apportion.tables.limits import LIMITS
 from tests.tables.helpers import gzipped, quantiles, save
 

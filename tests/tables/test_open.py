@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from apportion.core.errors import ApportionWarning, InputError
-from apportion.forecasts.read.panel import read_panel
+from apportion.inputs.forecasts.read import read_panel
 from tests.tables.helpers import actuals, assert_same, clean, forecasts, gzipped, quietly, save
 
 TYPED = forecasts().with_columns(
@@ -49,7 +49,7 @@ def test_frames():
 def test_pandas_needs_no_pyarrow():
     code = (
         "import sys; sys.modules['pyarrow'] = None; import pandas as pd\n"
-        "from apportion.forecasts.read.panel import read_panel\n"
+        "from apportion.inputs.forecasts.read import read_panel\n"
         "rows = dict(event=pd.to_datetime(['2024-01-06']), region=['06'], a=[1.5], b=[None])\n"
         "panel = read_panel(pd.DataFrame(rows)); print(panel.events, panel.regions, panel.sources)"
     )

@@ -1,30 +1,8 @@
-"""Past demand alone: what the built-in sources forecast from."""
+"""Past demand alone: what the built-in sources and a user's models forecast from."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from apportion.core.arrays import Bools, Floats
-from apportion.core.errors import InputError, warn
-from apportion.core.options import as_labels
-from apportion.core.text import counted, listed
-from apportion.forecasts.read.actuals import (
-    actuals_array,
-    read_actuals,
-    read_in_stock,
-    stock_array,
-    warn_of_missing_zeros,
-)
-from apportion.forecasts.read.quantiles import PANEL_LIMITS
-from apportion.forecasts.read.regions import distinct_codes, excluded_keys
-from apportion.forecasts.read.totals import warn_of_totals
-from apportion.tables.calendar import Calendar
-from apportion.tables.events import match_events, require_order
-from apportion.tables.labels import label_key
-from apportion.tables.limits import check_limit
-from apportion.tables.read import InputTable, TableSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,54 +20,3 @@ class DemandHistory:
     regions: tuple[str, ...]
     actuals: Floats
     in_stock: Bools | None = None
-
-
-def read_history(source: TableSource, options: Mapping[str, Any] | None = None) -> DemandHistory:
-    """Read a table of actuals alone, in any layout. ``options`` are ``HistoryOptions``."""
-    options = options or {}
-    zero = bool(options.get("missing_zero"))
-    table = read_actuals(source, options.get("columns"), missing_zero=zero)
-    labels = table.coded["region"].used()
-    excluded = excluded_keys(as_labels(options.get("exclude_regions")), labels)
-    regions = [label for label in labels if not excluded or label_key(label) not in excluded]
-    longest = {label_key(label): label for label in sorted(regions, key=len)}
-    if len(longest) < len(regions):
-        apart = distinct_codes(table.name, table.coded["region"], [table.coded["event"]])
-        kept = {*apart, *longest.values()}
-        regions = [label for label in regions if label in kept]
-    if labels and not regions:
-        raise InputError(f"{table.name}: every region is excluded")
-    history = on_calendar(table, regions, options)
-    if not zero:
-        warn_of_missing_zeros(table.name, history.actuals, np.ones(history.actuals.shape, bool))
-    warn_of_totals(history.regions, history.actuals)
-    return history
-
-
-def on_calendar(
-    table: InputTable, regions: Sequence[str], options: Mapping[str, Any]
-) -> DemandHistory:
-    """Lay out some regions' actuals from the first event that has one to the last."""
-    column, zero = table.coded["event"], bool(options.get("missing_zero"))
-    given = column.take(~np.isnan(table.numbers["actual"])).used()
-    if not given:
-        raise InputError(f"{table.name} has no actuals")
-    require_order(table.name, given)
-    events = Calendar(given, finest=zero).events
-    check_limit(table.name, len(events) * len(regions), "pairs of event and region", PANEL_LIMITS)
-    present = set(column.labels)
-    if skipped := [event for event in events if event not in present]:
-        warn(
-            f"{table.name} skips {counted(len(skipped), 'event')}, whose demand was taken as "
-            f"{'0' if zero else 'unknown'}: {listed(skipped)}"
-        )
-    actuals = actuals_array(
-        table,
-        match_events(column.labels, events)[column.codes],
-        (len(events), regions),
-        signed=(options.get("lower") or 0) < 0,
-        zero_in=slice(None) if zero else None,
-    )
-    apart = options.get("in_stock")
-    stock = table if apart is None else read_in_stock(apart, options.get("columns"))
-    return DemandHistory(events, tuple(regions), actuals, stock_array(stock, events, regions))

@@ -1,11 +1,8 @@
 """The options that say how to trust and fuse the sources."""
 
-from collections.abc import Mapping
-from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypedDict
+from typing import TYPE_CHECKING, Annotated, TypedDict
 
-from apportion.core.errors import InputError
 from apportion.core.options import SEED, Option
 
 if TYPE_CHECKING:
@@ -44,26 +41,3 @@ class FusionOptions(TypedDict, total=False):
     window: Annotated[int | None, Option("residual: use only the latest N events.", "N")]
     samples: Annotated[int, Option("normal: the number of draws.", "N", 200)]
     seed: Annotated[int, SEED]
-
-
-class RuleFlags(TypedDict, total=False):
-    """A trust rule's own constants. In Python they are the fields of a rule object."""
-
-    rate: Annotated[float, Option("exponential and variable-share: η.", "X", 0.5)]
-    share: Annotated[float, Option("variable-share: β.", "X", 0.01)]
-    step: Annotated[float, Option("min-max and gradient: the step.", "X", 0.01)]
-    step_down: Annotated[float, Option("gradient: a different step down.", "X")]
-    form: Annotated[str, Option("gradient: step by which.", "sign|derivative", "sign")]
-
-
-def with_rule(options: Mapping[str, Any], flags: RuleFlags) -> dict[str, Any]:
-    """The keywords, with a rule's own flags folded into the rule."""
-    from apportion.forecasts.trust.rules import RULES
-
-    if not flags:
-        return dict(options)
-    name = options.get("trust", "auto")
-    rule: Any = RULES.get(name.lower(), RULES["equal"])
-    if strays := sorted(flags.keys() - {item.name for item in fields(rule)}):
-        raise InputError(f"--{strays[0].replace('_', '-')} does not apply to --trust {name}")
-    return {**options, "trust": replace(rule, **flags)}

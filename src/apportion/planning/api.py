@@ -11,16 +11,16 @@ from apportion.core.deadline import time_limited
 from apportion.core.errors import InputError
 from apportion.core.parallel import fan_out
 from apportion.core.text import choose
-from apportion.forecasts.load import Forecasts
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.read.panel import find_event
 from apportion.forecasts.trust.rules import Gradient
+from apportion.inputs.forecasts.read import find_event
+from apportion.inputs.load import Forecasts
+from apportion.inputs.regions import read_previous
 from apportion.planning.backtest import Backtest, run_backtest
 from apportion.planning.options import PlanOptions
 from apportion.planning.plan import Plan, make_plan
 from apportion.planning.planner import Planner
 from apportion.planning.read import load, make_planner
-from apportion.planning.read_regions import read_previous
 from apportion.planning.review import TrustReview, review_sources
 from apportion.tables.read import TableSource
 

@@ -14,7 +14,7 @@ from apportion.console.output import (
 )
 from apportion.core.errors import InputError
 from apportion.core.options import number_or_name
-from apportion.forecasts.options import RuleFlags, with_rule
+from apportion.forecasts.trust.options import RuleFlags
 from apportion.planning.options import PlanOptions, TrustOptions
 
 if TYPE_CHECKING:
@@ -64,6 +64,7 @@ def plan(
       apportion plan forecasts.csv --actuals actuals.csv --under 5 --over 1 --budget 360
     """
     from apportion.core.parallel import open_executor
+    from apportion.forecasts.trust.rules import with_rule
     from apportion.pages.report import build_page
     from apportion.planning import api
     from apportion.planning.printing import print_plan
@@ -131,6 +132,7 @@ def backtest(
       apportion backtest forecasts.csv --actuals actuals.csv --under 5 --over 1 --budget 360
     """
     from apportion.core.parallel import open_executor
+    from apportion.forecasts.trust.rules import with_rule
     from apportion.pages.report import build_page
     from apportion.planning import api
     from apportion.planning.page.backtest import cautions
@@ -192,6 +194,7 @@ def trust(
     Example, after `apportion demo --folder .`:
       apportion trust forecasts.csv --actuals actuals.csv
     """
+    from apportion.forecasts.trust.rules import with_rule
     from apportion.pages.report import build_page
     from apportion.planning import api
     from apportion.planning.printing import print_trust

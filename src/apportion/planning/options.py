@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 from apportion.core.errors import InputError
 from apportion.core.options import TIME_LIMIT, Option, number_or_name
 from apportion.forecasts.options import FusionOptions
-from apportion.forecasts.read.options import ReadOptions
+from apportion.inputs.options import ReadOptions
 
 if TYPE_CHECKING:
     from apportion.tables.read import TableSource

@@ -10,12 +10,12 @@ from apportion.core.arrays import number
 from apportion.core.errors import InputError
 from apportion.core.options import as_labels, with_defaults
 from apportion.core.text import choose, listed
-from apportion.forecasts.load import Forecasts, load_panel
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.read.trust import make_method
+from apportion.inputs.load import Forecasts, load_panel
+from apportion.inputs.regions import RegionTable, products_in_keys, read_regions
+from apportion.inputs.trust import make_method
 from apportion.planning.options import PlanOptions
 from apportion.planning.planner import Planner
-from apportion.planning.read_regions import RegionTable, products_in_keys, read_regions
 from apportion.planning.terms import is_auto, make_terms
 from apportion.robust.allocation import METHODS, radius_matters
 from apportion.tables.read import TableSource

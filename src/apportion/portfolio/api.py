@@ -9,10 +9,10 @@ from apportion.core.arrays import number, whole_number
 from apportion.core.errors import InputError, warn
 from apportion.core.options import with_defaults
 from apportion.core.text import choose, counted, listed
-from apportion.forecasts.load import Forecasts
 from apportion.forecasts.method import Method
-from apportion.forecasts.read.panel import find_event, read_panel
-from apportion.forecasts.read.trust import make_method
+from apportion.inputs.forecasts.read import find_event, read_panel
+from apportion.inputs.load import Forecasts
+from apportion.inputs.trust import make_method
 from apportion.portfolio.backtest import PortfolioBacktest, walk_forward
 from apportion.portfolio.model import PortfolioProblem
 from apportion.portfolio.options import PortfolioOptions

@@ -15,7 +15,7 @@ from apportion.console.output import (
     write_outputs,
 )
 from apportion.core.errors import InputError
-from apportion.forecasts.options import RuleFlags, with_rule
+from apportion.forecasts.trust.options import RuleFlags
 from apportion.portfolio.options import PortfolioOptions
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ def portfolio(
     Example, after `apportion demo portfolio --folder .`:
       apportion portfolio returns.csv --radius 0.001 --risk-aversion 10 --tail 0.2
     """
+    from apportion.forecasts.trust.rules import with_rule
     from apportion.portfolio.api import backtest_portfolio, plan_portfolio
 
     check_outputs(out, report, [returns, *options.values(), *(forecasts or ())])

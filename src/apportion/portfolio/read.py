@@ -11,7 +11,7 @@ from apportion.core.arrays import Bools, Floats, Ints
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, listed
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.read.fields import holds_numbers
+from apportion.inputs.forecasts.fields import holds_numbers
 from apportion.portfolio.model import TOTAL_LOSS
 from apportion.portfolio.scenarios import Returns
 from apportion.tables.across import event_columns, is_dated, unpivot

@@ -9,8 +9,8 @@ from apportion.core.arrays import Floats, Ints
 from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, listed
 from apportion.forecasts.method import Method
-from apportion.forecasts.read.panel import find_event, read_panel
 from apportion.forecasts.replay import fuse_events
+from apportion.inputs.forecasts.read import find_event, read_panel
 from apportion.stages.policy import StagePolicy
 from apportion.stages.problem import StageProblem, Tasks
 from apportion.stages.read import RESOURCE, SLOT, STAGE, positions, refuse_bad_rates

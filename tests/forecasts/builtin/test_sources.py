@@ -6,7 +6,7 @@ import pytest
 
 from apportion.core.errors import InputError
 from apportion.forecasts.builtin.panel import builtin_panel, with_builtin
-from apportion.forecasts.builtin.periods import Periods
+from apportion.forecasts.builtin.seasonality import Periods
 from apportion.forecasts.builtin.sources import SOURCES, forecast_history
 from apportion.forecasts.history import DemandHistory
 from apportion.forecasts.levels import LEVELS

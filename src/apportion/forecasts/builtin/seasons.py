@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
-from apportion.forecasts.builtin.periods import Periods
+from apportion.forecasts.builtin.seasonality import Periods
 
 SEASON_SPREAD = 0.3
 """The prior standard deviation of a pooled index around 1, and of an item's around the pooled."""

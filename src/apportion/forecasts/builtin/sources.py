@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
-from apportion.forecasts.builtin.periods import Periods
 from apportion.forecasts.builtin.regression import PooledRegression
+from apportion.forecasts.builtin.seasonality import Periods
 from apportion.forecasts.builtin.seasons import MOST_YEARS, Cycle, Year, influence
 from apportion.forecasts.builtin.smoothers import Intermittent, Smoothers
 from apportion.forecasts.history import DemandHistory

@@ -5,8 +5,9 @@ Their ``_moved`` takes and gives (n_rows, n_sources) logarithms of trust, which 
 probabilities. An error of NaN marks a source that was asleep, and its trust is not read.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from apportion.core.arrays import Bools, Floats, divide, number
 from apportion.core.errors import InputError
 from apportion.core.options import defaults
 from apportion.core.text import choose
-from apportion.forecasts.options import RuleFlags
 from apportion.forecasts.round import among, softmax
+from apportion.forecasts.trust.options import RuleFlags
 
 _DEFAULT = defaults(RuleFlags)
 
@@ -193,3 +194,14 @@ def _slopes(
             up[row], down[row] = (loss.sum() for loss in losses(np.arange(len(trust)) == row)[:2])
     change = np.where(rows & (np.abs(up - down) > 1e-9 * (up + down)), up - down, 0.0)
     return divide(change, ends[0] - ends[1])
+
+
+def with_rule(options: Mapping[str, Any], flags: RuleFlags) -> dict[str, Any]:
+    """The keywords, with a rule's own flags folded into the rule."""
+    if not flags:
+        return dict(options)
+    name = options.get("trust", "auto")
+    rule: Any = RULES.get(name.lower(), RULES["equal"])
+    if strays := sorted(flags.keys() - {item.name for item in fields(rule)}):
+        raise InputError(f"--{strays[0].replace('_', '-')} does not apply to --trust {name}")
+    return {**options, "trust": replace(rule, **flags)}

@@ -10,7 +10,7 @@ from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
 from apportion.planning.backtest import HELD, SHORT, SHORTFALL, WITHIN, Backtest
-from apportion.planning.page import amounts, rivals
+from apportion.planning.page import amounts, comparison
 from apportion.planning.page.trust import trust_chart
 from apportion.planning.page.words import (
     amount,
@@ -31,12 +31,12 @@ if TYPE_CHECKING:
 @page_of.register
 def backtest_page(backtest: Backtest) -> Page:
     """The verdict, then the rivals, the shortfalls, the latest plan and trust."""
-    scored, comparison = _scored(backtest), backtest.comparison
-    charts = [*rivals.ratio_charts(comparison), rivals.savings_chart(backtest)]
+    scored, table = _scored(backtest), backtest.comparison
+    charts = [*comparison.ratio_charts(table), comparison.savings_chart(backtest)]
     sections = [
         Section(
             "Against baselines",
-            [what_loss_is(backtest.settings), *charts, rivals.comparison_table(comparison)],
+            [what_loss_is(backtest.settings), *charts, comparison.comparison_table(table)],
         ),
         Section(
             "Allocation and demand",
@@ -72,8 +72,8 @@ def summary(backtest: Backtest) -> list[str]:
             f"{percent(_unmet(scored))} of it unmet, most of all in {called(worst, 'region')}."
         )
     return [
-        " ".join([opening, *rivals.verdicts(backtest.comparison)]),
-        *rivals.unavoidable(backtest.comparison),
+        " ".join([opening, *comparison.verdicts(backtest.comparison)]),
+        *comparison.unavoidable(backtest.comparison),
         shortfalls,
         *cautions(backtest),
     ]

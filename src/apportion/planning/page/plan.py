@@ -9,7 +9,7 @@ from apportion.pages.content import Chart, Deferred, Page, Section, Table
 from apportion.pages.report import page_of
 from apportion.planning import statements
 from apportion.planning.backtest import track_record
-from apportion.planning.page import amounts, rivals
+from apportion.planning.page import amounts, comparison
 from apportion.planning.page.trust import trust_chart
 from apportion.planning.page.what_if import what_if_section
 from apportion.planning.page.words import (
@@ -193,6 +193,6 @@ def _record(plan: Plan) -> list[str | Table | Chart]:
         return ["Earlier events were not replayed; apportion backtest does that."]
     events = counted(backtest.losses["event"].n_unique(), "earlier event")
     opening = f"Plans were made in the same way for {events}, each with only what was known then."
-    main = rivals.main_rivals(backtest.comparison)
-    text = " ".join([opening, *rivals.verdicts(backtest.comparison)])
-    return [text, *rivals.unavoidable(backtest.comparison), *rivals.ratio_charts(main)]
+    main = comparison.main_rivals(backtest.comparison)
+    text = " ".join([opening, *comparison.verdicts(backtest.comparison)])
+    return [text, *comparison.unavoidable(backtest.comparison), *comparison.ratio_charts(main)]

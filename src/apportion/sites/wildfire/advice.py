@@ -1,7 +1,6 @@
 """What a user must be told of a fire: settings that do not apply, assumptions, and doubts."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +9,11 @@ from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, format_number
 from apportion.sites.options import WILDFIRE
 from apportion.sites.simulator import BatchPolicy
-from apportion.sites.wildfire.physics import plain_rate, wind_rows
+from apportion.sites.wildfire.front import Ground
+from apportion.sites.wildfire.physics import crew_rates, plain_rate, wind_rows
 from apportion.sites.wildfire.rothermel import checked_moisture
+from apportion.sites.wildfire.settings import FireSettings
 from apportion.sites.wildfire.state import Cell, WildfireState
-
-if TYPE_CHECKING:
-    from apportion.sites.wildfire.model import Wildfire
 
 _SHORT_LINE = 100  # Cells.
 _PHYSICAL_ONLY = (
@@ -24,12 +22,12 @@ _PHYSICAL_ONLY = (
 )
 
 
-def _is_set(site: "Wildfire", name: str) -> bool:
+def _is_set(site: FireSettings, name: str) -> bool:
     value, default = getattr(site, name), WILDFIRE[name]
     return value is not None if default is None else bool(value != default)
 
 
-def check_settings(site: "Wildfire") -> None:
+def check_settings(site: FireSettings) -> None:
     """Refuse a setting that the site's model would ignore, or say that it does."""
     land = site.terrain
     if site.observed is not None and site.ignition is not None:
@@ -50,11 +48,15 @@ def check_settings(site: "Wildfire") -> None:
     for name in ("spread", "burnout"):
         if land.fuel_models is not None and _is_set(site, name):
             warn(f"{name} was not used, as the fuel models set the rates of spread")
-    if land.fuel_models is not None and (wet := (site._ground.calm[site._burnable] == 0).sum()):
+
+
+def warn_of_wet_fuel(site: FireSettings, ground: Ground) -> None:
+    """Count the cells whose fuel is too wet to burn."""
+    if site.terrain.fuel_models is not None and (wet := (ground.calm[site._burnable] == 0).sum()):
         warn(f"at this moisture, the fuel in {counted(int(wet), 'cell')} is too wet to carry fire")
 
 
-def assumptions(site: "Wildfire") -> Iterator[str]:
+def assumptions(site: FireSettings) -> Iterator[str]:
     """Sentences on the rates that were not the user's own."""
     if site.model == "paper":
         yield (
@@ -75,13 +77,13 @@ def assumptions(site: "Wildfire") -> Iterator[str]:
     if isinstance(site.policy, BatchPolicy):
         yield "A trained policy may do worse than 'default' on the physical fire; compare them."
     if not _is_set(site, "line_rate"):
-        rate = format_number(60 * site._ground.line)
+        rate = format_number(60 * crew_rates(site)[1])
         yield f"A crew is assumed to put out {rate} m of the fire's edge an hour."
     if abs(north := site.terrain.georeference.north) > 2 and wind_rows(site)[:, 1].any():
         yield f"Winds are from true north, which is {abs(north):.0f}° off the top of the grid."
 
 
-def open_edge(site: "Wildfire", state: WildfireState) -> float:
+def open_edge(site: FireSettings, state: WildfireState) -> float:
     """Roughly the metres along which burning cells meet fuel, measured across any staircase."""
     fuel = np.pad((state.status == Cell.VULNERABLE) & site.terrain.burnable, 1).astype(int)
     height, width = site.terrain.georeference.metres
@@ -90,9 +92,9 @@ def open_edge(site: "Wildfire", state: WildfireState) -> float:
     return float(np.hypot(across, down)[state.status == Cell.BURNING].sum())
 
 
-def crew_work(site: "Wildfire", crews: int, steps: int) -> float:
+def crew_work(site: FireSettings, crews: int, steps: int) -> float:
     """The most metres of edge that so many crews can put out in so many steps."""
-    return crews * steps * site.step_minutes * site._ground.line
+    return crews * steps * site.step_minutes * crew_rates(site)[1]
 
 
 def leaves_map(burned: Bools) -> bool:
@@ -113,7 +115,7 @@ def cautions(endings: Floats, shape: tuple[int, ...]) -> Iterator[str]:
         )
 
 
-def doubts(site: "Wildfire", state: WildfireState, units: int, steps: int) -> Iterator[str]:
+def doubts(site: FireSettings, state: WildfireState, units: int, steps: int) -> Iterator[str]:
     """Reasons why so many steps from this state may not show what crews can do."""
     fire = np.argwhere(state.status == Cell.BURNING)
     if not len(fire):
@@ -124,7 +126,7 @@ def doubts(site: "Wildfire", state: WildfireState, units: int, steps: int) -> It
             2 * hours[-1] - hours[-2]
         ):
             yield f"the wind table ends at hour {hours[-1]:g}; its last wind blows on from there"
-        if units and (work := site.terrain.cell_size / site._ground.line) > minutes / 2:
+        if units and (work := site.terrain.cell_size / crew_rates(site)[1]) > minutes / 2:
             yield (
                 f"a crew needs {work:,.0f} minutes to put out one cell of "
                 f"{site.terrain.cell_size:g} m, so {minutes:,.0f} minutes show little of what "
@@ -134,7 +136,7 @@ def doubts(site: "Wildfire", state: WildfireState, units: int, steps: int) -> It
         gaps = np.abs(fire - divmod(site._base, site.terrain.shape[1]))
         if site.model == "physical":
             metres = np.hypot(*(gaps * site.terrain.georeference.metres).T).min()
-            needed, speed = metres / site._ground.travel / site.step_minutes, "travel_speed"
+            needed, speed = metres / crew_rates(site)[0] / site.step_minutes, "travel_speed"
         else:
             needed, speed = gaps.max(axis=1).min() / site.crew_speed, "crew_speed"
         if needed >= 0.8 * steps:

@@ -1,23 +1,19 @@
 """The wildfire site."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from apportion.core.arrays import Floats, Ints, number, whole_number
+from apportion.core.arrays import Floats, number, whole_number
 from apportion.core.errors import InputError
 from apportion.core.text import choose, counted
-from apportion.sites.options import WILDFIRE
 from apportion.sites.simulator import (
     Batch,
     BatchPolicy,
     Codes,
     Counts,
     Losses,
-    Simulator,
     checked_substeps,
     choose_actor,
 )
@@ -27,18 +23,15 @@ from apportion.sites.wildfire.attack import ARRIVING, GOAL, PLACE, SPARED, TASK_
 from apportion.sites.wildfire.front import Ground, new_front
 from apportion.sites.wildfire.kernel import POLICIES, Landscape, move, new_fires, run_episodes
 from apportion.sites.wildfire.physics import build_ground, neighbour_chances
-from apportion.sites.wildfire.state import Cell, Timing, WildfireState, grid_places
+from apportion.sites.wildfire.settings import CrewRule, FireSettings, one_place
+from apportion.sites.wildfire.state import Cell, Timing, WildfireState
 from apportion.sites.wildfire.terrain import DIRECTIONS, Terrain, ignition_chances, map_places
 
-CrewRule = Callable[["Wildfire", WildfireState, int, np.random.Generator], tuple[int, int]]
-WildfirePolicy = str | CrewRule | BatchPolicy
-
 _MODELS = ("physical", "paper")
-_OBJECTIVES = ("hectares", "value", "cells")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Wildfire(Simulator[WildfireState]):
+class Wildfire(FireSettings):
     """A fire on a grid. A unit is a crew; utility is minus the hectares, or the value, burned.
 
     Fire spreads at Rothermel's rates, and crews put out its edge at their rate of work. With
@@ -84,30 +77,6 @@ class Wildfire(Simulator[WildfireState]):
         True
     """
 
-    terrain: Terrain
-    _: KW_ONLY
-    spread: float = WILDFIRE["spread"]
-    burnout: float = WILDFIRE["burnout"]
-    wind_speed: float = WILDFIRE["wind_speed"]
-    wind_from: float = 0.0
-    crew_speed: int = WILDFIRE["crew_speed"]
-    base: tuple[int, int] | None = None
-    ignitions: int = WILDFIRE["ignitions"]
-    observed: WildfireState | None = None
-    policy: WildfirePolicy = "default"
-    model: str = "physical"
-    step_minutes: float = WILDFIRE["step_minutes"]
-    moisture: ArrayLike | None = None
-    wind: ArrayLike | None = None
-    wind_adjustment: float | None = None
-    travel_speed: float = WILDFIRE["travel_speed"]
-    line_rate: float = WILDFIRE["line_rate"]
-    rate_sd: float = WILDFIRE["rate_sd"]
-    direction_sd: float = WILDFIRE["direction_sd"]
-    ignition: ArrayLike | None = None
-    objective: str | None = None
-    substeps: int = WILDFIRE["substeps"]
-
     kind = "wildfire"
     policies = POLICIES
     codes = len(Cell)
@@ -126,7 +95,10 @@ class Wildfire(Simulator[WildfireState]):
                 f"ignitions is {ignitions}, but the site has {counted(self.size, 'burnable cell')}"
             )
         advice.check_settings(self)
-        _ = self._ground if self._physical else self._arrays
+        if self._physical:
+            advice.warn_of_wet_fuel(self, self._ground)
+        else:
+            _ = self._arrays
         _ = self._base, self._ignited, self._actor
 
     def __repr__(self) -> str:
@@ -137,15 +109,6 @@ class Wildfire(Simulator[WildfireState]):
     def size(self) -> int:
         """The number of burnable cells."""
         return len(self._burnable)
-
-    @property
-    def loss_unit(self) -> str:
-        """What its losses count: "hectares", "value" or "cells"."""
-        if self.objective is not None:
-            return _OBJECTIVES[choose(self.objective, _OBJECTIVES, "objective")]
-        if self.terrain.values is not None:
-            return "value"
-        return "hectares" if self._physical else "cells"
 
     @property
     def _extensions(self) -> tuple[str, ...]:
@@ -164,18 +127,6 @@ class Wildfire(Simulator[WildfireState]):
 
     def _doubts(self, state: WildfireState, units: int, steps: int) -> list[str]:
         return list(advice.doubts(self, state, units, steps))
-
-    @property
-    def _physical(self) -> bool:
-        return self.model == "physical"
-
-    @property
-    def _cell_loss(self) -> float:
-        return self.terrain.georeference.hectares if self.loss_unit == "hectares" else 1.0
-
-    @cached_property
-    def _burnable(self) -> Ints:
-        return np.flatnonzero(self.terrain.burnable)
 
     @cached_property
     def _ground(self) -> Ground:
@@ -220,15 +171,6 @@ class Wildfire(Simulator[WildfireState]):
         )
 
     @cached_property
-    def _base(self) -> int | None:
-        """The cell at which crews arrive, unless that is wherever the fire is."""
-        if self.base is None and self._physical:
-            return None
-        rows, columns = self.terrain.shape
-        place = (rows // 2, columns // 2) if self.base is None else self.base
-        return int(self._cells(_one_place(place, "base", self.terrain.shape))[0])
-
-    @cached_property
     def _ignited(self) -> Counts | None:
         """The cells at the coordinates of ``ignition``."""
         if self.ignition is None:
@@ -239,9 +181,6 @@ class Wildfire(Simulator[WildfireState]):
                 f"the ignition is at row {bare[0, 0]}, column {bare[0, 1]}, which cannot burn"
             )
         return self._cells(places)
-
-    def _cells(self, places: Counts) -> Counts:
-        return places[:, 0] * self.terrain.shape[1] + places[:, 1]
 
     @property
     def _nodes(self) -> int:
@@ -329,13 +268,6 @@ def crew_base(site: Wildfire) -> tuple[int, int] | None:
     return None if site._base is None else divmod(site._base, site.terrain.shape[1])
 
 
-def _one_place(place: tuple[int, int], name: str, shape: tuple[int, ...]) -> Counts:
-    places = grid_places(place, name, shape)
-    if len(places) != 1:
-        raise InputError(f"{name} is {place!r}; give one row and one column")
-    return places
-
-
 @dataclass(frozen=True)
 class _CrewFunction(BatchPolicy):
     """Ask a user's function where each crew heads."""
@@ -351,7 +283,7 @@ class _CrewFunction(BatchPolicy):
                 state, crew = site._state(batch, row), turn % units
                 rng = policy_generator(batch.keys[row], state.step, turn)
                 answer = self.rule(site, state, crew, rng)
-                target = _one_place(answer, "the policy's target", site.terrain.shape)
+                target = one_place(answer, "the policy's target", site.terrain.shape)
                 if site._physical:
                     crews[crew] = site._cells(target)[0]
                 else:

@@ -1,7 +1,5 @@
 """Lay out a terrain, its weather and its crews in real units, for the physical fire's kernels."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -18,10 +16,8 @@ from apportion.sites.wildfire.rothermel import (
     checked_moisture,
     surface_spread,
 )
+from apportion.sites.wildfire.settings import FireSettings
 from apportion.sites.wildfire.terrain import DIRECTIONS
-
-if TYPE_CHECKING:
-    from apportion.sites.wildfire.model import Wildfire
 
 FASTEST_WIND = 60.0
 
@@ -31,7 +27,7 @@ _STAND_IN = 10
 """The fuel model that lends its response to wind and slope to land without fuel models."""
 
 
-def build_ground(site: "Wildfire") -> Ground:
+def build_ground(site: FireSettings) -> Ground:
     """Check a site's physical settings, and lay them out."""
     land = site.terrain
     spreads, fuel, calm = _fuels(site)
@@ -54,7 +50,7 @@ def build_ground(site: "Wildfire") -> Ground:
         _grade(heights, land.burnable, axis) / size for axis, size in ((0, height), (1, width))
     ]
     worth = land.values if site.loss_unit == "value" else None
-    crew_speed = number(site.crew_speed, "crew_speed", 1)
+    travel, line = crew_rates(site)
     return Ground(
         calm=calm.astype(np.float32).ravel(),
         grade=np.stack(grade, axis=-1).astype(np.float32).reshape(-1, 2),
@@ -70,12 +66,21 @@ def build_ground(site: "Wildfire") -> Ground:
         minutes=number(site.step_minutes, "step_minutes", 0.01, 1440),
         rate_sd=number(site.rate_sd, "rate_sd", 0, 1),
         direction_sd=float(np.radians(number(site.direction_sd, "direction_sd", 0, 45))),
-        travel=crew_speed * number(site.travel_speed, "travel_speed, in km/h,", 0.01, 300) / 0.06,
-        line=crew_speed * number(site.line_rate, "line_rate, in metres an hour,", 1, 20_000) / 60,
+        travel=travel,
+        line=line,
     )
 
 
-def wind_rows(site: "Wildfire") -> Floats:
+def crew_rates(site: FireSettings) -> tuple[float, float]:
+    """The metres that a crew travels in a minute, and those of the fire's edge that it puts out."""
+    speed = number(site.crew_speed, "crew_speed", 1)
+    return (
+        speed * number(site.travel_speed, "travel_speed, in km/h,", 0.01, 300) / 0.06,
+        speed * number(site.line_rate, "line_rate, in metres an hour,", 1, 20_000) / 60,
+    )
+
+
+def wind_rows(site: FireSettings) -> Floats:
     """The hour at which each wind begins, its speed, and where it comes from, (winds, 3)."""
     if site.wind is None:
         speed = number(site.wind_speed, "wind_speed, in m/s,", 0, FASTEST_WIND)
@@ -97,7 +102,7 @@ def _checked_wind(wind: ArrayLike) -> Floats:
     return rows
 
 
-def plain_rate(site: "Wildfire") -> float:
+def plain_rate(site: FireSettings) -> float:
     """Without fuel models, the calm rate in metres a minute of a cell whose v and d are 0.
 
     It goes as the paper's κ, and as its chance that fire crosses before a cell burns out.
@@ -106,7 +111,7 @@ def plain_rate(site: "Wildfire") -> float:
     return _RATE_OVER_SPREAD * site.spread * usual / (own or 1)
 
 
-def _fuels(site: "Wildfire") -> tuple[list[FuelSpread], NDArray[np.uint8], Floats]:
+def _fuels(site: FireSettings) -> tuple[list[FuelSpread], NDArray[np.uint8], Floats]:
     """The distinct fuels, each cell's position among them, and each cell's calm rate."""
     land = site.terrain
     if land.fuel_models is None:

@@ -1,0 +1,1 @@
+"""Histories, forecast tables, hubs, regions and stock, read into checked values."""
