@@ -11,8 +11,9 @@ from datetime import date, timedelta
 import numpy as np
 
 import apportion
-from apportion.forecasts.builtin.panel import builtin_panel
+from apportion.forecasts.from_history import history_panel
 from apportion.forecasts.history import DemandHistory
+from apportion.forecasts.sources import HistorySources
 from apportion.inputs.history import read_history
 from benchmarks.harness import DATA, once, ratio
 
@@ -78,7 +79,7 @@ def main() -> None:
     large = DemandHistory(weeks, tuple(map(str, range(30_000))), demand)
     once(
         "built-in sources, 30,000 synthetic series of 100 weeks",
-        lambda: builtin_panel(large, 1).events,
+        lambda: history_panel(HistorySources.of(large, [1], {}), 1, "next").events,
     )
     for name, settings in SETS.items():
         if (DATA / name).is_dir():

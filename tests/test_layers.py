@@ -7,7 +7,7 @@ import apportion
 LAYERS = [
     ["cli", "__main__"],
     ["studies"],
-    ["ordering", "portfolio", "stages", "sites"],
+    ["forecasting", "ordering", "portfolio", "stages", "sites"],
     ["market"],
     ["planning"],
     ["inputs"],

@@ -9,6 +9,10 @@ from .core.errors import (
     TimeLimitError,
     UnboundedError,
 )
+from .forecasting.api import DemandForecast, forecast
+from .forecasting.options import ForecastOptions
+from .forecasts.history import DemandHistory
+from .forecasts.sources import Source
 from .forecasts.trust.rules import Exponential, Gradient, MinMax, VariableShare
 from .forecasts.trust.settling import Settling, settle
 from .forecasts.trust.tracker import TrustTracker
@@ -74,9 +78,12 @@ __all__ = [
     "Constraint",
     "Curve",
     "Decision",
+    "DemandForecast",
+    "DemandHistory",
     "Epidemic",
     "EpidemicState",
     "Exponential",
+    "ForecastOptions",
     "Gradient",
     "GroupRates",
     "Guarantee",
@@ -104,6 +111,7 @@ __all__ = [
     "Simulation",
     "Site",
     "SolverError",
+    "Source",
     "StageMoves",
     "StagePlan",
     "StagePolicy",
@@ -127,6 +135,7 @@ __all__ = [
     "estimate_curve",
     "fit_concave",
     "fit_transmission",
+    "forecast",
     "generate_epidemic",
     "generate_terrain",
     "load_policy",

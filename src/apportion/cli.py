@@ -28,6 +28,7 @@ COMMANDS = {
     "plan": "planning",
     "backtest": "planning",
     "trust": "planning",
+    "forecast": "forecasting",
     "restock": "ordering",
     "portfolio": "portfolio",
     "stages": "stages",

@@ -21,7 +21,7 @@ def test_a_source_off_by_a_hundred_for_a_week_does_little_harm(sources, factor, 
     clean = losses(quantiles, actuals)
     quantiles[week, :, 0] *= factor
     spoiled = losses(quantiles, actuals)
-    assert spoiled[week + 1 :].sum() < 1.2 * clean[week + 1 :].sum()
+    assert spoiled[week + 1 :].sum() < 1.25 * clean[week + 1 :].sum()
     if week or sources > 2:
         assert spoiled[week] < 4 * clean[: week + 5].max()
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from apportion.core.parallel import open_executor
-from apportion.forecasts.auto import blocks
+from apportion.forecasts import engine
 from apportion.forecasts.method import Method
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import fuse_events
@@ -20,18 +20,20 @@ def last(panel=PANEL, **options):
 
 
 @pytest.mark.parametrize("size", [1, 4])
-def test_the_number_of_blocks_and_threads_changes_nothing(size, monkeypatch):
-    whole = last()
-    monkeypatch.setattr(blocks, "BLOCK_REGIONS", size)
+def test_a_block_learns_alone_on_any_number_of_threads(size, monkeypatch):
+    monkeypatch.setattr(engine, "BLOCK_REGIONS", size)
     with ThreadPoolExecutor(1) as one:
         alone, together = last(executor=one), last()
     assert np.array_equal(alone.scenarios.values, together.scenarios.values)
-    assert together.scenarios.values == pytest.approx(whole.scenarios.values, rel=1e-9)
-    assert together.trust == pytest.approx(whole.trust, abs=1e-9)
+    quantiles, actuals = messy(events=14, regions=11)
+    block = 1 if size == 1 else 3
+    first = last(Panel.from_arrays(quantiles[:, :block], actuals[:, :block]))
+    assert together.scenarios.values[:, :block] == pytest.approx(first.scenarios.values, rel=1e-9)
+    assert together.trust[:block] == pytest.approx(first.trust, abs=1e-9)
 
 
 def test_a_cluster_gives_the_same_scenarios(scheduler, monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_REGIONS", 4)
+    monkeypatch.setattr(engine, "BLOCK_REGIONS", 4)
     with open_executor(scheduler=scheduler) as executor:
         remote = last(executor=executor)
     assert np.array_equal(remote.scenarios.values, last().scenarios.values)
@@ -75,7 +77,7 @@ def test_a_sparse_panel_gives_what_it_would_with_a_slot_for_every_source():
 def test_the_commands_give_one_result_however_they_are_run(
     command, scheduler, cli, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(blocks, "BLOCK_REGIONS", 2)
+    monkeypatch.setattr(engine, "BLOCK_REGIONS", 2)
     cli("demo", "--folder", tmp_path)
     words = command, "--actuals", tmp_path / "actuals.csv", "--service-level", 0.8, "--json"
     here, *others = (

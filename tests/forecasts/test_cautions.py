@@ -56,7 +56,7 @@ def test_fixed_trust_is_obeyed_however_far_off_the_source_is():
     trust = pl.DataFrame({"source": ["close", "loose", "fair"], "trust": [1.0, 0, 0]})
     amounts, said = planned(promotion, actuals, trust=trust)
     assert amounts == pytest.approx(2000 + 0.967 * 2, abs=0.1)
-    assert "set aside" not in said
+    assert "discounted" not in said
     assert "over ten times every past actual" in said
 
 
@@ -73,7 +73,7 @@ def test_a_repeated_forecast_is_stale_unless_it_never_changes():
 def test_an_absent_favourite_and_a_lone_source_are_named():
     forecasts, actuals = tables({"close": 2, "loose": 25})
     said = planned(forecasts.remove(event=EVENTS, region="south", source="close"), actuals)[1]
-    assert "source, 'close', has no forecast for 12 in 1 region" in said
+    assert "'close' is the most trusted source in 'south', but has no forecast for 12" in said
     assert "1 of 3 regions rests on a single source ('loose')" in said
     assert "trusted" not in planned(forecasts.remove(event=EVENTS, source="loose"), actuals)[1]
 
@@ -81,7 +81,7 @@ def test_an_absent_favourite_and_a_lone_source_are_named():
 def test_an_amount_far_beyond_all_the_evidence_is_named():
     forecasts, actuals = tables({"only": 5})
     said = planned(changed(forecasts, "sd", 5000.0, event=EVENTS, region="north"), actuals)[1]
-    assert "over three times every forecast and past actual: 'north" in said
+    assert "over ten times every past actual: 'north" in said
 
 
 def test_trust_is_shown_where_sources_compete():
@@ -91,3 +91,8 @@ def test_trust_is_shown_where_sources_compete():
         sources = apportion.review_trust(rare, actuals).sources
     assert sources["source"][0] == "close"
     assert sources["trust"][0] > 0.8
+
+
+def test_a_sources_own_quantile_is_not_called_too_much():
+    forecasts = pl.DataFrame({"event": 1, "region": "a", "forecast": 0.1, "sd": 2})
+    assert "check the amounts" not in planned(forecasts, None)[1]

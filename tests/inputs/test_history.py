@@ -7,10 +7,11 @@ from apportion.forecasts.builtin.sources import SOURCES
 from apportion.inputs.forecasts.read import read_panel
 from apportion.inputs.history import read_history
 from apportion.inputs.load import load_panel
+from apportion.inputs.settings import Reading
 from apportion.tables.calendar import Calendar
 from tests.tables.helpers import quietly, save
 
-KEYS = {"columns": {"region": "Depot,Part"}}
+KEYS = Reading(columns={"region": "Depot,Part"})
 LONG = "Depot,Part,date,units|1,x,2030-01-31,3|1,x,2030-02-28,0|1,y,2030-01-31,5|1,y,2030-02-28,6"
 
 
@@ -30,7 +31,7 @@ def saved(tmp_path):
     ],
 )
 def test_every_layout_gives_the_same_history(saved, text):
-    history = quietly(read_history, saved(text), KEYS if "Depot" in text else {})
+    history = quietly(read_history, saved(text), KEYS if "Depot" in text else None)
     assert (history.events, history.regions) == (("2030-01-31", "2030-02-28"), ("1/x", "1/y"))
     assert history.actuals.tolist() == [[3, 5], [0, 6]]
 
@@ -49,7 +50,7 @@ def test_a_skipped_event_is_unknown_or_zero(saved):
     assert "skips 1 event" in str(caught[0].message)
     assert "use --missing-zero" in str(caught[1].message)
     with pytest.warns(ApportionWarning, match="taken as 0: '3'"):
-        zeroed = read_history(path, {"missing_zero": True}).actuals
+        zeroed = read_history(path, Reading(missing_zero=True)).actuals
     np.testing.assert_equal(zeroed.T, [[2, 1, 0, 1], [0, np.nan, 0, 7]])
 
 
@@ -68,7 +69,7 @@ def test_stock_outs_come_from_a_column_or_a_table(saved):
     for header, cells in (("in_stock", ("yes", "FALSE", "")), ("stockout", (0, 1, 0))):
         text = f"day,site,actual,{header}|" + "|".join(f"{n},a,2,{c}" for n, c in enumerate(cells))
         assert read_history(saved(text)).in_stock.tolist() == expected
-    apart = {"in_stock": saved("site,0,1|a,True,False", "stock.csv")}
+    apart = Reading(in_stock=saved("site,0,1|a,True,False", "stock.csv"))
     assert read_history(saved("site,0,1,2|a,4,4,4"), apart).in_stock.tolist() == expected
 
 
@@ -82,14 +83,16 @@ def test_a_panel_keeps_earlier_actuals_and_may_add_built_in_sources():
     days = pl.date_range(pl.date(2030, 1, 1), pl.date(2030, 3, 22), eager=True)
     actuals = pl.DataFrame({"date": days, "region": "a", "actual": range(81), "in_stock": False})
     forecasts = actuals.tail(3).select("date", "region", forecast=5)
-    panel, _ = load_panel(forecasts, actuals.head(79), {"built_in": True})
-    assert panel.earlier[:, 0].tolist() == list(range(18, 78))
-    assert panel.in_stock[:, 0].tolist() == [False, True, True]
-    assert not np.isnan(panel.at(2)).any()
+    panel, _ = load_panel(forecasts, actuals.head(79), Reading(built_in=True))
+    assert read_panel(forecasts, actuals).earlier[:, 0].tolist() == list(range(18, 78))
+    assert [panel.events[at] for at in sorted(panel.asked)] == [str(day) for day in days[-3:]]
+    assert panel.actuals[:-2, 0].tolist() == list(range(1, 79))
+    assert panel.in_stock[-3:, 0].tolist() == [False, True, True]
+    assert not np.isnan(panel.at(79)).any()
     assert len(panel.sources) == 1 + len(panel.built_in) > 1
-    assert load_panel([], actuals, {})[0].events[-1] == "2030-03-23"
+    assert load_panel([], actuals, Reading())[0].events[-1] == "2030-03-23"
     with pytest.raises(InputError, match="made from actuals"):
-        load_panel(forecasts, None, {"built_in": True})
+        load_panel(forecasts, None, Reading(built_in=True))
 
 
 def test_a_year_a_row_and_a_month_a_column(saved):
@@ -190,5 +193,7 @@ def test_a_refusal_gives_the_flags_to_paste(saved):
 )
 def test_an_added_built_in_source_can_be_chosen_or_left_out(saved, options, used):
     forecasts = saved("event,region,source,forecast|2,a,m,1|2,a,n,2|3,a,m,2|3,a,n,3", "f.csv")
-    panel, _ = quietly(load_panel, forecasts, saved(_series([1, 2])), options | {"built_in": True})
+    panel, _ = quietly(
+        load_panel, forecasts, saved(_series([1, 2])), Reading(**options, built_in=True)
+    )
     assert set(panel.sources) - set(panel.held_out) == used

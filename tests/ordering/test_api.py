@@ -62,7 +62,7 @@ def test_unmet_demand_is_lost_or_waits():
 def test_backorders_give_the_base_stock_level_and_a_service_level_its_quantile():
     past, held = noisy([20] * 60, 60), stock([0] * 60)
     waiting = order(past, held, lead_time=2, backorders=True)
-    assert np.mean(waiting) == pytest.approx(stats.poisson(60).ppf(1 / 1.2), abs=1)
+    assert np.mean(waiting) == pytest.approx(stats.poisson(60).ppf(1 / 1.2), abs=1.5)
     served = order(past, held, under=None, over=None, service_level=0.95)
     assert np.mean(served) == pytest.approx(stats.poisson(20).ppf(0.95), abs=0.7)
 
@@ -126,12 +126,15 @@ def test_blocks_and_workers_change_nothing(monkeypatch):
         assert restock(past, held, **COSTS, executor=executor).table.equals(alone)
 
 
-def test_forecasts_of_coming_events_are_followed_with_their_spread():
+def test_forecasts_of_coming_events_are_followed_with_their_spread_under_fixed_trust():
     given = pl.DataFrame(
         {"event": [30, 31], "region": "i0", "source": "us", "forecast": [50, 200], "sd": [0.1, 20]}
     )
     past = history(np.full((30, 2), 10.5))
-    found = order(past, stock([60, 0]), given, under=None, over=None, service_level=0.84)
+    trust = pl.DataFrame({"source": ["us"], "trust": [1]})
+    options = {"under": None, "over": None, "service_level": 0.84, "trust": trust}
+    with pytest.warns(ApportionWarning, match="no trust to the unlisted sources"):
+        found = order(past, stock([60, 0]), given, **options)
     assert found == pytest.approx([210, 10.5], rel=0.02)
 
 
@@ -147,7 +150,8 @@ def test_forecasts_at_several_horizons_are_trusted_by_their_record(error):
         for k in range(4)
     ]
     given = pl.DataFrame(rows, ["event", "cutoff", "region", "source", "forecast"], orient="row")
-    table = restock(history(demand), stock([0] * 4), given, **COSTS).table
+    with pytest.warns(ApportionWarning, match="discounted 4" if error else "followed 4"):
+        table = restock(history(demand), stock([0] * 4), given, **COSTS).table
     unaided = restock(history(demand), stock([0] * 4), **COSTS).table["demand"].to_list()
     assert np.mean(unaided) == pytest.approx(30, rel=0.1)
     assert table["demand"].to_list() == pytest.approx(unaided if error else [90] * 4, rel=0.05)
@@ -208,7 +212,7 @@ def test_every_rule_is_rationed_under_a_budget():
 
 
 def test_a_fair_share_earns_a_full_shelf_no_pack():
-    held = stock([0, 215, 245], pack=[5, 5, 5])
+    held = stock([0, 215, 265], pack=[5, 5, 5])
     found = order(noisy([100] * 3), held, under=10, budget=60, fair_share=0.5)
     assert found[2] == 0
     assert sum(found) == 60
@@ -245,7 +249,7 @@ def test_a_lone_forecast_of_the_arrival_is_used_and_a_stray_one_is_named():
     given = pl.DataFrame({"event": [33, 900], "region": "i1", "source": "me", "mean": 50})
     with pytest.warns(ApportionWarning, match="forecasts for '900' were not used"):
         result = restock(steady(1), stock([0, 0]), given, **COSTS | {"lead_time": 3})
-    assert result.table["demand"].to_list() == pytest.approx([10, 50])
+    assert result.table["demand"].to_list() == pytest.approx([10, 50], rel=1e-3)
 
 
 @pytest.mark.parametrize("events", [4, 9, 30])

@@ -4,37 +4,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from apportion.ordering.paths import PATHS, WAIT, draw_demand, project, surplus_cost
+from apportion.ordering.paths import PATHS, WAIT, project, surplus_cost
 from tests.ordering.exact import long_run_cost
 
 
-def steady(mean, variance, events, counts=True, seed=0):
-    ones = np.ones(events)
-    return draw_demand(mean * ones, variance * ones, 0 * ones, counts, np.random.default_rng(seed))
-
-
-@pytest.mark.parametrize("counts", [True, False])
-@pytest.mark.parametrize(("mean", "noise", "level"), [(5, 5, 0), (0.3, 1, 0.05), (40, 8, 100)])
-def test_paths_have_the_moments_asked_for(mean, noise, level, counts):
-    rng, ones = np.random.default_rng(0), np.ones(3)
-    paths = np.hstack(
-        [draw_demand(mean * ones, noise * ones, level * ones, counts, rng) for _ in range(100)]
-    )
-    assert paths.mean(axis=1) == pytest.approx(mean * ones, rel=0.05)
-    assert np.cov(paths) == pytest.approx(level + noise * np.eye(3), abs=0.1 * (noise + level))
-    assert (paths % 1 == 0).all() == counts
-
-
-def test_a_closed_day_does_not_widen_the_days_after_it():
-    means = np.array([100, 0.01, 100])
-    paths = draw_demand(means, 2 * means, means, True, np.random.default_rng(0))
-    assert paths[2].var() == pytest.approx(300, rel=0.25)
+def steady(demand, events, seed=0):
+    return demand.rvs((events, PATHS), random_state=seed).astype(float)
 
 
 @pytest.mark.parametrize(("lead_time", "backorders"), list(product([0, 1, 4], [False, True])))
 def test_the_projection_equals_a_plain_loop(lead_time, backorders):
     demand, arriving = (
-        steady(4, 12, lead_time + 3),
+        steady(stats.nbinom(2, 1 / 3), lead_time + 3),
         np.array([0, 9, 1, 0, 3, 6, 0.0])[: lead_time + 3],
     )
     stock, unmet, ran_out = np.full(PATHS, 5.0), 0, np.zeros(PATHS, dtype=bool)
@@ -60,9 +41,9 @@ def test_orders_are_within_2_percent_of_the_lost_sales_optimum(demand, under, mo
     for seed, state in enumerate(np.ndindex(orders.shape)):
         if sum(state) <= most:
             arriving = np.pad(np.array(state, float), (0, reach - lead_time))
-            paths = steady(demand.mean(), demand.var(), reach, seed=seed)
+            paths = steady(demand, reach, seed)
             found = project(paths, 0.0, arriving, lead_time, False)
-            chance = under / (under + surplus_cost(found, under, 1.0, 0.0, False))
+            chance = under / (under + surplus_cost(found, under, 1.0, False))
             orders[state] = max(np.quantile(found.need, chance, method="inverted_cdf"), 0)
     pmf = demand.pmf(np.arange(80))
     best = long_run_cost(pmf, lead_time, under, 1, most)
@@ -77,6 +58,6 @@ def test_the_reference_gives_the_published_optimum():
 
 def test_a_surplus_costs_each_event_that_it_must_wait():
     means = np.array([50.0, 0, 0, 0, *[500] * (WAIT - 3)])
-    paths = draw_demand(means, means, 0 * means, False, np.random.default_rng(0))
+    paths = np.random.default_rng(0).gamma(means[:, None], size=(len(means), PATHS))
     found = project(paths, 0.0, 0 * means, 0, False)
-    assert surplus_cost(found, 10.0, 1.0, 0.0, False) == pytest.approx(4, rel=0.02)
+    assert surplus_cost(found, 10.0, 1.0, False) == pytest.approx(4, rel=0.02)

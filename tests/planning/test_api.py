@@ -75,7 +75,7 @@ def test_a_baseline_is_never_fused():
 def test_a_wild_forecast_is_set_aside_by_name():
     slip = (pl.col("event") == EVENTS[-1]) & (pl.col("source") == "lookouts")
     spoiled = FORECASTS.with_columns(pl.col("forecast") * pl.when(slip).then(100).otherwise(1))
-    with pytest.warns(ApportionWarning, match="set aside 6 forecasts.*lookouts in Canyon"):
+    with pytest.warns(ApportionWarning, match="discounted 6 forecasts.*lookouts in Canyon"):
         assert apportion.plan(spoiled, ACTUALS, **COSTS).allocation.amounts.sum() < 450
 
 
@@ -139,3 +139,27 @@ def test_a_hubs_own_ensemble_is_fused_only_on_request(cli, tmp_path, recwarn):
     assert not any("left out of fusion" in str(each.message) for each in recwarn)
     usual = apportion.plan(tmp_path / "hub", **options).trust["source"]
     assert ["ensemble" in name for name in set(fused) - set(usual)] == [True]
+
+
+@pytest.mark.parametrize("coefficients", [{"A": 1, "B": -2}, [1, -2]])
+def test_constraints_limit_a_plan(coefficients):
+    forecasts = pl.DataFrame({"event": 1, "region": ["A", "B"], "forecast": [30, 40]})
+    twice = apportion.Constraint(coefficients, at_least=0)
+    table = apportion.plan(forecasts, under=5, over=1, constraints=[twice]).table
+    assert table["allocation"].to_list() == pytest.approx([80, 40])
+
+
+def test_a_named_event_is_planned_from_its_latest_forecast():
+    rows = [(cut + h, cut, "A", 10.0 * h) for cut in (1, 2) for h in (1, 2, 3)]
+    forecasts = pl.DataFrame(rows, ["event", "cutoff", "region", "forecast"], orient="row")
+    amounts = [
+        apportion.plan(forecasts, event=e, **COSTS).table["allocation"][0] for e in (3, 4, 5)
+    ]
+    assert amounts == [10, 20, 30]
+
+
+def test_forecasts_that_follow_the_history_take_its_spread_and_name_the_first_event():
+    actuals = pl.DataFrame({"event": range(20), "region": "A", "actual": [90, 110] * 10})
+    forecasts = pl.DataFrame({"event": [20, 21], "region": "A", "forecast": 100})
+    with pytest.warns(apportion.ApportionWarning, match="for the first, give --event 20"):
+        assert 105 < apportion.plan(forecasts, actuals, **COSTS).table["allocation"][0] < 120

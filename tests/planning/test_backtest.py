@@ -48,7 +48,9 @@ def test_rivals_and_losses_count_the_stock(columns, limits):
     options = {"regions": pl.DataFrame(REGIONS | columns), "fusion": "quantile", **limits, **COSTS}
     result = apportion.backtest(forecasts, ACTUALS, **options)
     alone = apportion.backtest(forecasts.filter(source="satellite"), ACTUALS, **options)
-    assert total(result, "satellite") == pytest.approx(alone.table["loss"].sum(), rel=2e-3)
+    # A plan in whole units rounds its scenarios where demand is counted; a rival is taken as it is.
+    close = 1e-2 if limits.get("whole") else 2e-3
+    assert total(result, "satellite") == pytest.approx(alone.table["loss"].sum(), rel=close)
     known = ACTUALS.join(forecasts, on="event", how="semi")
     seer = apportion.backtest(
         known.rename({"actual": "forecast"}).with_columns(source=pl.lit("s"), sd=1e-9),

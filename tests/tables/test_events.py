@@ -27,7 +27,7 @@ def events(labels):
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_dates_in_any_spelling_are_ordered_and_matched(spelling):
     assert_same(quietly(read_panel, respelt(forecasts(), spelling), actuals()), clean())
-    assert find_event(clean(), date(2024, 1, 13).strftime(spelling)) == 2
+    assert find_event(clean().events, date(2024, 1, 13).strftime(spelling)) == 2
 
 
 def test_spreadsheet_day_numbers_are_dates_beside_dates_or_under_that_header():
@@ -90,14 +90,16 @@ def test_refusals(labels, cause):
 
 
 def test_find_event_uses_the_panel_to_settle_day_and_month():
-    assert find_event(clean(), "6/1/2024") == find_event(clean(), date(2024, 1, 6)) == 1
+    assert (
+        find_event(clean().events, "6/1/2024") == find_event(clean().events, date(2024, 1, 6)) == 1
+    )
     both = read_panel(
         pl.DataFrame({"event": ["2024-01-02", "2024-02-01"], "region": "r", "value": 1})
     )
     with pytest.raises(InputError, match="could be 2024-01-02 or 2024-02-01"):
-        find_event(both, "01/02/2024")
+        find_event(both.events, "01/02/2024")
     with pytest.raises(InputError, match="Did you mean '2024-01-13'"):
-        find_event(clean(), "2024-01-15")
+        find_event(clean().events, "2024-01-15")
 
 
 @pytest.mark.parametrize(
@@ -120,7 +122,7 @@ def test_periods_follow_the_calendar_across_a_new_year(labels):
     for each in (table, table.reverse()):
         panel = read_panel(each)
         assert panel.centres.tolist() == list(range(len(given)))
-    assert given[0].isdecimal() or find_event(panel, given[0]) == 0
+    assert given[0].isdecimal() or find_event(panel.events, given[0]) == 0
 
 
 @pytest.mark.parametrize(

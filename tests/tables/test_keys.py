@@ -74,7 +74,7 @@ def test_a_year_beside_its_part(columns, events):
 def test_a_week_with_no_year_matches_the_only_one_that_has_it():
     forecasts = pl.DataFrame({"year": 2030, "week": [7, 8], "region": "r", "forecast": 1})
     panel = read_panel(forecasts, pl.DataFrame({"week": 8, "region": "r", "actual": 5}))
-    assert (panel.actuals[1, 0], find_event(panel, 8)) == (5, 1)
+    assert (panel.actuals[1, 0], find_event(panel.events, 8)) == (5, 1)
 
 
 def test_a_date_and_an_hour_make_an_event():

@@ -6,11 +6,18 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, get_args, is_typeddict
 
-from typer import Option
+from typer import Argument, Option
 
 from apportion.core.errors import InputError
 from apportion.core.options import COLUMNS, SEED, declared
 
+History = Annotated[
+    Path, Argument(metavar="HISTORY", help="A table of event, region, actual [, in_stock].")
+]
+OwnForecasts = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="Your own forecasts of coming events. May be repeated."),
+]
 Json = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
 Out = Annotated[
     Path | None,
@@ -64,7 +71,7 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
     groups = {}
     for name, parameter in inspect.signature(command).parameters.items():
         if is_typeddict(parameter.annotation):
-            groups[name] = declared(parameter.annotation)
+            groups[name] = {k: o for k, o in declared(parameter.annotation).items() if o.flag != ""}
             flat += (_flag(parameter.annotation, keyword) for keyword in groups[name])
         else:
             flat.append(parameter.replace(kind=parameter.KEYWORD_ONLY))

@@ -5,11 +5,13 @@ that declare groups import nothing heavy, because ``apportion --help`` loads the
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
 
 from apportion.core.errors import InputError
 from apportion.core.text import choose
+
+S = TypeVar("S")
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Option:
         help: What it means.
         metavar: What ``--help`` calls its value.
         default: Its value when it is not given.
-        flag: Its flag, where that is not the keyword with dashes.
+        flag: Its flag, where that is not the keyword with dashes; empty if it has none.
         typed: The flag's type, where that is not the keyword's.
         parse: From the flag's value to the keyword's.
         setting: A value other than the default is listed among a result's settings.
@@ -45,7 +47,7 @@ def defaults(group: Any) -> dict[str, Any]:
     return {name: option.default for name, option in declared(group).items()}
 
 
-def with_defaults(group: Any, given: Mapping[str, Any]) -> Any:
+def with_defaults(group: Any, given: Mapping[str, object]) -> Any:
     """Fill in the keywords that were not given, and refuse one that would be ignored."""
     known = sorted(group.__annotations__)
     for keyword in given.keys() - known:
@@ -54,7 +56,13 @@ def with_defaults(group: Any, given: Mapping[str, Any]) -> Any:
     return defaults(group) | dict(given)
 
 
-def changed_settings(group: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+def settings_of(kind: type[S], keywords: Mapping[str, object], **others: object) -> S:
+    """A dataclass of settings, from those of a function's keywords that are its fields."""
+    names = {item.name for item in fields(kind)}  # type: ignore[arg-type]
+    return kind(**{name: keywords[name] for name in names & keywords.keys()} | others)
+
+
+def changed_settings(group: Any, values: Mapping[str, object]) -> dict[str, Any]:
     """The settings that are plain values, and not at their defaults."""
     return {
         name: values[name]

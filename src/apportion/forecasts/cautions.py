@@ -1,34 +1,57 @@
 """Warnings about what one event's plan rests on."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints
 from apportion.core.errors import warn
 from apportion.core.text import counted, format_number, listed
+from apportion.forecasts.fusion import DOUBTED
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import Fused
 from apportion.forecasts.schedule import usable_cells
 
 _FAVOURITE = 0.25  # The least share of a region's trust that makes its leading source a favourite.
+_BELIEVED = 5.0
 _BEYOND, _BEYOND_ACTUALS = 3.0, 10.0
 _FEWEST_ACTUALS = 4
 
 
 def warn_about_sources(panel: Panel, fused: Fused, amounts: Floats, lag: int | None) -> None:
-    """Name each source that is wild, stale, absent or alone, and each amount far too large."""
-    slots, regions = np.nonzero(fused.blend.wild)
-    if len(slots):
-        pairs = zip(fused.sources[slots, regions], regions, strict=True)
-        cells = (f"{panel.sources[source]} in {panel.regions[region]}" for source, region in pairs)
-        warn(
-            f"set aside {counted(len(slots), 'forecast')} whose centre or upper tail is far from "
-            f"what the other sources and the recent actuals suggest: {listed(cells, 4)}. To use "
-            "them as given, fix the trust with --trust FILE, or choose --fusion quantile"
-        )
+    """Name each source that is doubted, stale, absent or alone, and each amount far too large."""
+    warn_of_surprises(fused.blend.surprise, fused.sources, panel.sources, panel.regions)
     _warn_of_stale(panel, fused)
     _warn_of_absent(panel, fused)
     warn_of_single_sources(panel, fused)
     _warn_of_excess(panel, fused, amounts, lag)
+
+
+def warn_of_surprises(
+    surprise: Floats, slots: Ints, sources: Sequence[str], regions: Sequence[str]
+) -> None:
+    """Name the forecasts that were doubted, and the bold ones that were believed.
+
+    ``surprise`` is as in ``Blend``, and ``slots`` has the source of each of its entries.
+    """
+
+    def named(marked: Bools) -> tuple[str, str]:
+        cells = (f"{sources[slots[s, k]]} in {regions[k]}" for s, k in np.argwhere(marked))
+        return counted(int(marked.sum()), "forecast"), listed(cells, 4)
+
+    if (doubted := surprise < DOUBTED).any():
+        count, cells = named(doubted)
+        warn(
+            f"discounted {count} far from what the recent actuals and the other sources suggest, "
+            f"with too little record to bear that out: {cells}. To use a source as given, fix its "
+            "trust with --trust FILE"
+        )
+    if (believed := surprise > _BELIEVED).any():
+        count, cells = named(believed)
+        warn(
+            f"followed {count} far from what the history suggests, as the source has a good "
+            f"record: {cells}. Check that no slip was made"
+        )
 
 
 def warn_of_single_sources(panel: Panel, fused: Fused) -> None:
@@ -91,9 +114,9 @@ def _warn_of_absent(panel: Panel, fused: Fused) -> None:
     for source in np.argsort(-np.bincount(sources[absent]), kind="stable")[:3]:
         if len(where := regions[absent & (sources == source)]) and fused.history:
             warn(
-                f"the most trusted source, {panel.sources[source]!r}, has no forecast for "
-                f"{panel.events[fused.event]} in {counted(len(where), 'region')}, so the plan "
-                f"rests on the others there: {listed(_named(panel.regions, where))}"
+                f"{panel.sources[source]!r} is the most trusted source in "
+                f"{listed(_named(panel.regions, where))}, but has no forecast for "
+                f"{panel.events[fused.event]} there, so the plan rests on the others"
             )
 
 
@@ -102,9 +125,15 @@ def _warn_of_excess(panel: Panel, fused: Fused, amounts: Floats, lag: int | None
     largest, count = np.where(known, panel.known, 0.0).max(axis=0), known.sum(axis=0)
     if panel.earlier is not None:
         largest = np.fmax(largest, np.fmax.reduce(panel.earlier, initial=0.0))
-    centres = (fused.forecasts.filled * ~fused.blend.wild).max(axis=0)
-    largest, count, centres = (each[fused.regions] for each in (largest, count, centres))
-    beyond_all = amounts > _BEYOND * np.maximum(largest, centres)
+    forecasts = fused.forecasts
+    tops = forecasts.filled + (0 if forecasts.ranges is None else forecasts.ranges[:, -1])
+    tops = (tops * ~fused.blend.doubted).max(axis=0)
+    # A point says nothing of how high demand may go, so the past must say that.
+    tops = np.where(
+        (forecasts.awake > forecasts.stated).any(axis=0), np.maximum(tops, largest), tops
+    )
+    largest, count, tops = (each[fused.regions] for each in (largest, count, tops))
+    beyond_all = amounts > _BEYOND * tops
     beyond_past = (amounts > _BEYOND_ACTUALS * largest) & (largest > 0) & (count >= _FEWEST_ACTUALS)
 
     def say(marked: Bools, evidence: Floats, what: str) -> None:
@@ -118,5 +147,5 @@ def _warn_of_excess(panel: Panel, fused: Fused, amounts: Floats, lag: int | None
                 f"check the amounts for {counted(len(where), 'region')}, {what}: {listed(cells, 4)}"
             )
 
-    say(beyond_all, np.maximum(largest, centres), "over three times every forecast and past actual")
+    say(beyond_all, tops, "over three times the most that any source expects")
     say(beyond_past & ~beyond_all, largest, "over ten times every past actual")

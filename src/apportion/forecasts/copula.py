@@ -5,12 +5,16 @@ high together. With no history they all move as one, which is the cautious choic
 """
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from apportion.core.arrays import Floats, Ints, divide
 from apportion.core.scenarios import Scenarios
+from apportion.forecasts.forecast import Forecast
+from apportion.forecasts.levels import LEVELS, SCORED
 from apportion.forecasts.schedule import Outcome
+from apportion.forecasts.support import Support
 from apportion.robust.newsvendor.cdf import EmpiricalCDF
 
 _EVENTS = 260  # The latest events that are kept.
@@ -25,18 +29,25 @@ class Copula:
         self._errors: deque[Floats] = deque(maxlen=_EVENTS)
         self._pending: dict[int, tuple[Ints, Floats, Floats]] = {}
 
-    def expect(self, event: int, scenarios: Scenarios, regions: Ints) -> None:
-        """Keep an event's forecast until its actuals are known."""
+    def expect(
+        self, event: int, forecast: Forecast | Scenarios, support: Support, regions: Ints
+    ) -> None:
+        """Keep an event's forecast until its actuals are known. A few quantiles outline it."""
+        if isinstance(forecast, Forecast):
+            values = forecast.quantiles(LEVELS[SCORED])[0]
+            forecast = Scenarios(values, np.full(len(values), 1 / len(values)))
+        scenarios = support.scenarios(forecast, regions)
         self._pending[event] = regions, scenarios.mean(), scenarios.spread()
 
-    def learn(self, outcome: Outcome) -> None:
-        """Record an event's first errors in units of its spread. An unknown one counts as none."""
-        if past := self._pending.pop(outcome.event, None):
-            regions, mean, spread = past
-            error = np.nan_to_num(outcome.informative(None)[regions] - mean)
-            row = np.zeros(self._regions)
-            row[regions] = divide(error, spread + 1e-3 * np.abs(error))
-            self._errors.append(row)
+    def learn(self, outcomes: Sequence[Outcome]) -> None:
+        """Record each event's first errors in units of its spread. An unknown one counts as 0."""
+        for outcome in outcomes:
+            if past := self._pending.pop(outcome.event, None):
+                regions, mean, spread = past
+                error = np.nan_to_num(outcome.informative(None)[regions] - mean)
+                row = np.zeros(self._regions)
+                row[regions] = divide(error, spread + 1e-3 * np.abs(error))
+                self._errors.append(row)
 
     def join(self, scenarios: Scenarios, regions: Ints) -> Scenarios:
         """Equally likely joint scenarios with the given distribution in each region."""

@@ -1,86 +1,123 @@
-"""What each region's own actuals say, whatever the sources forecast."""
+"""What each region's own actuals say, whatever the sources forecast.
+
+Nothing here asks whether a value is exactly zero, since a rounding error would then change a plan.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from apportion.core.arrays import Floats, Ints, divide
-from apportion.forecasts.levels import LEVELS
+from apportion.core.arrays import Bools, Floats, divide
 
-GROUPS = 3
-"""Regions learn from their own kind: those with few zeros, with some, and with mostly zeros."""
-_GROUP_EDGES = (0.1, 0.55)
-_DISCOUNT = 0.96
-_QUICK = 0.4  # The latest actual's share in the current level.
-_WINDOW, _FEWEST = 26, 4  # Actuals in the recent quantiles.
+RATES = np.array([[0.3], [0.05]])
+"""The weight of the latest event in a quick record, and in a slow one."""
+
+_RATES = np.vstack([RATES, 0.01])  # Rare sales need a long record too.
+SURPRISE = 6.0
+"""One error counts for at most this many expected ones."""
+
+_TRACE = 1e-3  # A value under this share of another is only partly there beside it.
+_LARGEST_RISE = 3.0  # An actual is learned as at most this many times the largest before it.
+_MINOR = 1e-4  # A region of this share of the typical size counts for half a vote.
+
+
+def presence(values: Floats, usual: Floats) -> Floats:
+    """1, but for values that are a mere trace beside ``usual``; there it falls to 0."""
+    return divide(np.minimum(values, _TRACE * usual), _TRACE * usual)
+
+
+def typical(sizes: Floats) -> float:
+    """About twice the median of the sizes above zero. Unlike that, it moves smoothly with them."""
+    roots = np.sqrt(np.sqrt(sizes))
+    return float((roots @ roots / total) ** 4) if (total := roots.sum()) else 0.0
+
+
+def stakes(sizes: Floats) -> Floats:
+    """Weights under 1 by which a large region counts for more in a pooled figure, never for all."""
+    return divide(sizes, sizes + typical(sizes))
+
+
+def votes(sizes: Floats) -> Floats:
+    """Weights that are near 1 for all but the regions with next to no demand."""
+    return divide(sizes, sizes + _MINOR * typical(sizes))
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """One event's actuals, as they are to be learned. Arrays are (n_regions,).
+
+    Attributes:
+        actuals: NaN where unknown. A freak is cut down; a rise that repeats is soon believed.
+        sold: How far each is above zero, from 0 to 1; 0 where unknown.
+        kept: How much of a region's record to keep. It is 0 at the first real sale, so that a
+            record of zeros and one of traces lead to the same forecasts.
+        kept_by_all: The same for the records that the regions share.
+    """
+
+    actuals: Floats
+    sold: Floats
+    kept: Floats
+    kept_by_all: float
+
+    def where(self, regions: Bools) -> "Lesson":
+        """The same, with the other regions' actuals unknown."""
+        return replace(self, actuals=np.where(regions, self.actuals, np.nan))
 
 
 class PastDemand:
-    """Running figures of each region's actuals.
+    """Running figures of each region's actuals. ``signed`` values may be negative.
 
     Attributes:
-        level: A quickly fading mean; NaN before the first actual.
+        count: The actuals seen.
+        level: The quick mean.
+        mean: The slow mean.
+        deviation: The slow mean of an actual's distance from the level before it.
         largest: The largest actual in size.
-        mean: A slowly fading mean.
-        deviation: The standard deviation, likewise.
-        zeros: The share of actuals that were zero, likewise.
-        group: The kind of region, from that share.
+        whole: Whether all actuals were whole numbers.
     """
 
-    def __init__(self, regions: int) -> None:
-        self.level, self._least = np.full(regions, np.nan), np.full(regions, np.inf)
-        self.largest, self.mean, self.deviation, self.zeros = np.zeros((4, regions))
-        self.group: Ints = np.zeros(regions, dtype=np.intp)
-        self.count: Ints = np.zeros(regions, dtype=np.intp)
-        self._sums = np.zeros((4, regions))
-        self._recent = np.full((regions, _WINDOW), np.inf)
+    def __init__(self, regions: int, signed: bool = False) -> None:
+        self.signed, self.whole = signed, np.ones(regions, dtype=bool)
+        self._sums = np.zeros((4, len(_RATES), regions))
+        self.count, self.level, self.mean, self.deviation, self.largest, self._sales = np.zeros(
+            (6, regions)
+        )
 
-    def learn(self, actuals: Floats) -> None:
-        """Take in one event's actuals, NaN where unknown."""
+    @property
+    def seen(self) -> Floats:
+        """(3, n_regions) the count of actuals in the quick record, the slow and the long."""
+        return self._sums[0]
+
+    @property
+    def sold(self) -> Floats:
+        """Likewise, the count of those above zero."""
+        return self._sums[1]
+
+    @property
+    def sale(self) -> Floats:
+        """The usual size of those above zero."""
+        return divide(self._sums[2, 2], self._sums[1, 2])
+
+    def learn(self, actuals: Floats, foreseen: Floats | float = 0.0) -> Lesson:
+        """Take in one event's actuals, NaN where unknown. What was ``foreseen`` is no freak."""
         known = actuals == actuals
-        values, regions = np.where(known, actuals, 0.0), np.flatnonzero(known)
-        self._recent[regions, self.count[regions] % _WINDOW] = values[regions]
-        moved = self.level + _QUICK * (actuals - self.level)
-        self.level = np.where(self.count == 0, actuals, np.where(known, moved, self.level))
-        self.count += known
-        self.largest = np.maximum(self.largest, np.abs(values))
-        self._least = np.where(values > 0, np.minimum(self._least, values), self._least)
-        self._sums *= np.where(known, _DISCOUNT, 1.0)
-        self._sums += np.array([known, values != 0, values, values * values])
-        sold, self.mean, squares = divide(self._sums[1:], self._sums[0])
-        self.deviation = np.sqrt(np.maximum(squares - self.mean**2, 0))
-        self.zeros = np.where(self.count > 0, 1 - sold, 0.0)
-        self.group = np.digitize(self.zeros, _GROUP_EDGES)
-
-    def recent_quantiles(self, levels: Ints) -> Floats:
-        """(n_levels, n_regions) quantiles of the latest actuals; NaN where there are too few."""
-        counts = np.arange(_WINDOW + 1)
-        ranks = np.ceil(LEVELS[levels, None] * (counts + 0.5)).astype(np.intp) - 1
-        ranks = np.minimum(ranks, np.maximum(counts - 1, 0))
-        ordered = np.sort(self._recent)
-        chosen = ranks[:, np.minimum(self.count, _WINDOW)] + np.arange(0, ordered.size, _WINDOW)
-        return np.where(self.count >= _FEWEST, ordered.take(chosen), np.nan)
-
-    def count_quantiles(self, means: Floats, levels: Ints) -> Floats:
-        """A count distribution with these means; NaN in regions that are seldom zero.
-
-        It is zero with about the region's own frequency. Otherwise it is a gamma with the spread
-        of the region's other actuals, in multiples of the smallest of them.
-        """
-        quantiles = np.full((len(levels), len(means)), np.nan)
-        where = np.flatnonzero((self.zeros > _GROUP_EDGES[0] / 2) & (self.count > 2))
-        if not len(where):
-            return quantiles
-        seen, sold, total, squares = self._sums[:, where]
-        mean, usual, step = means[where], self.mean[where], self._least[where]
-        chance = 1 - (1 - sold / (seen + 0.5)) ** divide(mean + 0.1 * usual, 1.1 * usual, 1.0)
-        size = np.minimum(divide(mean, chance), np.maximum(mean, self.largest[where]))
-        chance = np.minimum(divide(mean, size), 1)
-        # The squared coefficient of variation, which leans by one actual on a typical 0.3.
-        relative = (divide(squares * sold, total * total, 1.0) - 1) * sold
-        relative = np.clip((relative + 0.3) / (sold + 1), 0, 4)
-        above = 1 - (1 - LEVELS[levels, None]) * divide(np.ones(1), chance, np.inf)
-        # Wilson and Hilferty's cube, with a logistic stand-in for the normal score.
-        scores = np.log(np.maximum(above, 1e-9) / (1 - np.maximum(above, 0))) / 1.75
-        root = np.maximum(1 - relative / 9 + scores * (np.sqrt(relative) / 3), 0) * (above > 0)
-        step = np.where(np.isfinite(step), step, 1.0)
-        quantiles[:, where] = np.rint(root * root * root * (size / step)) * step
-        return quantiles
+        values = np.where(known, actuals, 0.0)
+        self.whole &= np.abs(values - np.rint(values)) < _TRACE
+        sizes, before = np.abs(values), self.largest
+        kept = np.where(sizes > before, presence(before, sizes) ** 2, 1.0)
+        self._sales *= kept
+        if not self.signed:
+            freak = np.maximum(values - _LARGEST_RISE * np.fmax(before, foreseen), 0)
+            values = sizes = values - freak * np.maximum(self._sales - 1, 0)
+        self.largest = np.maximum(before, sizes)
+        sold = known * 1.0 if self.signed else presence(sizes, self.largest)
+        self._sales = np.minimum(self._sales + sold, 2)
+        self._sums[1] *= kept
+        self._sums *= 1 - _RATES * known
+        missed = np.abs(values - self.level) * (known & (self.count > 0))
+        self._sums += np.array([known, sold, values, missed])[:, None]
+        self.count = self.count + known
+        self.level, self.mean, _ = divide(self._sums[2], self.seen)
+        self.deviation = self._sums[3, 1] / np.maximum(self.seen[1] - 1, 1)
+        by_all = float(presence(before.max(), self.largest.max())) ** 2
+        return Lesson(np.where(known, values, np.nan), sold, kept, by_all)

@@ -7,7 +7,7 @@ scenarios under any trust, which is what lets the gradient rule plan an old even
 import zlib
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
@@ -16,27 +16,48 @@ import numpy as np
 from apportion.core.arrays import Bools, Floats, divide
 from apportion.core.errors import InputError
 from apportion.core.scenarios import Scenarios
-from apportion.forecasts.demand import PastDemand
-from apportion.forecasts.levels import LEVELS, MEDIAN, SCORES, interpolation
+from apportion.forecasts.demand import Lesson, PastDemand
+from apportion.forecasts.forecast import Forecast
+from apportion.forecasts.levels import SCORES
 from apportion.forecasts.method import Method
-from apportion.forecasts.round import Round, among
-from apportion.forecasts.screen import plausible
-from apportion.forecasts.spread import SpreadModel
-from apportion.forecasts.trust.rules import Fixed
+from apportion.forecasts.round import Round, among, median
+from apportion.forecasts.spread import Spread, SpreadModel
 
-# A quantile function becomes 200 scenarios, in slices that narrow towards the tails so that
-# lopsided costs still find their quantile. Below the lowest level it is not extended: a deep
-# shortage would then be shared by guesses at that tail, and not in proportion to the sure need.
-_EDGES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
-SLICE_WEIGHTS: Floats = np.diff(_EDGES)
-SLICES = interpolation(LEVELS, np.maximum((_EDGES[1:] + _EDGES[:-1]) / 2, LEVELS[0]))
+DOUBTED = -1.5
+"""A forecast is called doubted if the logarithm of its weight fell by more than this."""
 
 
-def from_quantile_functions(quantiles: Floats) -> Scenarios:
-    """Scenarios from (n_levels, n_regions) quantiles."""
-    values = (quantiles - quantiles[MEDIAN]).T @ SLICES
-    values += quantiles[MEDIAN, :, None]
-    return Scenarios(values.T, SLICE_WEIGHTS)
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """What a fusion made of one round. Arrays are (n_slots, n_regions).
+
+    Attributes:
+        forecast: None unless it was wanted. The papers' fusions give scenarios in its place.
+        trust: The weight that each source had.
+        usual: Its weight at recent events, up to a factor for each region.
+        surprise: What doubt took from the logarithm of that weight, or belief added to it.
+        errors: (2, n_regions) the centre, and its expected absolute error where that is learned.
+    """
+
+    forecast: Forecast | Scenarios | None
+    trust: Floats
+    usual: Floats
+    surprise: Floats
+    errors: Floats
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence["Blend"]) -> "Blend":
+        """The regions of several blends together."""
+        if len(parts) == 1:
+            return parts[0]
+        forecasts, *arrays = zip(*(vars(part).values() for part in parts), strict=True)
+        joined = Forecast.side_by_side(forecasts) if forecasts[0] else None
+        return cls(joined, *(np.concatenate(each, axis=-1) for each in arrays))
+
+    @property
+    def doubted(self) -> Bools:
+        """Marks the forecasts that lost most of their weight to doubt."""
+        return self.surprise < DOUBTED
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +66,15 @@ class PreparedEvent:
 
     Attributes:
         forecasts: What the trust rule is to judge.
-        fuse: From (n_regions, n_sources) trust, to scenarios for all regions.
-        learn: Takes the event's actuals once they are known, and the trust that was used.
-        spread: (n_levels, n_regions) what the fusion adds to a point forecast.
-        usable: (n_sources, n_regions) marks the forecasts that passed a screen, if there was one.
+        fuse: From (n_regions, n_sources) trust, to the forecast of all regions.
+        learn: Takes the event's actuals, their lesson, and the trust that was used.
+        spread: What the fusion puts around a point forecast.
     """
 
     forecasts: Round
-    fuse: Callable[[Floats], Scenarios]
-    learn: Callable[[Floats, Floats], None] = lambda actuals, trust: None
-    spread: Floats | None = None
-    usable: Bools | None = None
+    fuse: Callable[[Floats], Forecast | Scenarios]
+    learn: Callable[[Floats, Lesson, Floats], None] = lambda actuals, lesson, trust: None
+    spread: Spread | None = None
 
 
 class Fusion(Protocol):
@@ -105,7 +124,7 @@ class ResidualFusion:
         """The scenarios are built only if they are asked for."""
         past, centres = list(self._errors), forecasts.centres.T
 
-        def learn(actuals: Floats, trust: Floats) -> None:
+        def learn(actuals: Floats, lesson: Lesson, trust: Floats) -> None:
             outcome = actuals[:, None]
             errors = divide(outcome, centres, np.nan) if self._relative else outcome - centres
             if not np.isnan(errors).all():
@@ -131,37 +150,39 @@ class QuantileFusion:
     """The trust-weighted mean of the quantile functions: their Wasserstein barycentre.
 
     A point forecast takes its spread from the fused forecast's own past errors. Under a chosen
-    trust the fusion "auto" is this one, with ``widen``, and with ``screen`` unless trust is fixed.
+    trust the fusion "auto" is this one, with stated ranges widened as the default widens them.
     """
 
-    def __init__(self, demand: PastDemand, signed: bool, widen: bool, screen: bool) -> None:
-        self._demand, self._signed, self._widen, self._screen = demand, signed, widen, screen
-        self._model = SpreadModel([False], demand, signed)
+    def __init__(self, demand: PastDemand, widen: bool) -> None:
+        self._model, self._widen = SpreadModel(demand), widen
 
     def read(self, event: int, forecasts: Round) -> PreparedEvent:
-        """The size of error follows the sources' mean, so that it is the same under any trust."""
-        usable = plausible(forecasts, self._demand, self._signed) if self._screen else None
-        counted = forecasts.awake if usable is None else usable
-        spread = self._model.read(forecasts.mean(among(counted, counted, axis=0))[None])
-        errors = spread.quantiles()[0]
+        """The size of error follows the sources' median, so that it is the same under any trust."""
+        equal = among(forecasts.awake, forecasts.awake, axis=0)
+        middle = np.nan_to_num(median(forecasts.centres))
+        spread = self._model.read(middle, forecasts.disagreement(equal) * self._widen)
 
-        def fuse(trust: Floats) -> Scenarios:
-            return from_quantile_functions(forecasts.barycentre(trust.T, errors, widen=self._widen))
+        def fuse(trust: Floats) -> Forecast:
+            centre = forecasts.mean(trust.T)
+            share, offsets = forecasts.stated_offsets(trust.T, self._widen)
+            learned = spread.moved(centre).forecast()
+            return (
+                learned
+                if offsets is None
+                else learned.towards(Forecast.of(centre + offsets), share)
+            )
 
-        def learn(actuals: Floats, trust: Floats) -> None:
-            used = replace(spread, centres=forecasts.mean(trust.T)[None])
-            self._model.pool(self._model.learn(used, actuals))
+        def learn(actuals: Floats, lesson: Lesson, trust: Floats) -> None:
+            used = spread.moved(forecasts.mean(trust.T))
+            self._model.learn(used, lesson.where(forecasts.covered))
 
-        return PreparedEvent(forecasts, fuse, learn, errors, usable)
+        return PreparedEvent(forecasts, fuse, learn, spread)
 
 
-def make_fusion(
-    method: Method, regions: Sequence[str], demand: PastDemand, signed: bool, joint: bool
-) -> Fusion:
+def make_fusion(method: Method, regions: Sequence[str], demand: PastDemand, joint: bool) -> Fusion:
     """The fusion of a method that is not the default."""
     if method.fusion == "normal":
         return NormalFusion(regions, method.samples, method.seed)
     if method.fusion == "residual":
-        return ResidualFusion(method.relative, method.window, joint, signed)
-    auto = method.fusion == "auto"
-    return QuantileFusion(demand, signed, auto, auto and not isinstance(method.rule, Fixed))
+        return ResidualFusion(method.relative, method.window, joint, demand.signed)
+    return QuantileFusion(demand, method.fusion == "auto")

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from apportion.core.arrays import Bools, Floats
+from apportion.forecasts.builtin.seasonality import Periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +23,29 @@ class DemandHistory:
     regions: tuple[str, ...]
     actuals: Floats
     in_stock: Bools | None = None
+
+    def first(self, count: int) -> "DemandHistory":
+        """The first so many events, whose actuals a source cannot change."""
+        actuals = self.actuals[:count]
+        actuals.flags.writeable = False
+        in_stock = None if self.in_stock is None else self.in_stock[:count]
+        return DemandHistory(self.events[:count], self.regions, actuals, in_stock)
+
+
+def stopped_items(history: DemandHistory) -> Bools:
+    """(n_events, n_items) marks, after each event, the items that are no longer reported.
+
+    Such an item has lacked an actual for six events that other items have one for, or four weeks
+    of days or hours, and for twice as long as it ever did before.
+    """
+    patience = max([6, *(4 * length for length in Periods.of(history.events).cycles)])
+    stopped, (gap, longest) = (
+        np.zeros(history.actuals.shape, bool),
+        np.zeros((2, len(history.regions))),
+    )
+    begun = np.zeros(len(gap), dtype=bool)
+    for marks, known in zip(stopped, ~np.isnan(history.actuals), strict=True):
+        longest, begun = np.maximum(longest, gap * known), begun | known
+        gap = (gap + known.any()) * (begun & ~known)
+        marks[:] = gap >= np.maximum(patience, 2 * longest)
+    return stopped

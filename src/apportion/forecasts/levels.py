@@ -13,9 +13,8 @@ from apportion.core.arrays import Floats, Ints
 
 LEVELS: Floats = np.array([0.01, 0.025, *(np.arange(1, 20) / 20), 0.975, 0.99])
 MEDIAN = 11
-EVERY: Ints = np.arange(len(LEVELS))
 SCORED: Ints = np.array([2, 4, 7, MEDIAN, 15, 18, 20])
-"""Positions of the seven levels, from 5% to 95%, on which sources and views are scored."""
+"""Positions of the seven levels, from 5% to 95%, on which stated ranges are scored."""
 
 
 def normal_scores(levels: Floats) -> Floats:
@@ -31,11 +30,15 @@ def interpolation(given: Floats, wanted: Floats) -> Floats:
     """The (n_given, n_wanted) matrix that carries quantiles at ``given`` levels to ``wanted``."""
     if len(given) == 1:
         return np.ones((1, len(wanted)))
-    known, target = normal_scores(given), normal_scores(wanted)
-    left = np.clip(known.searchsorted(target) - 1, 0, len(given) - 2)
+    return between_scores(normal_scores(given), normal_scores(wanted))
+
+
+def between_scores(known: Floats, target: Floats) -> Floats:
+    """The same, for levels that are given by their normal scores."""
+    left = np.clip(known.searchsorted(target) - 1, 0, len(known) - 2)
     along = (target - known[left]) / (known[left + 1] - known[left])
-    matrix = np.zeros((len(given), len(wanted)))
-    columns = np.arange(len(wanted))
+    matrix = np.zeros((len(known), len(target)))
+    columns = np.arange(len(target))
     matrix[left, columns] = 1 - along
     matrix[left + 1, columns] = along
     return matrix

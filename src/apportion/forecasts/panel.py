@@ -34,6 +34,7 @@ class Panel:
         in_stock: Like ``actuals``: False where a stock-out may have cut the sales short.
         earlier: (n_earlier, n_regions) the actuals of the events just before the first one.
         built_in: The sources that were made here from the history.
+        asked: The events that a backtest plans, if not all. The others are only learned from.
         revised: Some actuals were learned as later revised, since no earlier version was kept.
         regions_vary: Regions come and go, as in a hub, so a plan covers those with a forecast.
         actuals_file: The file of actuals that was chosen from a hub.
@@ -56,6 +57,7 @@ class Panel:
     in_stock: Bools | None = None
     earlier: Floats | None = None
     built_in: tuple[str, ...] = ()
+    asked: frozenset[int] | None = None
     revised: bool = False
     regions_vary: bool = False
     actuals_file: str = ""
@@ -118,7 +120,7 @@ class Panel:
 
     def before(self, event: int) -> "Panel":
         """The events before this one."""
-        rows = slice(self.rows(event).start)
+        rows = slice(self._starts[event])
         ranged = slice(self.range_rows.searchsorted(rows.stop))
         cut: dict[str, Any] = {"range_rows": ranged, "ranges": ranged}
         cut |= dict.fromkeys(("event_index", "region_index", "source_index", "centres"), rows)

@@ -4,65 +4,87 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats, Ints
+from apportion.core.arrays import Floats, Ints, divide
+from apportion.core.scenarios import Scenarios
 from apportion.forecasts.demand import PastDemand
+from apportion.forecasts.engine import Engine, Step
+from apportion.forecasts.forecast import Forecast
+from apportion.forecasts.fusion import PreparedEvent, QuantileFusion
 from apportion.forecasts.levels import SCORES
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.round import Round, Rounds, among, median
+from apportion.forecasts.round import Rounds, among, median
 from apportion.forecasts.schedule import Outcome
-from apportion.forecasts.spread import Spread, SpreadModel, Textbook
+from apportion.forecasts.spread import Spread, SpreadModel
 
 
 @dataclass(frozen=True, eq=False)
 class RivalForecasts:
-    """One event's (n_levels, n_regions) quantiles by each rival.
+    """One event's forecasts by each rival.
 
     Attributes:
-        textbook: A normal around the sources' mean, with the spread of that mean's past errors.
-        equal: The default fusion under equal trust.
+        textbook: (n_levels, n_regions) a normal around the sources' mean, with the spread of that
+            mean's past errors.
+        equal: The same fusion under equal trust.
         alone: (n_slots, n_levels, n_regions) each source, baselines too; NaN where it is asleep.
             A point gets the spread of the middle source's errors, or it would be too easy a rival.
         sources: (n_slots, n_regions) the source in each slot.
     """
 
     textbook: Floats
-    equal: Floats
+    equal: Forecast | Scenarios
     alone: Floats
     sources: Ints
 
 
-class RivalReplay:
-    """All the rivals' records, kept in step with the plan's own."""
+class RivalForecasters:
+    """The rivals' records. They take the same steps as the engine.
 
-    def __init__(self, panel: Panel, used: Bools, signed: bool) -> None:
-        self._rounds = Rounds(panel, np.ones_like(used))
-        self._used = used[self._rounds.sources]
-        self._demand, self._textbook = PastDemand(len(panel.regions)), Textbook(len(panel.regions))
-        self._spread = SpreadModel([False, False], self._demand, signed)
-        self._pending: dict[int, Spread] = {}
+    Args:
+        equal: An engine with the papers' fusion under equal trust, if the plan uses one.
+    """
 
-    def read(self, event: int) -> RivalForecasts:
-        """Forecast an event with the actuals learned so far."""
-        everyone = self._rounds[event]
-        fused = Round(np.where(self._used, everyone.centres, np.nan), everyone.ranges)
-        equal = among(fused.awake, fused.awake, axis=0)
-        mean = fused.mean(equal)
-        spread = self._pending[event] = self._spread.read(
-            np.array([mean, median(everyone.centres)])
+    def __init__(self, panel: Panel, signed: bool, equal: Engine | None) -> None:
+        self._everyone = Rounds(panel, np.ones(len(panel.sources), dtype=bool))
+        self._demand, self._named = PastDemand(len(panel.regions), signed), equal
+        self._equal, self._alone = QuantileFusion(self._demand, True), SpreadModel(self._demand)
+        self._squares = np.zeros((2, len(panel.regions)))
+        self._pending: dict[int, tuple[PreparedEvent, Floats, Spread]] = {}
+
+    def step(self, step: Step) -> RivalForecasts | None:
+        """Learn what has become known, and forecast the step's event if that is wanted."""
+        for outcome in step.outcomes:
+            self._learn(outcome)
+        named = self._named.step(step) if self._named else []
+        if not (forecasts := step.rounds.get(1)):
+            return None
+        everyone, trust = (
+            self._everyone[step.event],
+            among(forecasts.awake, forecasts.awake, axis=0),
         )
-        errors = spread.quantiles()
+        prepared = self._equal.read(step.event, forecasts)
+        spread = self._alone.read(np.nan_to_num(median(everyone.centres)))
+        self._pending[step.event] = prepared, trust, spread
+        if not step.wanted:
+            return None
+        offsets = spread.offsets()
+        if everyone.ranges is not None:
+            offsets = np.where(everyone.stated[:, None], everyone.ranges, offsets)
+        deviation = np.sqrt(divide(self._squares[1], self._squares[0]))
         return RivalForecasts(
-            mean + SCORES[:, None] * self._textbook.deviation(),
-            fused.barycentre(equal, errors[0], widen=True),
-            everyone.quantiles(errors[1]),
-            self._rounds.sources,
+            forecasts.mean(trust) + SCORES[:, None] * deviation,
+            (named and named[0].forecast) or prepared.fuse(trust.T),
+            everyone.centres[:, None] + offsets,
+            self._everyone.sources,
         )
 
-    def learn(self, outcome: Outcome) -> None:
-        """Take in actuals as they become known."""
-        spread = outcome.recall(self._pending)
-        actuals = outcome.informative(spread.centres[0] if spread else None)
-        self._demand.learn(actuals)
-        if spread:
-            self._textbook.learn(actuals - spread.centres[0])
-            self._spread.pool(self._spread.learn(spread, actuals))
+    def _learn(self, outcome: Outcome) -> None:
+        if not (past := outcome.recall(self._pending)):
+            self._demand.learn(outcome.informative(None))
+            return
+        prepared, trust, spread = past
+        covered, mean = prepared.forecasts.covered, prepared.forecasts.mean(trust)
+        actuals = outcome.informative(mean)
+        lesson, known = self._demand.learn(actuals, mean), covered & (actuals == actuals)
+        self._squares += [known, np.where(known, actuals - mean, 0.0) ** 2]
+        self._alone.learn(spread, lesson.where(covered))
+        prepared.learn(actuals, lesson, trust.T)

@@ -4,16 +4,18 @@ Regions run along the last axis, so that sums over a few sources or levels are q
 axis has a slot for each source that a region ever has, so a sparse panel stays small.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints, divide
-from apportion.forecasts.levels import EVERY, LEVELS, SCORES
+from apportion.forecasts.levels import LEVELS, MEDIAN, SCORED, SCORES
 from apportion.forecasts.panel import Panel
 
-_DISAGREEMENT = 0.5  # Stated ranges already allow for about half the variance between sources.
+_DISAGREEMENT = 0.25  # Stated ranges already allow for the rest of the variance between sources.
+_MASS = np.diff([0, *(LEVELS[SCORED][1:] + LEVELS[SCORED][:-1]) / 2, 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +31,19 @@ class Round:
     centres: Floats
     ranges: Floats | None = None
 
+    @classmethod
+    def stacked(cls, parts: Sequence["Round"]) -> "Round":
+        """The slots of several rounds together."""
+        centres = np.vstack([part.centres for part in parts])
+        if all(part.ranges is None for part in parts):
+            return cls(centres)
+        none = [np.zeros((len(part.centres), len(LEVELS), centres.shape[1])) for part in parts]
+        ranges = [z if p.ranges is None else p.ranges for p, z in zip(parts, none, strict=True)]
+        return cls(centres, np.concatenate(ranges))
+
     def part(self, regions: slice | Ints) -> "Round":
         """The forecasts for some of the regions."""
-        ranges = None if self.ranges is None else self.ranges[..., regions]
+        ranges = None if self.ranges is None else np.ascontiguousarray(self.ranges[..., regions])
         return Round(np.ascontiguousarray(self.centres[:, regions]), ranges)
 
     @cached_property
@@ -57,37 +69,38 @@ class Round:
         return self.centres if self.awake.all() else np.where(self.awake, self.centres, 0.0)
 
     def mean(self, trust: Floats) -> Floats:
-        """(..., n_regions) the centres' mean under (..., n_slots, n_regions) trust."""
-        return np.where(self.covered, np.einsum("...sk,sk->...k", trust, self.filled), np.nan)
+        """(n_regions,) the centres' mean under (n_slots, n_regions) trust; 0 if there is none."""
+        return np.einsum("sk,sk->k", trust, self.filled)
 
-    def quantiles(self, spread: Floats, levels: Ints = EVERY) -> Floats:
-        """(n_slots, n_levels, n_regions) each forecast. A point gets ``spread`` around it."""
-        if self.ranges is not None:
-            spread = np.where(self.stated[:, None], self.ranges[:, levels], spread)
-        return self.centres[:, None] + spread
+    def disagreement(self, trust: Floats) -> Floats:
+        """(n_regions,) the centres' mean distance from their mean."""
+        return np.einsum("sk,sk->k", trust, np.abs(self.filled - self.mean(trust)))
 
-    def barycentre(
-        self, trust: Floats, spread: Floats, levels: Ints = EVERY, *, widen: bool = False
-    ) -> Floats:
-        """(n_levels, n_regions) the trust-weighted mean of ``quantiles``.
+    def stated_offsets(self, trust: Floats, widen: bool) -> tuple[Floats, Floats | None]:
+        """The trust in the sources that state ranges, and the weighted mean of those ranges.
 
-        With ``widen``, the stated ranges also grow by how far their centres disagree. A point's
-        spread comes from past errors, which hold that disagreement already.
+        With ``widen``, that also grows by how far their centres disagree.
         """
-        centre, stated = self.mean(trust), trust * self.stated
-        offsets = (1 - stated.sum(axis=0)) * spread
-        if self.ranges is not None:
-            offsets += np.einsum("sk,slk->lk", stated, self.ranges[:, levels])
-        if not widen:
-            return centre + offsets
-        # With no past errors to go on, disagreement is all that is known of the points' spread.
-        counted = np.where(spread.any(axis=0), _DISAGREEMENT * stated, trust)
-        if not counted.any():
-            return centre + offsets
-        variance = (counted * (self.filled - centre) ** 2).sum(axis=0)
-        middle, scores = offsets[len(levels) // 2], SCORES[levels, None]
-        widened = np.sqrt((offsets - middle) ** 2 + variance * scores**2)
-        return centre + middle + np.sign(scores) * widened
+        weights = trust * self.stated
+        share = weights.sum(axis=0)
+        if self.ranges is None:
+            return share, None
+        weights = divide(weights, share)
+        offsets = np.einsum("sk,slk->lk", weights, self.ranges)
+        if widen:
+            gaps = np.where(weights > 0, self.filled - self.mean(trust), 0.0)
+            extra = np.sqrt(_DISAGREEMENT * (weights * gaps * gaps).sum(axis=0)) * SCORES[:, None]
+            middle = offsets[MEDIAN]
+            offsets = middle + np.sign(SCORES[:, None]) * np.hypot(offsets - middle, extra)
+        return share, offsets
+
+    def losses(self, actuals: Floats, errors: Floats) -> Floats:
+        """(n_slots, n_regions) each forecast's loss, where a point has this expected error."""
+        losses = point_loss(self.centres, actuals, errors)
+        if self.ranges is None:
+            return losses
+        stated = range_loss(self.centres[:, None] + self.ranges[:, SCORED], actuals)
+        return np.where(self.stated, stated, losses)
 
 
 class Rounds:
@@ -148,9 +161,14 @@ class Rounds:
         return Round(centres, ranges)
 
 
+def compact_slots(sources: Ints) -> Ints:
+    """The source in each slot, as one column if that is the same in every region."""
+    return sources[:, :1] if 0 in sources[0].strides else sources
+
+
 def by_source(sources: Ints, count: int, values: Floats | Bools) -> Floats:
     """(count,) each source's sum of (n_slots, n_regions) values."""
-    if 0 in sources[0].strides:  # Each slot holds one source.
+    if compact_slots(sources).shape[1] == 1:
         return np.bincount(sources[:, 0], values.sum(axis=1), count).astype(float)
     return np.bincount(sources.ravel(), values.ravel(), count).astype(float)
 
@@ -187,8 +205,12 @@ def softmax(logs: Floats, awake: Bools, axis: int = -1) -> Floats:
     return among(np.exp(held - np.where(np.isfinite(top), top, 0.0)), awake, axis)
 
 
-def pinball(quantiles: Floats, actuals: Floats, levels: Ints) -> Floats:
-    """The mean pinball loss of (..., n_levels, n_regions) quantiles, over the levels."""
+def range_loss(quantiles: Floats, actuals: Floats) -> Floats:
+    """The continuous ranked probability score, from (..., n_scored, n_regions) quantiles."""
     gap = actuals - quantiles
-    linear = np.einsum("l,...lk->...k", LEVELS[levels], gap)
-    return np.maximum(linear - np.minimum(gap, 0.0, out=gap).sum(axis=-2), 0) / len(levels)
+    return 2 * ((_MASS * LEVELS[SCORED]) @ gap - _MASS @ np.minimum(gap, 0.0))
+
+
+def point_loss(centres: Floats, actuals: Floats, errors: Floats) -> Floats:
+    """Nearly the same score, for normals with these centres and mean absolute errors."""
+    return np.hypot(actuals - centres, errors) - errors / np.sqrt(2)

@@ -1,214 +1,306 @@
-"""How large an error to expect of a centre, and of what shape. All is learned, so units cancel.
+"""From a centre to a distribution: the chance of any demand, and the scale and shape of its size.
 
-``learn`` updates what each region knows of itself, and returns sums over the regions. ``pool``
-takes those sums, added up over every block of regions.
+Each is learned from past errors, pooled over regions. See docs/methods/fusion.md.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from apportion.core.arrays import Bools, Floats, Ints, divide
-from apportion.forecasts.demand import GROUPS, PastDemand
-from apportion.forecasts.levels import EVERY, LEVELS
-from apportion.forecasts.round import softmax
+from apportion.core.arrays import Floats, divide
+from apportion.forecasts.demand import RATES, SURPRISE, Lesson, PastDemand, presence, stakes, votes
+from apportion.forecasts.forecast import Forecast
+from apportion.forecasts.levels import LEVELS
 
-FAR = 5.0 + 1e-9
-"""A value this many times another is no difference of opinion. The excess settles exact ties."""
-DISCOUNT = 0.95
-"""How slowly a region's own record of errors fades."""
-_LAW_DISCOUNTS = 0.995, 0.97  # For a steady model, and for one that adapts.
-_FLOOR = 0.02  # Of a region's usual demand: errors do not shrink with a forecast below this.
-_PEERS = 10.0  # Events that the law of all regions counts for, beside a region's own record.
-_NOVEL = 2.0 + 1e-9  # A centre this many times all past actuals and centres is a new situation.
-_SURPRISE = 15.0  # One error counts for at most this many expected ones.
-# Errors may be constant (0), grow like counts (0.5), or like proportions (1). Sums are kept at a
-# few powers, and carried to the others by a polynomial through their logarithms.
-_KEPT, _POWERS = np.linspace(0, 1, 5), np.linspace(0, 1, 41)
-_BETWEEN = np.linalg.solve(np.vander(_KEPT).T, np.vander(_POWERS, len(_KEPT)).T)
-_MEMORY_EVENTS, _MEMORY_CELLS = (150, 40), 2000  # The shape spans at least this much of each.
-_BINS, _REACH = 161, 4.0
-_GRID = np.sinh(np.linspace(-_REACH, _REACH, _BINS)) / 2
-_LAPLACE = np.where(LEVELS < 0.5, np.log(2 * LEVELS), -np.log(2 * (1 - LEVELS)))
-_PRIOR_CELLS = 10  # Errors that the Laplace shape counts for, beside those seen.
+_EVENT_CELLS = 10.0  # Regions err together, so an event counts as this many errors at most.
+_MEMORY_CELLS = 1500.0  # How many errors the pooled records remember.
+_PRIOR_CELLS = 20.0  # How many the Laplace shape counts for. A coefficient's prior has a quarter.
+_OWN_EVENTS = 15.0  # A region's own errors count for half once it has this many.
+_POWER = 0.75  # Errors grow as this power of the level: between counts and proportions.
+_FLOOR = 0.05  # Of a region's mean: errors do not shrink with a forecast below this.
+_FIRST_GUESS = 0.25  # The error over the level, until the first few errors have been seen.
+_WIDEST = 0.8  # The scale approaches this share of the level, and never passes it.
+_NOISY = 0.3  # The scale over the level at which the middle one of three shapes is used.
+_UNSEEN = 0.2  # Sales that are credited to every region, so that its odds are never 0.
+_LUMPY = 3.0  # Demand is wholly lumpy if it is zero at one event in this many.
+_SURE = 0.998  # A chance of demand above this is taken as certain.
+
+_BINS = np.linspace(-4, 4, 161)
+_GRID = np.sinh(_BINS) / 2
+_LAPLACE = np.gradient(np.where(_GRID < 0, np.exp(_GRID), 2 - np.exp(-_GRID)) / 2)
+
+# Each feature's coefficient before any data. ``_chance`` and ``read`` define the features.
+_CHANCE_PRIOR = {
+    "constant": 0.0,
+    "usual rate": 1.0,
+    "long-run rate": 0.0,
+    "recent rate": 0.0,
+    "forecast": 1.0,
+}
+_SCALE_PRIOR = {
+    "constant": 0.0,
+    "level": 0.0,
+    "recent errors": 0.2,
+    "everyone's recent errors": 0.0,
+    "pooled law, while new": 1.0,
+    "pooled law": 0.0,
+    "stated range": 0.0,
+    "sources present": 1.0,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Prediction:
+    """A regression's (n_features, n_regions) inputs, and what it made of them."""
+
+    features: Floats
+    linear: Floats
+
+
+class _Regression:
+    """A generalised linear model, refitted by one step of Fisher scoring after each event."""
+
+    def __init__(self, prior: dict[str, float]) -> None:
+        self._names, self._prior = list(prior), np.array(list(prior.values()))
+        self._coefficients, self._sums = self._prior, np.zeros((len(prior), len(prior) + 1))
+
+    def predict(self, features: dict[str, Floats]) -> _Prediction:
+        rows = np.array([features[name] for name in self._names])
+        return _Prediction(rows, self._coefficients @ rows)
+
+    def learn(self, past: _Prediction, score: Floats, information: Floats, fade: float) -> None:
+        # A surprise counts as more information, or one step could overshoot and never recover.
+        rows, information = past.features, np.maximum(information, np.abs(score) / 2)
+        target = score + information * (past.linear - self._prior @ rows)
+        self._sums = fade * self._sums + rows @ np.vstack([rows * information, target]).T
+        precision = self._sums[:, :-1] + _PRIOR_CELLS / 4 * np.eye(len(rows))
+        self._coefficients = self._prior + np.linalg.solve(precision, self._sums[:, -1])
 
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """The errors to expect at one event. Arrays are (n_centres, n_regions).
+    """What to expect around one event's centres. Arrays are (n_regions,).
 
     Attributes:
-        sizes: The expected absolute error; 0 before any error has been seen.
-        shapes: (n_centres, n_levels, n_groups) quantiles of error over size.
-        group: (n_regions,) whose shape each region takes.
-        novel: (n_regions,) marks where demand is often zero, and the first centre is unlike any
-            before, as at a launch or a promotion. The region's run of zeros says nothing there.
+        centre: The mean; 0 where there is no forecast.
+        chance: The chance of any demand.
+        size: Its mean, if there is any.
+        scale: The expected absolute error of its size; 0 if nothing says how large that is.
+        shapes: (n_levels, 3) quantiles of error over scale, from the steadiest demand on.
+        kinds: (3, n_regions) each shape's weight.
+        level: What the scale is in proportion to.
+        weight: How far its error will be worth learning from. Sources that differ wildly, with no
+            past actual to say which is right, teach nothing.
     """
 
-    centres: Floats
-    sizes: Floats
+    centre: Floats
+    chance: Floats
+    size: Floats
+    scale: Floats
     shapes: Floats
-    group: Ints
-    novel: Bools
+    kinds: Floats
+    level: Floats
+    weight: Floats
+    demand: PastDemand
+    of_chance: _Prediction
+    of_scale: _Prediction
 
-    def quantiles(self, levels: Ints = EVERY) -> Floats:
-        """(n_centres, n_levels, n_regions) quantiles of the actual less the centre."""
-        return self.shapes[:, levels].take(self.group, axis=-1) * self.sizes[:, None]
+    @property
+    def error(self) -> Floats:
+        """The expected absolute error; for lumpy demand, about that of missing a sale."""
+        return self.chance * self.scale + (1 - self.chance) * self.size
+
+    def within(self, most: Floats, share: Floats) -> "Spread":
+        """The same, with this share of the scale held to a limit."""
+        return replace(self, scale=self.scale - share * np.maximum(self.scale - most, 0))
+
+    def moved(self, centre: Floats) -> "Spread":
+        """The same spread around another centre."""
+        return replace(self, centre=centre, size=self.size + centre - self.centre)
+
+    def offsets(self) -> Floats:
+        """(n_levels, n_regions) quantiles of the actual less the centre."""
+        return self.forecast().quantiles(LEVELS)[0] - self.centre
+
+    def forecast(self) -> Forecast:
+        """The distribution."""
+        sizes = self.size + (self.shapes @ self.kinds) * self.scale
+        sizes = sizes if self.demand.signed else np.maximum(sizes, 0)
+        return Forecast.of(sizes, self.chance, self.demand.whole)
 
 
 class SpreadModel:
-    """The past errors of several centres.
+    """A centre's past errors. The caller keeps ``demand`` up to date."""
 
-    An error's expected size is a power law of the centre, fitted to all regions, times a factor
-    for each region.
+    def __init__(self, demand: PastDemand) -> None:
+        self._demand = demand
+        self._of_chance, self._of_scale = _Regression(_CHANCE_PRIOR), _Regression(_SCALE_PRIOR)
+        self._own = np.zeros((4, len(RATES), len(demand.count)))
+        self._law, self._recent, self._cells = np.zeros(2), np.zeros(2), 0.0
+        self._histogram = np.zeros((3, len(_BINS)))
+        self._fit_shapes()
 
-    Args:
-        steady: For each centre, whether to remember long and leave out the regions' factors. That
-            suits demand that comes in waves, where a run of large errors soon ends.
-        demand: The regions' actuals, which the caller keeps up to date.
-        signed: Values may be negative, so their errors follow no such law.
-    """
+    def read(
+        self,
+        centre: Floats,
+        disagreement: Floats | float = 0.0,
+        *,
+        stated: tuple[Floats, Floats] | None = None,
+        worse: Floats | None = None,
+        means: Floats | float = 0.0,
+    ) -> Spread:
+        """What to expect of the centres, by what has been learned so far.
 
-    def __init__(self, steady: Sequence[bool], demand: PastDemand, signed: bool) -> None:
-        self._demand, self._signed = demand, signed
-        self._steady, count = np.array(steady)[:, None], len(steady)
-        self._seen, self._missed, self._tested, self._ratios = np.zeros(
-            (4, count, len(demand.level))
+        Args:
+            centre: (n_regions,) 0 where there is no forecast.
+            disagreement: The sources' mean distance from it, for when there are no past errors.
+            stated: The trust in sources that state ranges, and the error that those imply.
+            worse: How many times the usual ones' errors today's sources have had.
+            means: The trust in sources that are known to give means, whose 0 means no demand.
+        """
+        demand, ones = self._demand, np.ones(len(centre))
+        floor = _FLOOR * np.abs(demand.mean)
+        change = 0 * ones if demand.signed else _log_ratio(centre + floor, demand.mean + floor)
+        chance, of_chance = self._chance(centre, change, means)
+        # The sizes of rare sales say more of the next one's than a noisy mean does.
+        lumpy = np.clip(_LUMPY * (1 - divide(demand.sold[1], demand.seen[1], 1.0)), 0, 1) * (
+            1 - chance
         )
-        self.cells, self._law = 0.0, np.zeros((count, 2 + len(_KEPT)))
-        self._power, self._factor = np.zeros((2, count, 1))
-        self._highest = np.zeros(len(demand.level))
-        self._common = np.ones((count, 1))
-        self._histogram = np.zeros((count, GROUPS, _BINS))
-        self._shapes = np.broadcast_to(_LAPLACE[:, None], (count, len(LEVELS), GROUPS))
-
-    def read(self, centres: Floats) -> Spread:
-        """What to expect of (n_centres, n_regions) centres, which are NaN where there is none."""
-        level, own = self._level(centres), divide(self._missed, self._seen)
-        sizes = self._factor * level**self._power * self._local()
-        # Where the law was never tried, as after errors of zero, the region's own errors serve.
-        sizes = np.where(self._factor > 0, sizes, own)
-        novel = centres[0] > _NOVEL * np.maximum(self._demand.largest, self._highest)
-        novel &= (self._demand.group > 0) & (not self._signed)
-        if not self._signed:
-            sizes = np.minimum(sizes, np.maximum(np.where(novel, 0.5, 2) * level, own))
-        if self.cells:
-            # A few errors may be small by luck, so they leave a doubt that soon fades.
-            sizes += np.abs(np.nan_to_num(centres)) * (0.5 / (1 + self.cells) ** 2)
-            sizes *= 1 + 0.5 / np.maximum(self._demand.count, 1)
-        return Spread(centres, sizes, self._shapes, self._demand.group * ~novel, novel)
-
-    def _level(self, centres: Floats) -> Floats:
-        if self._signed:
-            return np.ones_like(centres)
-        return np.fmax(centres, 0.0) + _FLOOR * self._demand.mean
-
-    def _local(self) -> Floats:
-        """Each region's errors over the law's. The less alike they are, the less the law counts."""
-        unlike = np.log(divide(self._ratios, self._tested, 1.0) + 1e-9) ** 2
-        peers = _PEERS / (1 + np.maximum(self._tested - 1, 0) * unlike / 4)
-        return np.where(self._steady, 1.0, (self._ratios + peers) / (self._tested + peers))
-
-    def learn(self, spread: Spread, actuals: Floats) -> list[Floats]:
-        """Take in the actuals of an event that was read earlier, after ``PastDemand`` has."""
-        errors, level = actuals - spread.centres, self._level(spread.centres)
-        known = errors == errors
-        errors = np.where(known, errors, 0.0)
-        self._highest = np.fmax(DISCOUNT * self._highest, spread.centres[0] * known[0])
-        missed, tested = np.abs(errors), known & (spread.sizes > 0)
-        if not self._signed:
-            # A wild forecast that nothing could screen must not widen every later one.
-            most = np.where(self._demand.largest > 0, FAR * self._demand.largest, np.inf)
-            missed, level = np.minimum(missed, most), np.minimum(level, most)
-        settled = tested & (self._seen > 2)
-        missed = np.where(settled, np.minimum(missed, _SURPRISE * spread.sizes + level), missed)
-        fade = np.where(known, DISCOUNT, 1.0)
-        self._seen, self._missed = fade * self._seen + known, fade * self._missed + missed
-
-        fitted, local = known & (level > 0), self._local()
-        logs = np.log(np.where(fitted, level, 1.0))
-        term, step = missed * fitted / local, np.exp(-_KEPT[1] * logs)
-        law = [fitted.sum(axis=1), logs.sum(axis=1)]
-        for _ in _KEPT:
-            law.append(term.sum(axis=1))
-            term *= step
-        fitted &= self._factor > 0
-        ratios = divide(missed, self._factor * np.exp(self._power * logs))
-        ratios = np.minimum(ratios, 6 * (self._ratios + 1) / (self._tested + 1)) * fitted
-        fade = np.where(fitted, DISCOUNT, 1.0)
-        self._tested = fade * self._tested + fitted
-        # What all regions missed together, as in a surge, says nothing of any one of them.
-        self._ratios = fade * self._ratios + ratios / self._common
-        return [
-            np.array([known[0].sum(), tested[0].sum()], dtype=float),
-            self._tally(divide(errors, spread.sizes), tested, spread.group),
-            np.array(law).T,
-            np.array([ratios.sum(axis=1), (local * fitted).sum(axis=1)]),
-        ]
-
-    def _tally(self, scaled: Floats, tested: Bools, group: Ints) -> Floats:
-        """A histogram in which each error is split between its two nearest bins."""
-        place = np.clip((np.arcsinh(2 * scaled) / _REACH + 1) * (_BINS - 1) / 2, 0, _BINS - 1.001)
-        left = place.astype(np.intp)
-        right = ((place - left) * tested).ravel()
-        bins = ((np.arange(len(scaled))[:, None] * GROUPS + group) * _BINS + left).ravel()
-        size = self._histogram.size
-        counts = np.bincount(bins, tested.ravel() - right, size) + np.bincount(
-            bins + 1, right, size
+        size = divide(centre, chance)
+        size += lumpy * (np.maximum(demand.sale * np.exp(change / 3), centre) - size)
+        level = ones if demand.signed else size + floor
+        (recent, count), (recent_errors, errors), (recent_bases, bases), (_, levels) = self._own
+        guess = np.maximum(disagreement, demand.deviation) + _FIRST_GUESS * np.abs(
+            size
+        ) * np.maximum(self._cells > 0, means)
+        base, luck = level**_POWER, 1 / (1 + self._cells)
+        law = luck * guess + (1 - luck) * divide(self._law[0], self._law[1]) * base
+        # One or two errors may be small by luck, so they lean on the law.
+        own = law + (divide(errors, bases) * base - law) * (1 - 2 / (2 + count + count**2))
+        new, unlike = _OWN_EVENTS / (count + _OWN_EVENTS), _log_ratio(law, own)
+        lately = (divide(recent_errors, recent_bases) * base * recent + own) / (recent + 1)
+        of_scale = self._of_scale.predict(
+            {
+                "constant": ones,
+                "level": (1 - new) * _log_ratio(level * count, levels),
+                "recent errors": _log_ratio(lately, own),
+                "everyone's recent errors": ones
+                * np.log((self._recent[0] + 1) / (self._recent[1] + 1)),
+                "pooled law, while new": new * unlike,
+                "pooled law": (1 - new) * unlike,
+                "stated range": stated[0] * _log_ratio(stated[1], own) if stated else 0 * ones,
+                "sources present": 0 * ones if worse is None else _log_ratio(worse, ones),
+            }
         )
-        return np.asarray(counts, dtype=float).reshape(self._histogram.shape)
+        scale, noise = own * np.exp(np.clip(of_scale.linear, -3, 3)), 0 * ones
+        if not demand.signed:
+            scale *= divide(_WIDEST * level, np.hypot(_WIDEST * level, scale))
+            noise = np.minimum(divide(2 * scale, scale + _NOISY * level) * 1.3, 2)
+        kinds = np.maximum(1 - np.abs(noise - np.arange(3)[:, None]), 0)
+        apart = divide(disagreement * (demand.count == 0), np.maximum(np.abs(centre), disagreement))
+        weight = ones if demand.signed else 1 - np.minimum(1.1 * apart, 1) ** 4
+        return Spread(
+            centre,
+            chance,
+            size,
+            scale,
+            self._shapes,
+            kinds,
+            level,
+            weight,
+            demand,
+            of_chance,
+            of_scale,
+        )
 
-    def pool(self, sums: list[Floats]) -> None:
-        """Take in what all the regions learned."""
-        (cells, tested), histogram, law, (ratios, expected) = sums
-        self.cells += cells
-        self._common = ((ratios + _PRIOR_CELLS) / (expected + _PRIOR_CELLS))[:, None]
-        self._law = np.where(self._steady, *_LAW_DISCOUNTS) * self._law + law
-        self._fit_law()
-        if tested:
-            self._fit_shapes(histogram, tested)
+    def _chance(
+        self, centre: Floats, change: Floats, means: Floats | float
+    ) -> tuple[Floats, _Prediction]:
+        """Sales come at some rate, so the chance of any is 1 − exp(−rate)."""
+        demand = self._demand
+        unsold = np.maximum(demand.seen - demand.sold, 0) + (1 - _SURE) / (1 + demand.seen)
+        recent, usual, long_run = np.log(np.log1p((demand.sold + _UNSEEN) / unsold))
+        features = {
+            "constant": np.ones(len(centre)),
+            "usual rate": usual,
+            "long-run rate": long_run - usual,
+            "recent rate": recent - usual,
+            "forecast": change,
+        }
+        found = self._of_chance.predict(features)
+        if demand.signed:
+            return features["constant"], found
+        chance = np.minimum(-np.expm1(-np.exp(np.clip(found.linear, -8, 3))) / _SURE, 1)
+        chance *= 1 - means * (1 - presence(centre, np.maximum(centre, 1e-6 * demand.mean)))
+        # A forecast far above every past sale, as of a launch, is no long shot.
+        return np.maximum(chance, divide(centre, np.maximum(centre, 3 * demand.largest))), found
 
-    def _fit_law(self) -> None:
-        """Weight each power by its Laplace likelihood, tempered as errors are not independent."""
-        count, logs, totals = self._law[:, :1], self._law[:, 1:2], self._law[:, 2:]
-        factors = np.log(np.where(totals > 0, divide(totals, count), 1.0)) @ _BETWEEN
-        weights = softmax(-0.3 * (count * factors + _POWERS * logs), np.ones(1, dtype=bool))
-        self._power = weights @ _POWERS[:, None]
-        self._factor = np.exp((weights * factors).sum(axis=1, keepdims=True)) * (totals[:, :1] > 0)
+    def learn(self, spread: Spread, lesson: Lesson) -> None:
+        """Take in the actuals of an event that was read earlier; NaN where it had no forecast."""
+        demand, known = self._demand, lesson.actuals == lesson.actuals
+        actuals, sold = np.where(known, lesson.actuals, 0.0), lesson.sold * known
+        sizes = (
+            np.abs(spread.centre) + np.abs(demand.mean - actuals / np.maximum(demand.seen[1], 1))
+        ) * known
+        vote, stake = votes(sizes) * spread.weight, 2 * stakes(sizes) * sold * spread.weight
+        self._cells = self._cells * lesson.kept_by_all + vote.sum()
+        if not demand.signed:
+            rate = np.exp(np.clip(spread.of_chance.linear, -8, 3))
+            chance, (weights, fade) = -np.expm1(-rate), _counted(vote, lesson)
+            slope = weights * rate / chance
+            self._of_chance.learn(
+                spread.of_chance, slope * (sold - chance), slope * rate * (1 - chance), fade
+            )
+        errors = actuals - spread.size
+        self._learn_scaled(spread, errors, vote * sold, stake, lesson)
+        sold = sold * spread.weight
+        missed, level, settled = np.abs(errors), spread.level, np.clip(self._own[0, 1] - 1, 0, 1)
+        most = SURPRISE * spread.scale + (0 if demand.signed else level)
+        missed -= np.maximum(missed - most, 0) * settled * lesson.kept
+        level = level if demand.signed else np.maximum(level, actuals / SURPRISE)
+        self._own *= (1 - RATES * sold) * lesson.kept
+        self._own += (np.array([np.ones(len(sold)), missed, level**_POWER, level]) * sold)[:, None]
+        weights, fade = _counted(stake, lesson)
+        self._law = fade * self._law + [weights @ divide(missed, level**_POWER), weights.sum()]
 
-    def _fit_shapes(self, histogram: Floats, tested: float) -> None:
-        memory = np.maximum(np.where(self._steady, *_MEMORY_EVENTS), _MEMORY_CELLS / tested)
-        self._histogram *= 1 - 1 / memory[..., None]
-        self._histogram += histogram
-        below = self._histogram.cumsum(axis=-1)
-        totals = below[..., -1:].copy()
-        below -= self._histogram / 2
-        shapes = np.zeros((*totals.shape[:2], len(LEVELS)))
-        for each in zip(*np.nonzero(totals[..., 0]), strict=True):
-            shapes[each] = np.interp(LEVELS * totals[each], below[each], _GRID)
-        # Errors above their expected size have since raised a steady law, and count only there.
-        pooled = self._histogram.sum(axis=1)
-        usual = divide(pooled @ np.abs(_GRID), pooled.sum(axis=1))[:, None]
-        shapes /= np.where(self._steady & (usual > 0), usual, 1.0)[..., None]
-        shapes = (totals * shapes + _PRIOR_CELLS * _LAPLACE) / (totals + _PRIOR_CELLS)
-        self._shapes = shapes.transpose(0, 2, 1)
+    def _learn_scaled(
+        self, spread: Spread, errors: Floats, vote: Floats, stake: Floats, lesson: Lesson
+    ) -> None:
+        """Learn from each error over its scale, where there was a scale to speak of."""
+        tested = presence(spread.scale, np.abs(errors) + spread.scale)
+        scaled = divide(errors, np.maximum(spread.scale, np.abs(errors) / _GRID[-1]))
+        missed, (weights, fade) = (
+            np.minimum(np.abs(scaled), SURPRISE),
+            _counted(stake * tested, lesson),
+        )
+        self._of_scale.learn(spread.of_scale, weights * (missed - 1), weights, fade)
+        self._recent *= (1 - RATES[0]) * lesson.kept_by_all
+        self._recent += [weights @ missed, weights.sum()]
+        weights, fade = _counted(vote * tested, lesson)
+        place = np.interp(scaled, _GRID, np.arange(len(_BINS)))
+        left = np.minimum(place.astype(np.intp), len(_BINS) - 2)
+        self._histogram *= fade
+        for counts, mass in zip(self._histogram, spread.kinds * weights, strict=True):
+            right = mass * (place - left)
+            counts += np.bincount(left, mass - right, len(_BINS))
+            counts += np.bincount(left + 1, right, len(_BINS))
+        self._fit_shapes()
+
+    def _fit_shapes(self) -> None:
+        """Errors above their scale have since raised it, so each shape has a mean size of 1."""
+        mass = self._histogram + _PRIOR_CELLS * _LAPLACE
+        mass /= mass.sum(axis=1, keepdims=True)
+        shapes = [np.interp(LEVELS, below, _GRID) for below in mass.cumsum(axis=1) - mass / 2]
+        self._shapes = np.array(shapes).T / (mass @ np.minimum(np.abs(_GRID), SURPRISE))
 
 
-class Textbook:
-    """The textbook rule's standard deviation: the root mean square of a centre's past errors."""
+def _counted(weights: Floats, lesson: Lesson) -> tuple[Floats, float]:
+    """An event's weights, cut to what it can count for, and how far it fades a pooled record."""
+    total = float(weights.sum())
+    counted = min(total, _EVENT_CELLS)
+    return weights * (counted / (total or 1)), (1 - counted / _MEMORY_CELLS) * lesson.kept_by_all
 
-    def __init__(self, regions: int, discount: float = 1.0) -> None:
-        self.seen, self._squares = np.zeros((2, regions))
-        self._discount = discount
 
-    def deviation(self) -> Floats:
-        """0 where no error has been seen."""
-        return np.sqrt(divide(self._squares, self.seen))
-
-    def learn(self, errors: Floats) -> None:
-        """Take in one event's errors, NaN where unknown."""
-        known = errors == errors
-        fade = np.where(known, self._discount, 1.0)
-        self.seen = fade * self.seen + known
-        self._squares = fade * self._squares + np.where(known, errors * errors, 0.0)
+def _log_ratio(top: Floats, bottom: Floats) -> Floats:
+    """The logarithm of a ratio, kept within about 1/30 and 30; 0 if both parts are 0."""
+    return np.log(divide(top + bottom / 30, bottom + top / 30, 1.0))

@@ -23,7 +23,7 @@ from apportion.inputs.forecasts.fields import (
 )
 from apportion.inputs.forecasts.sources import is_named_as_covariate, is_named_as_other
 from apportion.tables.across import event_columns, unpivot
-from apportion.tables.events import event_key, is_date, match_events
+from apportion.tables.events import event_key, in_time_order, is_date, match_events
 from apportion.tables.headers import Field, header_key, locate, missing_columns, wanted_headers
 from apportion.tables.keys import is_calendar_part, is_year
 from apportion.tables.labels import TOTAL, Coded, fold, match_labels
@@ -219,7 +219,14 @@ def event_positions(table: InputTable, events: Sequence[str]) -> Ints:
         )
         if is_date(event_key(events[0])) != is_date(event_key(labels[0])):
             raise table.error(0, problem)
-        warn(f"{table.name}: {problem}, so there is no history to learn from")
+        ordered = in_time_order([*map(event_key, labels), event_key(events[0])])
+        if ordered[-1] == event_key(events[0]):
+            warn(
+                f"the forecasts all follow {table.name}, which ends at {labels[-1]!r}, so they "
+                "have no record. With --built-in, forecasts from the history are weighed too"
+            )
+        else:
+            warn(f"{table.name}: {problem}, so there is no history to learn from")
     return positions[column.codes]
 
 

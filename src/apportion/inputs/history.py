@@ -1,12 +1,10 @@
 """Read a table of actuals alone into a history."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from apportion.core.errors import InputError, warn
-from apportion.core.options import as_labels
 from apportion.core.text import counted, listed
 from apportion.forecasts.history import DemandHistory
 from apportion.inputs.actuals import (
@@ -18,6 +16,7 @@ from apportion.inputs.actuals import (
 )
 from apportion.inputs.forecasts.quantiles import PANEL_LIMITS
 from apportion.inputs.region_codes import distinct_codes, excluded_keys
+from apportion.inputs.settings import Reading
 from apportion.inputs.totals import warn_of_totals
 from apportion.tables.calendar import Calendar
 from apportion.tables.events import match_events, require_order
@@ -26,13 +25,13 @@ from apportion.tables.limits import check_limit
 from apportion.tables.read import InputTable, TableSource
 
 
-def read_history(source: TableSource, options: Mapping[str, Any] | None = None) -> DemandHistory:
-    """Read a table of actuals alone, in any layout. ``options`` are ``HistoryOptions``."""
-    options = options or {}
-    zero = bool(options.get("missing_zero"))
-    table = read_actuals(source, options.get("columns"), missing_zero=zero)
+def read_history(source: TableSource, reading: Reading | None = None) -> DemandHistory:
+    """Read a table of actuals alone, in any layout."""
+    reading = reading or Reading()
+    zero = reading.missing_zero
+    table = read_actuals(source, reading.columns, missing_zero=zero)
     labels = table.coded["region"].used()
-    excluded = excluded_keys(as_labels(options.get("exclude_regions")), labels)
+    excluded = excluded_keys(reading.exclude_regions, labels)
     regions = [label for label in labels if not excluded or label_key(label) not in excluded]
     longest = {label_key(label): label for label in sorted(regions, key=len)}
     if len(longest) < len(regions):
@@ -41,18 +40,16 @@ def read_history(source: TableSource, options: Mapping[str, Any] | None = None) 
         regions = [label for label in regions if label in kept]
     if labels and not regions:
         raise InputError(f"{table.name}: every region is excluded")
-    history = on_calendar(table, regions, options)
+    history = on_calendar(table, regions, reading)
     if not zero:
         warn_of_missing_zeros(table.name, history.actuals, np.ones(history.actuals.shape, bool))
     warn_of_totals(history.regions, history.actuals)
     return history
 
 
-def on_calendar(
-    table: InputTable, regions: Sequence[str], options: Mapping[str, Any]
-) -> DemandHistory:
+def on_calendar(table: InputTable, regions: Sequence[str], reading: Reading) -> DemandHistory:
     """Lay out some regions' actuals from the first event that has one to the last."""
-    column, zero = table.coded["event"], bool(options.get("missing_zero"))
+    column, zero = table.coded["event"], reading.missing_zero
     given = column.take(~np.isnan(table.numbers["actual"])).used()
     if not given:
         raise InputError(f"{table.name} has no actuals")
@@ -69,9 +66,9 @@ def on_calendar(
         table,
         match_events(column.labels, events)[column.codes],
         (len(events), regions),
-        signed=(options.get("lower") or 0) < 0,
+        signed=reading.signed,
         zero_in=slice(None) if zero else None,
     )
-    apart = options.get("in_stock")
-    stock = table if apart is None else read_in_stock(apart, options.get("columns"))
+    apart = reading.in_stock
+    stock = table if apart is None else read_in_stock(apart, reading.columns)
     return DemandHistory(events, tuple(regions), actuals, stock_array(stock, events, regions))

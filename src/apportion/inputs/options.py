@@ -8,6 +8,7 @@ from apportion.core.options import COLUMNS, Option
 from apportion.inputs.hubverse.options import HubOptions
 
 if TYPE_CHECKING:
+    from apportion.forecasts.trust.rules import TrustRule
     from apportion.tables.read import TableSource
 
 
@@ -47,23 +48,41 @@ class SourceOptions(TypedDict, total=False):
     exclude_sources: Annotated[
         Sequence[str], _repeated("Leave a source out.", "SOURCE", "--exclude-source")
     ]
-    baseline: Annotated[
-        str | Sequence[str] | None,
-        _repeated("A source to score, but never fuse.", "SOURCE", "--baseline"),
-    ]
     interval: Annotated[
         float | None,
         Option("The width of lower and upper bounds whose headers do not give it.", "PERCENT"),
     ]
-    built_in: Annotated[
-        bool, Option("Add the built-in sources, made from the actuals, to yours.", default=False)
+    models: Annotated[
+        Sequence[object] | Mapping[str, object] | None,
+        Option("Models to forecast from the actuals; see ``Source``.", flag="", setting=False),
     ]
 
 
 class ReadOptions(HubOptions, HistoryOptions, SourceOptions, total=False):
     """What to read."""
 
+    baseline: Annotated[
+        str | Sequence[str] | None,
+        _repeated("A source to score, but never fuse.", "SOURCE", "--baseline"),
+    ]
+    built_in: Annotated[
+        bool, Option("Add the built-in sources, made from the actuals, to yours.", default=False)
+    ]
     horizon: Annotated[
         int | None,
         Option("The horizon to read, of a hub or a table that has several.", "N", setting=False),
+    ]
+
+
+class EvidenceOptions(HistoryOptions, SourceOptions, total=False):
+    """What a forecast from a history rests on."""
+
+    trust: Annotated[
+        "TrustRule | TableSource",
+        Option(
+            "auto, pooled or equal; or a table of source, trust [, region] to keep fixed.",
+            "NAME|FILE",
+            "auto",
+            typed=str,
+        ),
     ]

@@ -1,8 +1,7 @@
 """Tables by region: the settings of each, and an earlier plan."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -125,24 +124,19 @@ def check_settings(table: InputTable) -> None:
 
 
 def products_in_keys(
-    regions: Sequence[str], by_region: Mapping[str, Floats], options: Mapping[str, Any]
+    regions: Sequence[str], columns: Mapping[str, str], supplies: Iterable[str], moves: bool
 ) -> list[str] | None:
     """Each region's product, where one of several key columns holds it.
 
     That is the column given as the product, or called so, or holding every product with a supply.
     """
-    columns = options.get("columns") or {}
     keys = with_region_columns(pl.DataFrame({"region": list(regions)}), columns).drop("region")
     given = columns.get("product")
     spellings = [header_key(given)] if given else [*PRODUCT.spellings(), "sku"]
-    supplied = {str(name).casefold() for name in options.get("supplies") or ()}
+    supplied = {str(name).casefold() for name in supplies}
     found = [key for key in keys if header_key(key.name) in spellings]
     found += [key for key in keys if supplied and supplied <= set(key.str.to_lowercase())]
-    if (
-        not found
-        and keys.width
-        and (options.get("move_cost") is not None or "move_cost" in by_region)
-    ):
+    if not found and keys.width and moves:
         raise InputError(
             "stock is moved only within a product, and it is not clear which of "
             f"{listed(keys.columns)} names that: use --column product=HEADER"

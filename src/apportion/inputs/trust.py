@@ -1,7 +1,7 @@
 """A table of fixed trust in each source, for all regions or region by region."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,12 @@ import numpy as np
 
 from apportion.core.arrays import Floats
 from apportion.core.errors import InputError, warn
-from apportion.core.options import as_labels
+from apportion.core.options import settings_of
 from apportion.core.text import listed
 from apportion.forecasts.method import Method
-from apportion.forecasts.panel import Panel
+from apportion.forecasts.options import FusionOptions
 from apportion.inputs.region_codes import match_rows
+from apportion.inputs.settings import Reading
 from apportion.tables.labels import MISSING, fold
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
@@ -74,21 +75,19 @@ def _as_shares(trust: Floats, name: str, regions: Sequence[str], sources: Sequen
     return trust / totals
 
 
-def make_method(panel: Panel, options: Mapping[str, Any]) -> Method:
+def make_method(
+    regions: Sequence[str], sources: Sequence[str], options: FusionOptions, reading: Reading
+) -> Method:
     """The fusion and trust that the keywords ask for, with any table of trust read."""
-    given: dict[str, Any] = {f.name: options.get(f.name, f.default) for f in fields(Method)}
-    trust, start = given["trust"], options.get("start_trust")
+    trust: Any = options.get("trust", "auto")
+    table = options.get("start_trust")
     named_file = isinstance(trust, str) and bool(Path(trust).suffix)
     if named_file or isinstance(trust, Path) or hasattr(trust, "columns"):
-        if start is not None:
+        if table is not None:
             raise InputError("fixed trust has no starting trust; give one table or the other")
-        given["trust"], start = "equal", trust
-    if start is not None:
-        given["start"] = read_trust(
-            start,
-            panel.regions,
-            panel.sources,
-            columns=options.get("columns"),
-            exclude_regions=as_labels(options.get("exclude_regions")),
-        )
-    return Method(**given)
+        trust, table = "equal", trust
+    start = None
+    if table is not None:
+        columns, excluded = reading.columns, reading.exclude_regions
+        start = read_trust(table, regions, sources, columns=columns, exclude_regions=excluded)
+    return settings_of(Method, options, trust=trust, start=start)

@@ -7,20 +7,19 @@ from typing import Any, Unpack
 import numpy as np
 import polars as pl
 
-from apportion.core.arrays import Floats, divide, number, whole_number
+from apportion.core.arrays import Floats, divide, whole_number
 from apportion.core.errors import InputError, warn
 from apportion.core.options import changed_settings, with_defaults
 from apportion.core.text import listed
+from apportion.forecasts.ahead import forecast_ahead
 from apportion.inputs.load import Forecasts
-from apportion.ordering.blend import OWN_SOURCES
 from apportion.ordering.options import RestockOptions
 from apportion.ordering.orders import Needs, find_needs
-from apportion.ordering.outlook import Outlook, outlooks
 from apportion.ordering.paths import RANGE, WAIT
 from apportion.ordering.read import Inventory, read_inventory
-from apportion.ordering.replay import Replay, replay, replayed_events
+from apportion.ordering.replay import Replay, replay_orders, replayed_events
 from apportion.pages.result import Result
-from apportion.planning.stock import transfers_table
+from apportion.planning.tables import transfers_table
 from apportion.robust.stock.transfers import match_transfers
 from apportion.tables.calendar import Calendar
 from apportion.tables.keys import with_region_columns
@@ -89,19 +88,18 @@ def restock(
     """
     chosen = with_defaults(RestockOptions, options)
     count = whole_number(chosen["replay"], "replay")
-    chosen |= {
-        "seed": whole_number(chosen["seed"], "seed"),
-        "radius": number(chosen["radius"], "radius", 0),
-    }
     inventory = read_inventory(history, stock, forecasts, chosen)
     _require_holding_cost(inventory)
     past, longest = inventory.history, int(inventory.lead_time.max())
     at = range(replayed_events(inventory, count).start, len(past.events) + 1)
-    measured = min(longest, len(past.events) // 4)
-    views = outlooks(past, inventory.given, measured, longest + 1 + WAIT, at)
-    record = replay(inventory, views, count, executor) if count else None
-    outlook = next(views)
-    needs = find_needs(inventory, outlook, inventory.stock, executor)
+    outlooks = forecast_ahead(inventory.evidence, longest + 1 + WAIT, longest + 1, at, executor)
+    record = replay_orders(inventory, outlooks, count, executor) if count else None
+    outlook = next(outlooks)
+    outlook.warn_of_surprises(inventory.evidence, longest + 1)
+    needs, means = (
+        find_needs(inventory, outlook.forecast, inventory.stock, executor),
+        outlook.forecast.means(),
+    )
     plan = needs.allocate()
     for note in plan.notes:
         warn(note)
@@ -113,14 +111,12 @@ def restock(
         below = listed(np.array(past.regions)[missed])
         warn(f"the limits or the packs keep {below} below the service level")
     events = Calendar(past.events).following(longest + 1)
-    table = _table(inventory, outlook, needs, plan.amounts, events)
-    trust = pl.DataFrame(
-        {"source": [*OWN_SOURCES, *inventory.given.sources], "trust": outlook.trust}
-    )
+    table = _table(inventory, means, needs, plan.amounts, events)
+    trust = pl.DataFrame({"source": inventory.evidence.sources, "trust": outlook.mean_trust()[0]})
     return Orders(
         past.events[-1],
-        with_region_columns(table, chosen["columns"], inventory.table.names),
-        _projection(inventory, outlook, needs, plan.amounts, events),
+        with_region_columns(table, inventory.reading.columns, inventory.table.names),
+        _projection(inventory, means, needs, plan.amounts, events),
         transfers_table(past.regions, needs.terms, plan.amounts),
         trust.sort("trust", descending=True, maintain_order=True),
         plan.shadow_price,
@@ -143,14 +139,15 @@ def _require_holding_cost(inventory: Inventory) -> None:
 
 
 def _table(
-    inventory: Inventory, outlook: Outlook, needs: Needs, amounts: Floats, events: tuple[str, ...]
+    inventory: Inventory, means: Floats, needs: Needs, amounts: Floats, events: tuple[str, ...]
 ) -> pl.DataFrame:
     terms, stock, lead_time = needs.terms, inventory.stock, inventory.lead_time
     _, takers, sizes = match_transfers(amounts, terms.product)
     moved = np.bincount(takers, sizes, len(amounts)) + np.minimum(amounts, 0)
     ordered = np.where(amounts - moved > 1e-7 * np.abs(amounts), amounts - moved, 0.0)
     short = np.maximum(needs.scenarios.values - terms.on_hand - amounts, 0)
-    demand = outlook.means[lead_time, np.arange(len(amounts))]
+    weights = needs.scenarios.weights
+    demand = means[lead_time, np.arange(len(amounts))]
     chances = [projection.run_out for projection in needs.projections]
     columns: dict[str, Any] = {
         "region": inventory.history.regions,
@@ -168,8 +165,8 @@ def _table(
             "on_hand": stock.on_hand,
             "arriving": stock.arriving.sum(axis=0),
             "demand": demand,
-            "shortfall_chance": (short > 1e-6 * demand).mean(axis=0),
-            "need_met": np.clip(1 - divide(short.mean(axis=0), demand), 0, 1),
+            "shortfall_chance": weights @ (short > 1e-6 * demand),
+            "need_met": np.clip(1 - divide(weights @ short, demand), 0, 1),
             "run_out_chance": [float(c.max(initial=0)) for c in chances],
             "runs_out": pl.Series(first, dtype=pl.String),
             "unmet_before": [projection.unmet for projection in needs.projections],
@@ -178,11 +175,12 @@ def _table(
 
 
 def _projection(
-    inventory: Inventory, outlook: Outlook, needs: Needs, amounts: Floats, events: tuple[str, ...]
+    inventory: Inventory, means: Floats, needs: Needs, amounts: Floats, events: tuple[str, ...]
 ) -> pl.DataFrame:
     lead_time, given_up = inventory.lead_time, np.minimum(amounts, 0)
     item, event = np.nonzero(np.arange(len(events)) <= lead_time[:, None])
-    last = amounts - np.quantile([p.need for p in needs.projections], RANGE[::-1], axis=1)
+    ranks = needs.scenarios.weights.cumsum().searchsorted(RANGE[::-1])
+    last = amounts - np.array([p.need for p in needs.projections]).T[ranks]
     stock = np.vstack(
         [
             part
@@ -190,14 +188,14 @@ def _projection(
             for part in (p.stock + given_up[k], last[:, k])
         ]
     )
-    stock = stock if inventory.options["backorders"] else np.maximum(stock, 0)
+    stock = stock if inventory.backorders else np.maximum(stock, 0)
     ordered = np.maximum(amounts, 0)[item] * (event == lead_time[item])
     return pl.DataFrame(
         {
             "region": pl.Series(inventory.history.regions).gather(item),
             "event": pl.Series(events).gather(event),
             "arriving": inventory.stock.arriving[event, item] + ordered,
-            "demand": outlook.means[event, item],
+            "demand": means[event, item],
             **dict(zip(("stock_p05", "stock_median", "stock_p95"), stock.T, strict=True)),
         }
     )

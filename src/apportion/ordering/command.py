@@ -3,9 +3,18 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-from apportion.console.flags import Json, Out, Report, Scheduler, Workers, with_options
+from apportion.console.flags import (
+    History,
+    Json,
+    Out,
+    OwnForecasts,
+    Report,
+    Scheduler,
+    Workers,
+    with_options,
+)
 from apportion.console.output import (
     check_outputs,
     print_json,
@@ -21,9 +30,7 @@ if TYPE_CHECKING:
 
 @with_options
 def restock(
-    history: Annotated[
-        Path, Argument(metavar="HISTORY", help="A table of event, region, actual [, in_stock].")
-    ],
+    history: History,
     *,
     stock: Annotated[
         Path,
@@ -34,10 +41,7 @@ def restock(
             "move_cost, under, over, service_level, minimum and maximum.",
         ),
     ],
-    forecasts: Annotated[
-        list[Path] | None,
-        Option(metavar="FILE", help="Your own forecasts of coming events. May be repeated."),
-    ] = None,
+    forecasts: OwnForecasts = None,
     out: Out = None,
     report: Report = None,
     json: Json = False,

@@ -4,18 +4,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from apportion.core.options import SEED, Option
-from apportion.inputs.options import HistoryOptions
+from apportion.inputs.options import EvidenceOptions
 from apportion.planning.options import LimitOptions
 
 if TYPE_CHECKING:
     from apportion.tables.read import TableSource
 
 
-class RestockOptions(HistoryOptions, LimitOptions, total=False):
+class RestockOptions(EvidenceOptions, LimitOptions, total=False):
     """The keywords of ``restock``.
 
     Each is a flag of ``apportion restock``, whose help says what it means, with underscores for
-    dashes. ``caps``, ``supplies``, ``columns`` and ``exclude_regions`` are as in ``PlanOptions``.
+    dashes. ``caps``, ``supplies``, ``columns``, ``models`` and the lists are as in ``PlanOptions``.
     """
 
     lead_time: Annotated[

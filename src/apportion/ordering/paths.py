@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apportion.core.arrays import Floats, divide
+from apportion.core.arrays import Floats
 
 PATHS = 512
 WAIT = 6
@@ -14,9 +14,6 @@ RANGE = (0.05, 0.5, 0.95)
 
 _GROUPS = 16
 """Paths with a like level of demand are grouped, to stand for what later orders will know."""
-
-_WIDEST_LEVEL = 4.0
-"""The variance of the level, over its squared mean, is at most this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,38 +38,18 @@ class Projection:
     spare: float
 
 
-def draw_demand(
-    means: Floats, noise: Floats, level: Floats, counts: bool, rng: np.random.Generator
-) -> Floats:
-    """(n_events, n_paths) demand with these means and variances, by rising level at mid-way.
-
-    The level is a product of gamma steps. Given the level, counts are negative binomial, or
-    binomial if they are steadier than Poisson, and other demand is gamma.
-    """
-    # A quiet event's level is unsure beside its mean, and must not make later events so.
-    relative = np.minimum(divide(level, means**2, np.inf), _WIDEST_LEVEL)
-    relative = np.minimum.accumulate(relative[::-1])[::-1]
-    noise = noise + np.maximum(level - relative * means**2, 0)
-    steps = np.maximum(np.expm1(np.diff(np.log1p(relative), prepend=0)), 1e-18)[:, None]
-    levels = (rng.standard_gamma(1 / steps, (len(means), PATHS)) * steps).cumprod(axis=0)
-    rates = means[:, None] * levels[:, levels[max(len(means) - WAIT, 0) - 1].argsort()]
-    dispersion = divide(noise, means)[:, None]
-    if not counts or max(rates.max(), dispersion.max()) > 1e9:
-        scale = np.maximum(dispersion, 1e-18 * means[:, None])
-        return np.asarray(rng.standard_gamma(divide(rates, scale)) * scale)
-    demand, wide = np.empty(rates.shape), dispersion[:, 0] > 1
-    scale = dispersion[wide] - 1
-    demand[wide] = rng.poisson(rng.standard_gamma(rates[wide] / scale) * scale)
-    rates = rates[~wide]
-    trials = np.maximum(np.round(rates / np.maximum(1 - dispersion[~wide], 1e-4)), 1)
-    demand[~wide] = rng.binomial(trials.astype(np.int64), np.minimum(rates / trials, 1))
-    return demand
-
-
 def project(
-    demand: Floats, on_hand: float, arriving: Floats, lead_time: int, backorders: bool
+    demand: Floats,
+    on_hand: float,
+    arriving: Floats,
+    lead_time: int,
+    backorders: bool,
+    unit: float = 0.0,
 ) -> Projection:
-    """Run the stock through (n_events, n_paths) demand, with a delivery for each event."""
+    """Run the stock through (n_events, n_paths) demand, with a delivery for each event.
+
+    Where demand is counted in some ``unit``, to lack under half of one is not to run out.
+    """
     net = (demand - arriving[:, None]).cumsum(axis=0)
     balance = on_hand - net[:lead_time]
     lowest = np.minimum.accumulate(np.vstack([np.full(demand.shape[1], on_hand), balance]))
@@ -90,20 +67,18 @@ def project(
         np.sort(later[0]),
         later if backorders else np.maximum.accumulate(later),
         np.sort(stock)[:, ranks],
-        (lowest[1:] < -1e-9 * abs(on_hand)).mean(axis=1),
+        (lowest[1:] < -1e-9 * abs(on_hand) - unit / 2).mean(axis=1),
         float(unmet.mean()),
         max(float(np.sort(lowest[-1])[demand.shape[1] // 100]), 0.0),
     )
 
 
-def surplus_cost(
-    projection: Projection, under: float, over: float, level_share: float, backorders: bool
-) -> float:
+def surplus_cost(projection: Projection, under: float, over: float, backorders: bool) -> float:
     """What a unit costs if it is still there at the end of the event at which it arrives.
 
     It costs ``over`` for that event, and more in two ways. The next orders are placed before the
     surplus is seen: for lost sales, the exact optimum is matched by a quarter more for each event
-    of lead time, and an error of level adds its share of the variance. And where demand falls,
+    of lead time. And where demand falls,
     the next orders cannot be cut below nothing: each later event then adds what the unit is
     expected to cost in it, in the groups of paths where that is above what it saves.
     """
@@ -111,7 +86,7 @@ def surplus_cost(
         return over
     lead_time = len(projection.stock)
     unseen = 0.0 if backorders else min(lead_time / (4 + lead_time / 5), np.sqrt(under / over) / 2)
-    least = over * (1 + unseen + level_share)
+    least = over * (1 + unseen)
     chances = np.linspace(under / (under + least + WAIT * over), under / (under + least), 12)
     units = projection.need[np.minimum((chances * PATHS).astype(int), PATHS - 1)]
     groups = projection.later.reshape(len(projection.later), _GROUPS, -1)

@@ -1,9 +1,10 @@
 """Replay the last events under our orders and under simpler rules, on the same demand."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from statistics import NormalDist
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -14,10 +15,14 @@ from apportion.core.intervals import mean_interval, ratio_interval
 from apportion.core.progress import track
 from apportion.core.scenarios import Scenarios
 from apportion.core.text import counted
-from apportion.ordering.doubts import RECENT
+from apportion.forecasts.ahead import Outlook
+from apportion.forecasts.forecast import Forecast
+from apportion.forecasts.levels import normal_scores
+from apportion.inputs.doubts import RECENT
+from apportion.inputs.stock import Stock
 from apportion.ordering.orders import find_needs
-from apportion.ordering.outlook import Outlook
-from apportion.ordering.read import Inventory, Stock
+from apportion.ordering.read import Inventory
+from apportion.planning.replay import Carry, Policy, Turn, replay
 from apportion.robust.stock.solve import allocate_stock
 from apportion.robust.stock.terms import StockTerms
 
@@ -45,34 +50,6 @@ class Replay:
     cover: float
 
 
-class _Run:
-    """One rule's stock as the events go by."""
-
-    def __init__(self, inventory: Inventory, terms: StockTerms, opening: Floats) -> None:
-        self.lead_time, self.terms = inventory.lead_time, terms
-        self.backorders = inventory.options["backorders"]
-        due = np.arange(self.lead_time.max() + 1)[:, None] < self.lead_time
-        self.stock = Stock(opening, opening * due)
-        self.rows: list[tuple[float, float, float, float]] = []
-
-    @property
-    def position(self) -> Floats:
-        """The stock on hand and on its way."""
-        return np.asarray(self.stock.on_hand + self.stock.arriving.sum(axis=0))
-
-    def step(self, amounts: Floats, demand: Floats) -> None:
-        """Order, or give up stock where an amount is negative; then meet an event's demand."""
-        arriving = self.stock.arriving.copy()
-        arriving[self.lead_time, np.arange(len(amounts))] += np.maximum(amounts, 0)
-        shelf = self.stock.on_hand + np.minimum(amounts, 0) + arriving[0]
-        held, short = np.maximum(shelf - demand, 0), np.maximum(demand - shelf, 0)
-        moved = np.where(amounts < 0, self.terms.move_cost, 0) @ np.maximum(-amounts, 0)
-        cost = self.terms.over @ held + self.terms.under @ short + moved
-        self.rows.append((cost, demand.sum(), np.clip(shelf, 0, demand).sum(), held.sum()))
-        on_hand = held - short if self.backorders else held
-        self.stock = Stock(on_hand, np.vstack([arriving[1:], np.zeros(len(amounts))]))
-
-
 def replayed_events(inventory: Inventory, count: int) -> range:
     """The events to run: those scored, and before them the longest lead time."""
     total, lead_time = len(inventory.history.events), int(inventory.lead_time.max())
@@ -84,45 +61,78 @@ def replayed_events(inventory: Inventory, count: int) -> range:
     return range(total - lead_time - count if count else total, total)
 
 
-def replay(
+@dataclass(frozen=True, eq=False)
+class _Known:
+    """What the rules know at an event: our forecast, and recent demand's mean and deviation."""
+
+    forecast: Forecast
+    mean: Floats
+    sd: Floats
+
+
+def _policies(
+    inventory: Inventory, terms: StockTerms, executor: Executor | None
+) -> dict[str, Policy[_Known]]:
+    limited = terms.budget < np.inf or (terms.supplies < np.inf).any() or len(terms.rows) > 0
+    within, span = _rationing(terms, bool(limited)), inventory.lead_time + 1
+    chances = np.clip(divide(terms.under, terms.under + terms.over), 1e-6, 1 - 1e-6)
+    scores = normal_scores(chances)
+
+    def ours(known: _Known, stock: Stock) -> Floats:
+        return find_needs(inventory, known.forecast, stock, executor).allocate().amounts
+
+    def proportional(known: _Known, stock: Stock) -> Floats:
+        needs = find_needs(inventory, known.forecast, stock, executor)
+        return within(allocate_stock(needs.scenarios, _unlimited(needs.terms)).amounts)
+
+    def textbook(known: _Known, stock: Stock) -> Floats:
+        return within(span * known.mean + scores * known.sd * np.sqrt(span) - stock.position)
+
+    def cover(safety: float, known: _Known, stock: Stock) -> Floats:
+        return within((span + safety) * known.mean - stock.position)
+
+    policies: dict[str, Policy[_Known]] = {OURS: ours, TEXTBOOK: textbook}
+    policies |= {f"{COVER} {safety}": partial(cover, safety) for safety in _SAFETY_COVERS}
+    return policies | ({PROPORTIONAL: proportional} if limited else {})
+
+
+def replay_orders(
     inventory: Inventory, outlooks: Iterator[Outlook], count: int, executor: Executor | None
 ) -> Replay:
     """Score the last ``count`` events. It takes an outlook for each of ``replayed_events``."""
-    history, events = inventory.history, replayed_events(inventory, count)
+    history, events, lead_time = (
+        inventory.history,
+        replayed_events(inventory, count),
+        inventory.lead_time,
+    )
     _warn_of_unknown_demand(inventory, count)
     terms = inventory.terms()
     terms = replace(terms, on_hand=0 * terms.on_hand, minimum=np.maximum(terms.minimum, 0))
-    limited = terms.budget < np.inf or (terms.supplies < np.inf).any() or len(terms.rows) > 0
-    within = _rationing(terms, bool(limited))
-    opening = _recent(inventory, events[0])[0]
-    opening = opening.round() if terms.whole else opening
-    ours, proportional, textbook, *covers = (
-        _Run(inventory, terms, opening) for _ in range(3 + len(_SAFETY_COVERS))
+    usual = _recent(inventory, events[0])[0]
+    usual = usual.round() if terms.whole else usual
+    opening = Stock(usual, usual * (np.arange(lead_time.max() + 1)[:, None] < lead_time))
+    demand = np.maximum(np.nan_to_num(history.actuals), 0)
+    turns = (
+        Turn(_Known(next(outlooks).forecast, *_recent(inventory, event)), terms, demand[event])
+        for event in track(events, "Replay")
     )
-    chances = np.clip(divide(terms.under, terms.under + terms.over), 1e-6, 1 - 1e-6)
-    scores, span = np.array([NormalDist().inv_cdf(p) for p in chances]), inventory.lead_time + 1
-    for event in track(events, "Replay"):
-        outlook, demand = next(outlooks), np.maximum(np.nan_to_num(history.actuals[event]), 0)
-        ours.step(find_needs(inventory, outlook, ours.stock, executor).allocate().amounts, demand)
-        if limited:
-            needs = find_needs(inventory, outlook, proportional.stock, executor)
-            free = allocate_stock(needs.scenarios, _unlimited(needs.terms)).amounts
-            proportional.step(within(free), demand)
-        mean, sd = _recent(inventory, event)
-        textbook.step(within(span * mean + scores * sd * np.sqrt(span) - textbook.position), demand)
-        for safety, run in zip(_SAFETY_COVERS, covers, strict=True):
-            run.step(within((span + safety) * mean - run.position), demand)
-    best = int(np.argmin([sum(row[0] for row in run.rows[-count:]) for run in covers]))
-    runs = {OURS: ours, COVER: covers[best], TEXTBOOK: textbook, PROPORTIONAL: proportional}
-    records = {name: np.array(run.rows[-count:]).T for name, run in runs.items() if run.rows}
+    rows = defaultdict(list)
+    carry = Carry(opening, lead_time, inventory.backorders)
+    for turn, played in replay(turns, _policies(inventory, terms, executor), carry):
+        for name, each in played.items():
+            rows[name].append([x.sum() for x in (each.cost, turn.demand, each.met, each.held)])
+    every = {name: np.array(figures[-count:]).T for name, figures in rows.items()}
+    best = min(_SAFETY_COVERS, key=lambda safety: every[f"{COVER} {safety}"][0].sum())
+    every[COVER] = every[f"{COVER} {best}"]
+    records = {name: every[name] for name in (OURS, COVER, TEXTBOOK, PROPORTIONAL) if name in every}
     by_event = pl.concat(
         pl.DataFrame({"event": history.events[-count:], "rule": name}).hstack(
             pl.DataFrame(record.T, ["cost", "demand", "met", "stock"], orient="row")
         )
         for name, record in records.items()
     )
-    rows = [_summary(name, record, records[OURS][0]) for name, record in records.items()]
-    return Replay(pl.DataFrame(rows).fill_nan(None), by_event, _SAFETY_COVERS[best])
+    summary = [_summary(name, record, records[OURS][0]) for name, record in records.items()]
+    return Replay(pl.DataFrame(summary).fill_nan(None), by_event, best)
 
 
 def _warn_of_unknown_demand(inventory: Inventory, count: int) -> None:

@@ -64,12 +64,12 @@ def plan(
         >>> result.table["region", "allocation"].rows()
         [('North', 10), ('South', 30)]
     """
-    inputs = load(forecasts, actuals, options, executor)
-    position = None if event is None else find_event(inputs.panel, event)
+    inputs = load(forecasts, actuals, options, executor, event=event, latest_only=event is None)
+    position = None if event is None else find_event(inputs.panel.events, event)
     before = None
     if previous is not None:
         table = previous.table if isinstance(previous, Plan) else previous
-        before = read_previous(table, inputs.panel.regions, options.get("columns"))
+        before = read_previous(table, inputs.panel.regions, inputs.planner.reading.columns)
     with time_limited(options.get("time_limit")):
         return make_plan(inputs.panel, inputs.planner, position, inputs.region_names, before)
 
@@ -142,15 +142,16 @@ def sweep_backtests(
     settings: list[Any] = [{**options, vary: value} for value in chosen]
     inputs = load(forecasts, actuals, settings[0])
     planners = [make_planner(inputs.panel, inputs.by_region, each) for each in settings]
-    tables = fan_out(partial(_compare, inputs.panel), planners, executor, description="Backtests")
+    compare = partial(_compare, inputs.panel, options.get("time_limit"))
+    tables = fan_out(compare, planners, executor, description="Backtests")
     return pl.concat(
         table.select(pl.lit(str(value)).alias(vary), pl.all())
         for value, table in zip(chosen, tables, strict=True)
     )
 
 
-def _compare(panel: Panel, planner: Planner) -> pl.DataFrame:
-    with time_limited(planner.options["time_limit"]):
+def _compare(panel: Panel, time_limit: float | None, planner: Planner) -> pl.DataFrame:
+    with time_limited(time_limit):
         return run_backtest(panel, planner, {}).comparison.filter(pl.col("kind") != "source")
 
 

@@ -4,36 +4,32 @@ import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from apportion.core.arrays import Floats
+from apportion.core.arrays import Floats, Ints, divide
 from apportion.core.errors import ApportionWarning, InfeasibleError, InputError, warn
 from apportion.core.intervals import ratio_interval
 from apportion.core.progress import track
 from apportion.core.text import counted, listed
 from apportion.forecasts.panel import Panel
-from apportion.forecasts.replay import fused_sources
+from apportion.forecasts.replay import Fused, fused_sources
 from apportion.forecasts.round import by_source
 from apportion.forecasts.schedule import usable_cells
 from apportion.pages.result import Result
-from apportion.planning.plan import (
-    Plan,
-    describe,
-    plan_columns,
-    plan_table,
-    trust_over_time,
-    warn_about_radius,
-    with_labels,
-)
+from apportion.planning.cautions import warn_about_radius
+from apportion.planning.plan import Plan, describe
 from apportion.planning.planner import EventPlan, Planner, plan_events
-from apportion.planning.rivals import Rivals
+from apportion.planning.policies import Rivals
+from apportion.planning.replay import Played, Policy, Turn, replay
+from apportion.planning.tables import plan_columns, plan_table, trust_over_time, with_labels
 from apportion.robust.allocation import Allocation
 
 TEXTBOOK = "textbook rule"
+_RIVALS = {"foresight": "perfect foresight", "equal": "equal trust", "textbook": TEXTBOOK}
+OFF_SCALE = 3.0
 _KINDS = ("foresight", "baseline", "equal", "textbook", "source")
 _THIN = 0.5  # A rival that covers less than this share of the cells is listed last.
 _RECORD_CELLS, _RECORD_EVENTS = 30_000, 10
@@ -69,6 +65,8 @@ class Backtest(Result):
         calibration: How often a "shortfall" came, and how often the "90% range" held the actual:
             measure, promised, realised, and low and high (a 95% interval of the realised share).
         revised_actuals: The plans learned from actuals as later revised, which may flatter them.
+        discounted: Each source that was doubted, or is far off in scale: source, forecasts,
+            doubted (how many of them), and scale (its total over that of the actuals).
     """
 
     table: pl.DataFrame
@@ -80,21 +78,23 @@ class Backtest(Result):
     region_names: Mapping[str, str]
     calibration: pl.DataFrame
     revised_actuals: bool
+    discounted: pl.DataFrame
 
 
 def run_backtest(
     panel: Panel, planner: Planner, region_names: Mapping[str, str], first: int = 0
 ) -> Backtest:
     """Plan every event from the ``first``. The panel's held-out sources are the baselines."""
-    columns, rows = [], list[_LossRow]()
-    events = range(first, len(panel.events))
-    steps = plan_events(panel, planner, events, rivals=True)
-    for step in track(steps, "Replaying events", len(events)):
-        actuals = panel.actuals[step.fused.event, step.fused.regions]
-        losses = step.terms.loss(step.allocation.amounts, actuals)
-        columns.append(plan_columns(step) | {"actual": actuals, "loss": losses})
+    columns, rows, tallies = [], list[_LossRow](), np.zeros((4, len(panel.sources)))
+    events = [e for e in range(first, len(panel.events)) if panel.asked is None or e in panel.asked]
+    steps = track(plan_events(panel, planner, events, rivals=True), "Replaying events", len(events))
+    turns = (_turn(panel, step) for step in (steps if events else ()))
+    for turn, played in replay(turns, _policies(planner, len(panel.sources))):
+        step, actuals = turn.known.plan, turn.demand
+        columns.append(plan_columns(step) | {"actual": actuals, "loss": played["plan"].cost})
+        tallies += _tally(step.fused, panel)
         if not np.isnan(actuals).all():
-            rows += _score(panel, planner, step, actuals, losses)
+            rows += _score(panel, turn, played)
     if not rows:
         raise InputError("a backtest needs actuals for the events and regions that were forecast")
     warn_about_radius(planner, step.allocation)
@@ -113,45 +113,96 @@ def run_backtest(
         region_names,
         _calibration(table, planner.method.seed),
         panel.revised,
+        _discounted(panel, tallies),
     )
 
 
-def _score(
-    panel: Panel, planner: Planner, step: EventPlan, actuals: Floats, losses: Floats
-) -> list[_LossRow]:
-    fused, known = step.fused, ~np.isnan(actuals)
-    assert fused.rivals is not None and fused.equal is not None
-    terms, fair = step.terms, step.allocation.fair_minimum
+@dataclass(frozen=True, eq=False)
+class _Event:
+    """One event's plan, and the rivals' means of planning it. Quantiles are of its regions."""
+
+    plan: EventPlan
+    rivals: Rivals
+    textbook: Floats
+    alone: Floats
+    sources: Ints
+
+
+def _turn(panel: Panel, step: EventPlan) -> Turn[_Event]:
+    fused, terms, fair = step.fused, step.terms, step.allocation.fair_minimum
+    assert fused.rivals is not None
+    actuals, forecasts = panel.actuals[fused.event, fused.regions], fused.rivals
     if fair is not None:  # Every rival owes the regions what the plan does.
         terms = replace(terms, minimum=fair, fair_share=0.0)
-    rivals = Rivals(terms, step.allocation.amounts, actuals)
-    event, count = panel.events[fused.event], int(known.sum())
-    ours, best = float(losses[known].sum()), rivals.foresight(known)
-    equal = planner.solve(fused.equal, terms).amounts
-    plain = float(step.terms.loss(equal, actuals)[known].sum())
     regions = fused.regions if len(fused.regions) < len(panel.regions) else slice(None)
-    textbook = fused.rivals.textbook[None, :, regions]
-    (by_the_book,) = rivals.alone(textbook, np.zeros((1, len(actuals)), dtype=np.intp), 1).tolist()
+    theirs = (x[..., regions] for x in (forecasts.textbook[None], forecasts.alone))
+    rivals, sources = Rivals(terms, step.allocation.amounts, actuals), forecasts.sources[:, regions]
+    textbook, alone = map(np.ascontiguousarray, theirs)
+    return Turn(_Event(step, rivals, textbook, alone, sources), step.terms, actuals)
+
+
+def _policies(planner: Planner, count: int) -> dict[str, Policy[_Event]]:
+    def equal(event: _Event, _: object) -> Floats:
+        assert event.plan.fused.equal is not None
+        return planner.solve(event.plan.fused.equal, event.rivals.terms).amounts
+
+    return {
+        "plan": lambda event, _: event.plan.allocation.amounts,
+        "foresight": lambda event, _: event.rivals.foresight(~np.isnan(event.rivals.actuals)),
+        "equal": equal,
+        "textbook": lambda event, _: event.rivals.alone(event.textbook, 0 * event.sources[:1], 1)[
+            0
+        ],
+        "source": lambda event, _: event.rivals.alone(event.alone, event.sources, count),
+    }
+
+
+def _score(panel: Panel, turn: Turn[_Event], played: Mapping[str, Played]) -> list[_LossRow]:
+    known, sources = ~np.isnan(turn.demand), turn.known.sources
+    event, count = panel.events[turn.known.plan.fused.event], int(known.sum())
+    totals = {kind: float(played[kind].cost[known].sum()) for kind in ("plan", *_RIVALS)}
+    ours, best = totals["plan"], totals["foresight"]
     rows: list[_LossRow] = [
-        (event, "perfect foresight", "foresight", count, best, ours, best),
-        (event, "equal trust", "equal", count, plain, ours, best),
-        (event, TEXTBOOK, "textbook", count, by_the_book, ours, best),
+        (event, name, k, count, totals[k], ours, best) for k, name in _RIVALS.items()
     ]
-    quantiles, sources = fused.rivals.alone[..., regions], fused.rivals.sources[:, regions]
-    cells, total = (
-        ~np.isnan(quantiles[:, 0]) & known,
-        partial(by_source, sources, len(panel.sources)),
+    cells = ~np.isnan(turn.known.alone[:, 0]) & known
+    covered, theirs, against = (
+        by_source(sources, len(panel.sources), np.where(cells, each, 0.0))
+        for each in (1.0, played["source"].cost, played["plan"].cost)
     )
-    theirs = rivals.alone(np.ascontiguousarray(quantiles), sources, len(panel.sources))
-    covered, against = total(cells), total(np.where(cells, losses, 0.0))
     for source in np.flatnonzero(covered):
         name, floor = panel.sources[source], best if covered[source] == count else None
         kind = "baseline" if name in panel.held_out else "source"
-        if floor is None and (kind == "baseline" or not best):
-            floor = best and rivals.foresight((cells & (sources == source)).any(axis=0))
+        if floor is None and not best:
+            floor = best
+        elif floor is None and kind == "baseline":
+            own = (cells & (sources == source)).any(axis=0)
+            floor = float(turn.terms.loss(turn.known.rivals.foresight(own), turn.demand)[own].sum())
         figures = int(covered[source]), float(theirs[source]), float(against[source])
         rows.append((event, name, kind, *figures, floor))
     return rows
+
+
+def _tally(fused: Fused, panel: Panel) -> Floats:
+    """(4, n_sources) forecasts, those doubted, and where scored their total and the actuals'."""
+    forecasts, actuals = fused.forecasts, panel.actuals[fused.event]
+    scored = forecasts.awake & ~np.isnan(actuals)
+    terms = (
+        forecasts.awake,
+        fused.blend.doubted,
+        forecasts.filled * scored,
+        np.nan_to_num(actuals) * scored,
+    )
+    return np.array([by_source(fused.sources, len(panel.sources), each) for each in terms])
+
+
+def _discounted(panel: Panel, tallies: Floats) -> pl.DataFrame:
+    forecasts, doubted, total, actual = tallies
+    scale = divide(total, actual, np.nan)
+    off = ((scale > OFF_SCALE) | (scale < 1 / OFF_SCALE)) & ~np.isin(panel.sources, panel.built_in)
+    counts = {"forecasts": forecasts.astype(int), "doubted": doubted.astype(int)}
+    table = pl.DataFrame({"source": panel.sources, **counts, "scale": scale}, nan_to_null=True)
+    return table.filter(off | (doubted > 0)).sort("doubted", descending=True, maintain_order=True)
 
 
 def _compare(rows: list[_LossRow], seed: int) -> pl.DataFrame:

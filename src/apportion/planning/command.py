@@ -153,6 +153,7 @@ def backtest(
         table = result.comparison
         summary = {"comparison": table, "plans": result.table, "settings": result.settings}
         summary |= {"calibration": result.calibration, "revised_actuals": result.revised_actuals}
+        summary["discounted"] = result.discounted
     if json:
         print_json(summary)
         return

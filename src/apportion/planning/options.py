@@ -1,6 +1,6 @@
 """The options that ``plan``, ``backtest`` and ``trust`` share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 
@@ -10,6 +10,7 @@ from apportion.forecasts.options import FusionOptions
 from apportion.inputs.options import ReadOptions
 
 if TYPE_CHECKING:
+    from apportion.robust.newsvendor.problem import Constraint
     from apportion.tables.read import TableSource
 
 
@@ -138,9 +139,14 @@ class PlanOptions(TrustOptions, LimitOptions, total=False):
     dashes. Four are plural: ``caps`` is {(region, ...): the most that they may get together},
     ``supplies`` is {product: amount}, ``columns`` is {our name: your header}, and
     ``exclude_regions`` is a list. ``trust`` may also be a rule object or a function; see
-    ``TrustTracker``.
+    ``TrustTracker``. Two have no flag: ``models`` (see ``Source``), and ``constraints``, a list of
+    ``Constraint`` with coefficients by region, or in the order of the plan's table.
     """
 
+    constraints: Annotated[
+        "Sequence[Constraint] | None",
+        Option("Linear limits on the amounts, by region.", flag="", setting=False),
+    ]
     lower: Annotated[float, Option("The least that demand can be.", "AMOUNT", 0.0)]
     upper: Annotated[float | None, Option("The most that demand can be.", "AMOUNT")]
     radius: Annotated[

@@ -1,28 +1,19 @@
 """The plan for one event."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from apportion.core.arrays import Floats
-from apportion.core.errors import InputError, warn
-from apportion.core.options import as_labels, changed_settings
-from apportion.core.text import counted, listed
-from apportion.forecasts.cautions import warn_about_sources
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import fused_sources
 from apportion.pages.result import Result
-from apportion.planning import stock
-from apportion.planning.options import PlanOptions
-from apportion.planning.planner import EventPlan, Planner, plan_events
-from apportion.robust.allocation import Allocation, radius_matters
+from apportion.planning import cautions, tables
+from apportion.planning.planner import Planner, plan_events
 from apportion.robust.stock.solve import StockAllocation
 from apportion.robust.stock.terms import StockTerms
-from apportion.robust.stock.transfers import new_stock
-from apportion.tables.keys import with_region_columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,174 +70,45 @@ def make_plan(
     usable = fused_sources(panel)[panel.source_index]
     if event is None:
         event = int(panel.event_index[usable][-1])
-        _warn_of_nearer_events(panel, usable, event, planner.method.lag)
-    _require_coverage(panel, usable, event)
+        cautions.warn_of_nearer_events(panel, usable, event, planner.method.lag)
+    cautions.require_coverage(panel, usable, event)
     step = next(plan_events(panel, planner, range(event, event + 1)))
-    _say_what_was_assumed(panel, planner, step)
+    cautions.say_what_was_assumed(panel, planner, step)
     fused = step.fused
     regions, slots = np.nonzero(fused.blend.trust.T)
     trust = {
-        "region": labels(panel.regions, regions),
-        "source": labels(panel.sources, fused.sources[slots, regions]),
+        "region": tables.labels(panel.regions, regions),
+        "source": tables.labels(panel.sources, fused.sources[slots, regions]),
         "trust": fused.blend.trust[slots, regions],
     }
     names = [panel.regions[k] for k in step.fused.regions]
     called = [region_names.get(name, name) for name in names]
-    stock.warn_of_starvation(step, planner, called)
+    cautions.warn_of_starvation(step, planner, called)
     if planner.by_service_level:
-        stock.warn_of_missed_service(step, called)
-    table, changes = plan_table(panel, [plan_columns(step)], planner.terms.in_units), None
+        cautions.warn_of_missed_service(step, called)
+    table, changes = (
+        tables.plan_table(panel, [tables.plan_columns(step)], planner.terms.in_units),
+        None,
+    )
     if previous is not None:
-        changes = stock.changes_table(table, previous)
+        changes = tables.changes_table(table, previous)
         table = table.join(changes.drop("allocation"), "region", "left", maintain_order="left")
     return Plan(
         panel.events[event],
-        with_labels(table, planner, region_names),
+        tables.with_labels(table, planner, region_names),
         step.allocation,
         step.terms.radius,
         pl.DataFrame(trust),
         step.fused.history,
         describe(panel, planner),
         region_names,
-        trust_over_time(panel, fused.trust_history),
-        stock.transfers_table(names, step.terms, step.allocation.amounts),
-        stock.products_table(step.terms, step.allocation),
+        tables.trust_over_time(panel, fused.trust_history),
+        tables.transfers_table(names, step.terms, step.allocation.amounts),
+        tables.products_table(step.terms, step.allocation),
         changes,
         step.terms,
         panel,
         replace(planner, executor=None),  # The plan outlives the workers.
-    )
-
-
-def warn_about_radius(planner: Planner, allocation: Allocation) -> None:
-    """Pass on the solver's notes, and say if there is no radius worth choosing."""
-    for note in allocation.notes:
-        warn(note)
-    if planner.auto_radius and not radius_matters(planner.terms):
-        warn("no radius of order 1 can affect this plan, as demand has no upper bound; 0 is used")
-
-
-def _warn_of_nearer_events(panel: Panel, usable: np.ndarray, event: int, lag: int | None) -> None:
-    """Some tools forecast many events ahead, and their user may expect a plan for the first."""
-    seen = np.flatnonzero(~np.isnan(panel.actuals).all(axis=1))
-    if len(seen) and not panel.task:
-        first = seen[-1] + 1
-        ahead = [each for each in range(first, event + 1) if usable[panel.rows(each)].any()]
-        if len(ahead) > (lag or 1):
-            warn(
-                f"{len(ahead)} events follow the last actual, and this plan is for the last, "
-                f"{panel.events[event]}; for the first, give --event {panel.events[ahead[0]]}"
-            )
-
-
-def _require_coverage(panel: Panel, usable: np.ndarray, event: int) -> None:
-    rows = panel.rows(event)
-    missing = np.setdiff1d(panel.region_index[: rows.stop], panel.region_index[rows][usable[rows]])
-    if len(missing) and panel.regions_vary and usable[rows].any():
-        warn(
-            f"event {panel.events[event]} has no forecast for {counted(len(missing), 'region')}, "
-            f"so the plan gives nothing to {listed((panel.regions[k] for k in missing), 200)}"
-        )
-    elif len(missing):
-        raise InputError(
-            f"event {panel.events[event]} has no forecast for {counted(len(missing), 'region')}: "
-            f"{listed(panel.regions[k] for k in missing)}. Add one, plan another event with "
-            "--event, or leave a region out with --exclude-region"
-        )
-
-
-def _say_what_was_assumed(panel: Panel, planner: Planner, step: EventPlan) -> None:
-    method, fused = planner.method, step.fused
-    if not fused.history and set(panel.sources) <= set(panel.built_in):
-        warn("the history is too short to test any forecast on, so the range of demand is a guess")
-    elif not fused.history:
-        trust = "equally" if method.start is None else "as given"
-        warn(
-            f"there is no history to learn from before event {panel.events[fused.event]}, so the "
-            f"sources are trusted {trust} and taken to be unbiased, and the range of demand comes "
-            "from their forecasts alone"
-        )
-    if not fused.scenarios.spread().max() > 1e-12 * np.abs(fused.scenarios.values).max():
-        warn("the fused forecast has no spread, so this plan treats demand as certain")
-    # What a minimum, a pack or a budget spent in full forces says nothing about the forecasts.
-    terms, amounts = step.terms, step.allocation.amounts
-    chosen = np.where(amounts > terms.minimum, amounts - terms.whole * terms.pack, 0.0)
-    if terms.spend_all:
-        chosen = np.minimum(chosen, fused.scenarios.values.max(axis=0))
-    warn_about_sources(panel, fused, chosen, method.lag)
-    warn_about_radius(planner, step.allocation)
-
-
-_RANGE = {"demand_p05": 0.05, "demand_median": 0.5, "demand_p95": 0.95}
-
-
-def labels(names: Sequence[str], positions: Iterable[int]) -> pl.Series:
-    """The names at some positions."""
-    return pl.Series(names, dtype=pl.String).gather(np.asarray(positions, dtype=np.intp))
-
-
-def plan_columns(step: EventPlan) -> dict[str, Floats]:
-    """One event's rows of the plan table, with positions in place of labels."""
-    fused, allocation = step.fused, step.allocation
-    ranges = fused.scenarios.quantiles(list(_RANGE.values()))
-    ranges[np.abs(ranges) < 1e-12 * np.abs(ranges).max(axis=0)] = 0.0
-    columns = {
-        "event": np.full(len(fused.regions), fused.event),
-        "region": fused.regions,
-        "allocation": allocation.amounts,
-        **dict(zip(_RANGE, ranges, strict=True)),
-        "shortfall_chance": allocation.shortfall_chance,
-        "expected_shortfall": allocation.expected_shortfall,
-        "need_met": allocation.need_met,
-    }
-    if step.terms.priced:
-        bought = new_stock(allocation.amounts, step.terms.product)
-        columns["cost"] = (bought * step.terms.price).round(9)
-    return columns
-
-
-def with_labels(table: pl.DataFrame, planner: Planner, names: Mapping[str, str]) -> pl.DataFrame:
-    """Add to a table of plans what its terms say of each region, its key columns and its name."""
-    terms, columns = planner.terms, planner.options["columns"]
-    known = pl.Series(terms.names, dtype=pl.String)
-    at = table["region"].replace_strict(known, pl.Series(range(len(known)))).to_numpy()
-    table = with_region_columns(table, columns)
-    if terms.on_hand.any():
-        table = table.with_columns(on_hand=terms.on_hand[at])
-    if (terms.pack != 1).any():
-        packs = pl.col("allocation") / terms.pack[at]
-        table = table.with_columns(packs=packs.round().cast(pl.Int64))
-    if any(terms.products):
-        products = labels(terms.products, terms.product[at])
-        if not any(column.equals(products) for column in table.select(pl.col(pl.String))):
-            table = table.with_columns(product=products)
-    if names:
-        table = table.with_columns(name=pl.col("region").replace_strict(dict(names), default=None))
-    return table
-
-
-def plan_table(panel: Panel, events: Sequence[dict[str, Floats]], whole: bool) -> pl.DataFrame:
-    """Stack events' columns into one labelled table."""
-    columns = {name: np.concatenate([event[name] for event in events]) for name in events[0]}
-    table = pl.DataFrame(columns, nan_to_null=True).with_columns(
-        event=labels(panel.events, columns["event"]),
-        region=labels(panel.regions, columns["region"]),
-    )
-    last = [name for name in ("need_met", "cost") if name in columns]
-    table = table.select(pl.exclude(last), *last)
-    return table.cast({"allocation": pl.Int64}) if whole else table
-
-
-def trust_over_time(panel: Panel, trust: dict[int, Floats]) -> pl.DataFrame:
-    """Event, source and trust, for every source that ever had any."""
-    shares = np.array(list(trust.values()))
-    used = np.flatnonzero(shares.any(axis=0))
-    return pl.DataFrame(
-        {
-            "event": labels(panel.events, np.repeat(list(trust), len(used))),
-            "source": labels(panel.sources, np.tile(used, len(trust))),
-            "trust": shares[:, used].ravel(),
-        }
     )
 
 
@@ -275,19 +137,18 @@ def describe(panel: Panel, planner: Planner) -> dict[str, object]:
     if planner.by_service_level:
         levels = terms.under / np.maximum(terms.under + terms.over, 1e-300)
         settings["service_level"] = _one_or_range(levels.round(9))
-    if planner.options["supplies"]:
-        supplies = planner.options["supplies"]
+    if supplies := planner.limits.supplies:
         settings["supplies"] = dict(supplies) if len(supplies) <= 12 else len(supplies)
     if terms.priced:
         settings["price"] = _one_or_range(terms.price)
     if panel.actuals_file:
         settings["actuals"] = panel.actuals_file
-    options: Mapping[str, Any] = planner.options
-    settings |= {name: options[name] for name in ("target", "horizon") if options[name] is not None}
-    settings |= {name: value for name, value in panel.task.items() if value is not None}
-    if excluded := as_labels(options["exclude_regions"]):
+    chosen = {"target": planner.reading.target, "horizon": planner.reading.horizon}
+    for task in (chosen, panel.task):
+        settings |= {name: value for name, value in task.items() if value is not None}
+    if excluded := list(planner.reading.exclude_regions):
         settings["excluded_regions"] = excluded
-    return settings | changed_settings(PlanOptions, planner.options) | settings
+    return settings | dict(planner.changed) | settings
 
 
 def _one_or_range(values: Floats) -> float | str:

@@ -1,6 +1,6 @@
 """One plan for each event, from what was known at the time. Plans and backtests both use it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -13,7 +13,8 @@ from apportion.forecasts.method import Method
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.replay import Fused, fuse_events
 from apportion.forecasts.schedule import usable_from
-from apportion.planning.options import PlanOptions
+from apportion.inputs.settings import Reading
+from apportion.planning.terms import Limits
 from apportion.robust.allocation import radius_matters
 from apportion.robust.cvar import MeanCVaR
 from apportion.robust.radius import RadiusValidator, confidence_radius
@@ -31,7 +32,9 @@ class Planner:
     Attributes:
         method: The fusion and trust.
         terms: Costs, limits and the ball, for all the panel's regions.
-        options: Every keyword, as given or by default.
+        limits: The costs and limits as the user gave them.
+        reading: How the files were read.
+        changed: The settings that are not at their defaults, to be shown.
         auto_radius: Choose the radius by forward validation, in place of the terms' own.
         auto_scale: Scale a type-2 ball by each region's spread, in place of the terms' own.
         risk_aversion: The weight of the CVaR of the total loss beside its mean.
@@ -44,7 +47,9 @@ class Planner:
 
     method: Method
     terms: StockTerms
-    options: PlanOptions
+    limits: Limits
+    reading: Reading
+    changed: Mapping[str, object]
     auto_radius: bool = False
     auto_scale: bool = False
     risk_aversion: float = 0.0
@@ -70,6 +75,7 @@ class Planner:
             lower=self.terms.lower,
             upper=self.terms.upper,
             joint=self.risk_aversion > 0,
+            whole=self.terms.whole,
             events=events,
             terms=self.terms if plain else self.terms.costs_only(),
             rivals=rivals,
@@ -93,7 +99,7 @@ class EventPlan:
 
 
 def plan_events(
-    panel: Panel, planner: Planner, wanted: range | None = None, *, rivals: bool = False
+    panel: Panel, planner: Planner, wanted: Sequence[int] | None = None, *, rivals: bool = False
 ) -> Iterator[EventPlan]:
     """Plan every event in order, or those wanted. ``rivals`` asks for their forecasts too."""
     wanted = range(len(panel.events)) if wanted is None else wanted
@@ -105,19 +111,21 @@ def plan_events(
         yield EventPlan(fused, terms, planner.solve(fused.scenarios, terms))
 
 
-def _validated(panel: Panel, planner: Planner, wanted: range, rivals: bool) -> Iterator[EventPlan]:
+def _validated(
+    panel: Panel, planner: Planner, wanted: Sequence[int], rivals: bool
+) -> Iterator[EventPlan]:
     """Plan with each candidate radius, and act on the one that earlier events speak for."""
     criterion = MeanCVaR(planner.risk_aversion, planner.tail) if planner.risk_aversion else None
     validator = RadiusValidator(_MULTIPLES, criterion, _VALIDATED)
     usable = usable_from(panel, planner.method.lag)
     scored = [
         event
-        for event in range(wanted.start)
+        for event in range(wanted[0])
         if (rows := panel.rows(event)).stop > rows.start and not np.isnan(panel.known[event]).all()
     ]
     # Events that are not yet usable must not take the place of those that are.
-    ready = [event for event in scored if usable[event] <= wanted.start][-_VALIDATED:]
-    events = [*ready, *(event for event in scored if usable[event] > wanted.start), *wanted]
+    ready = [event for event in scored if usable[event] <= wanted[0]][-_VALIDATED:]
+    events = [*ready, *(event for event in scored if usable[event] > wanted[0]), *wanted]
     waiting: list[tuple[int, Floats]] = []
     for fused in planner.fuse(panel, events, rivals):
         for event, losses in waiting:
@@ -131,7 +139,7 @@ def _validated(panel: Panel, planner: Planner, wanted: range, rivals: bool) -> I
         actuals = panel.known[fused.event, fused.regions]
         if fused.event in wanted:
             yield EventPlan(fused, trials[validator.best], solve(trials[validator.best]))
-        if usable[fused.event] < wanted.stop and not np.isnan(actuals).all():
+        if usable[fused.event] <= wanted[-1] and not np.isnan(actuals).all():
             totals = [np.nansum(terms.loss(solve(trial).amounts, actuals)) for trial in trials]
             waiting.append((fused.event, np.array(totals)))
 

@@ -109,7 +109,8 @@ def print_trust(review: TrustReview) -> None:
     regions = review.regions.group_by("region").agg(pl.col("settled", "dominant").any())
     settled, count = regions["settled"].sum(), regions.height
     print_text(
-        f"{review.dominant} dominates every other source."
+        f"As given, {review.dominant} is usually closer than each other source, so it dominates. "
+        "Trust may go to another whose errors are steadier once its bias is taken out."
         if review.dominant is not None
         else "No source dominates all the others.",
         f"{regions['dominant'].sum()} of {count} regions have a dominant source, and trust "

@@ -8,15 +8,16 @@ import numpy as np
 
 from apportion.core.arrays import number
 from apportion.core.errors import InputError
-from apportion.core.options import as_labels, with_defaults
+from apportion.core.options import changed_settings, settings_of, with_defaults
 from apportion.core.text import choose, listed
 from apportion.forecasts.panel import Panel
 from apportion.inputs.load import Forecasts, load_panel
-from apportion.inputs.regions import RegionTable, products_in_keys, read_regions
+from apportion.inputs.regions import RegionTable, read_regions
+from apportion.inputs.settings import Reading
 from apportion.inputs.trust import make_method
 from apportion.planning.options import PlanOptions
 from apportion.planning.planner import Planner
-from apportion.planning.terms import is_auto, make_terms
+from apportion.planning.terms import Limits, is_auto, make_terms
 from apportion.robust.allocation import METHODS, radius_matters
 from apportion.tables.read import TableSource
 
@@ -36,13 +37,15 @@ def load(
     actuals: TableSource | None,
     options: PlanOptions,
     executor: Executor | None = None,
+    **wanted: object,
 ) -> Inputs:
-    """Read and check everything."""
+    """Read and check everything. ``wanted`` are the fields of ``Reading`` that name the event."""
     options = with_defaults(PlanOptions, options)
-    panel, names = load_panel([] if forecasts is None else forecasts, actuals, options)
+    reading = settings_of(Reading, options, signed=(options["lower"] or 0) < 0, **wanted)
+    panel, names = load_panel(forecasts, actuals, reading)
     by_region = RegionTable()
-    if (table := options.get("regions")) is not None:
-        columns, excluded = options.get("columns"), as_labels(options.get("exclude_regions"))
+    if (table := options["regions"]) is not None:
+        columns, excluded = reading.columns, reading.exclude_regions
         by_region = read_regions(table, panel.regions, columns=columns, exclude_regions=excluded)
     planner = replace(make_planner(panel, by_region, options), executor=executor)
     return Inputs(panel, by_region, planner, names | by_region.names)
@@ -51,21 +54,23 @@ def load(
 def make_planner(panel: Panel, by_region: RegionTable, options: PlanOptions) -> Planner:
     """Check the keywords against a panel and its table of regions."""
     options = with_defaults(PlanOptions, options)
-    products = by_region.products or products_in_keys(panel.regions, by_region.numbers, options)
+    limits, reading = settings_of(Limits, options), settings_of(Reading, options)
+    products = limits.products(panel.regions, by_region, reading.columns)
     planner = Planner(
-        make_method(panel, options),
-        make_terms(panel.regions, by_region.numbers, options, products),
-        options,
-        is_auto(options["radius"]),
+        make_method(panel.regions, panel.sources, options, reading),
+        make_terms(panel.regions, by_region.numbers, limits, products),
+        limits,
+        replace(reading, in_stock=None, models={}),
+        changed_settings(PlanOptions, options),
+        is_auto(limits.radius),
         risk_aversion=number(options["risk_aversion"], "risk_aversion", 0),
         tail=number(options["tail"], "tail", 1e-9, 1),
         solver=METHODS[choose(options["method"], METHODS, "method")],
-        confidence=_confidence(options),
-        by_service_level=options["service_level"] is not None
-        or "service_level" in by_region.numbers,
+        confidence=_confidence(options["confidence"], limits),
+        by_service_level=limits.service_level is not None or "service_level" in by_region.numbers,
     )
     needs_lp = len(planner.terms.rows) or planner.risk_aversion > 0 or planner.solver == "lp"
-    free = planner.sets_radius and options["order"] is None and not needs_lp
+    free = planner.sets_radius and limits.order is None and not needs_lp
     if free and not radius_matters(planner.terms):
         planner = replace(planner, terms=replace(planner.terms, order=2))
     if planner.terms.order == 1:
@@ -79,12 +84,12 @@ def make_planner(panel: Panel, by_region: RegionTable, options: PlanOptions) -> 
     return replace(planner, terms=replace(planner.terms, scale=scale))
 
 
-def _confidence(options: PlanOptions) -> float:
-    if options["confidence"] is None:
+def _confidence(given: float | None, limits: Limits) -> float:
+    if given is None:
         return 0.0
-    if options["radius"]:
+    if limits.radius:
         raise InputError("a confidence level sets the radius; give one or the other")
-    confidence = number(options["confidence"], "confidence")
+    confidence = number(given, "confidence")
     if not 0 < confidence < 1:
         raise InputError(f"confidence is {confidence:g}; it must lie between 0 and 1, as 0.9 does")
     return confidence

@@ -16,8 +16,8 @@ from apportion.forecasts.replay import fused_sources
 from apportion.forecasts.trust.dominance import dominance, first_order
 from apportion.forecasts.trust.settling import settle
 from apportion.pages.result import Result
-from apportion.planning.plan import labels, trust_over_time
 from apportion.planning.planner import Planner
+from apportion.planning.tables import labels, trust_over_time
 
 _INTERVALS = {"coverage_50": (0.25, 0.75), "coverage_90": (0.05, 0.95)}
 

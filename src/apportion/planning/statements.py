@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from apportion.core.text import counted, format_number
+from apportion.planning.cautions import share_text
 from apportion.planning.plan import Plan
-from apportion.planning.stock import share_text
 
 _MOST_NAMED = 4
 

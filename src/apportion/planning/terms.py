@@ -1,45 +1,64 @@
 """From keywords and the columns of a table of regions to the terms of an allocation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from apportion.core.arrays import Floats, number
 from apportion.core.errors import InputError, warn
-from apportion.core.options import as_labels, defaults
+from apportion.core.options import as_labels
 from apportion.core.text import choose, listed
-from apportion.planning.options import PlanOptions
+from apportion.inputs.regions import RegionTable, products_in_keys
 from apportion.robust.newsvendor.problem import Constraint
 from apportion.robust.stock.terms import StockTerms
 
-# What a region has when neither the table nor a keyword says.
-_USUAL = {
-    "minimum": 0.0,
-    "maximum": np.inf,
-    "lower": 0.0,
-    "upper": np.inf,
-    "on_hand": 0.0,
-    "pack": 1.0,
-    "move_cost": np.inf,
-}
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Limits:
+    """The keywords that give costs, limits and the ball. ``PlanOptions`` says what they mean."""
+
+    under: float | None = None
+    over: float | None = None
+    service_level: float | None = None
+    budget: float | None = None
+    minimum: float | None = 0.0
+    maximum: float | None = None
+    lower: float | None = 0.0
+    upper: float | None = None
+    move_cost: float | None = None
+    whole: bool = False
+    spend_all: bool = False
+    caps: Mapping[tuple[str, ...], float] | None = None
+    constraints: Sequence[Constraint] | None = None
+    supplies: Mapping[str, float] | None = None
+    reserve: float | str | None = None
+    fair_share: float | None = None
+    radius: float | str = 0.0
+    order: int | None = None
+
+    def products(
+        self, regions: Sequence[str], table: RegionTable, columns: Mapping[str, str]
+    ) -> list[str] | None:
+        """Each region's product, from its table or else from its key."""
+        moves = self.move_cost is not None or "move_cost" in table.numbers
+        return table.products or products_in_keys(regions, columns, self.supplies or (), moves)
 
 
 def make_terms(
     regions: Sequence[str],
     by_region: Mapping[str, Floats],
-    options: Mapping[str, Any],
+    limits: Limits,
     products: Sequence[str] | None = None,
 ) -> StockTerms:
     """Check the keywords, with a table's values in their place where those are not NaN.
 
     A radius that is not a number is left at 0, for the planner to set at each event.
     """
-    options = defaults(PlanOptions) | dict(options)
     given = {name: values for name, values in by_region.items() if not np.isnan(values).all()}
 
-    def merged(name: str, usual: float) -> Any:
-        keyword = options.get(name)
+    def merged(name: str, keyword: float | None, usual: float) -> Any:
         if name not in given:
             return keyword
         return np.where(np.isnan(given[name]), usual if keyword is None else keyword, given[name])
@@ -51,31 +70,44 @@ def make_terms(
             raise InputError(f"{what} is missing{some}: {advice}")
 
     # The table's costs or service level replace the keywords' in either form.
-    costs = _costs(options)
-    for name, own in _costs(given).items():
+    costs = _costs(limits.under, limits.over, limits.service_level)
+    for name, own in _costs(*map(given.get, ("under", "over", "service_level"))).items():
         if not np.isnan(own).all():
             costs[name] = np.where(np.isnan(own), costs[name], own)
     for name, what in (("under", "short"), ("over", "spare")):
         advice = f"give --{name}, a column '{name}' in the table of regions, or --service-level"
         require(costs[name], f"the cost of a unit {what}", advice)
     require(given.get("price", 0), "the price", "with prices, every region needs one")
-    if products is not None and options["supplies"] and not all(products):
+    if products is not None and limits.supplies and not all(products):
         blank = listed(region for region, name in zip(regions, products, strict=True) if not name)
         raise InputError(f"the product is missing for {blank}, so no supply would limit it")
-    limits = {name: merged(name, usual) for name, usual in _USUAL.items()}
-    radius = options["radius"]
+    bounds = {
+        "minimum": merged("minimum", limits.minimum, 0.0),
+        "maximum": merged("maximum", limits.maximum, np.inf),
+        "upper": merged("upper", limits.upper, np.inf),
+        "on_hand": merged("on_hand", None, 0.0),
+        "pack": merged("pack", None, 1.0),
+        "move_cost": merged("move_cost", limits.move_cost, np.inf),
+    }
     terms = StockTerms.checked(
         len(regions),
         **costs,
-        **{name: v for name, v in limits.items() if v is not None or name == "lower"},
-        **{name: options[name] for name in ("budget", "whole", "spend_all", "supplies")},
-        reserve=options["reserve"] or 0.0,
-        fair_share=options["fair_share"] or 0.0,
+        **{name: values for name, values in bounds.items() if values is not None},
+        lower=merged("lower", limits.lower, 0.0),
+        budget=limits.budget,
+        whole=limits.whole,
+        spend_all=limits.spend_all,
+        supplies=limits.supplies,
+        reserve=limits.reserve or 0.0,
+        fair_share=limits.fair_share or 0.0,
         price=given.get("price"),
         products=products,
-        radius=0.0 if is_auto(radius) else radius,
-        order=1 if options["order"] is None else options["order"],
-        constraints=_caps(regions, options["caps"] or {}),
+        radius=0.0 if is_auto(limits.radius) else limits.radius,
+        order=1 if limits.order is None else limits.order,
+        constraints=[
+            *_by_position(regions, limits.constraints),
+            *_caps(regions, limits.caps or {}),
+        ],
         names=regions,
     )
     _say_what_is_idle(terms)
@@ -87,10 +119,9 @@ def is_auto(radius: object) -> bool:
     return isinstance(radius, str) and radius.strip().lower() == "auto"
 
 
-def _costs(given: Mapping[str, Any]) -> dict[str, Any]:
+def _costs(under: Any, over: Any, level: Any) -> dict[str, Any]:
     """The costs, or for a service level s the pair that stocks to it: s / (1 − s) and 1."""
-    under, over = (np.nan if given.get(name) is None else given[name] for name in ("under", "over"))
-    level = given.get("service_level")
+    under, over = (np.nan if each is None else each for each in (under, over))
     if level is None:
         return {"under": under, "over": over}
     if np.ndim(level) == 0 and not 0 < (level := number(level, "service_level")) < 1:
@@ -102,6 +133,23 @@ def _costs(given: Mapping[str, Any]) -> dict[str, Any]:
         "under": np.where(stated, level / (1 - level), under),
         "over": np.where(stated, 1, over),
     }
+
+
+def _by_position(
+    regions: Sequence[str], given: Sequence[Constraint] | None
+) -> Iterator[Constraint]:
+    """The constraints, with any {region: coefficient} as a row."""
+    for each in [given] if isinstance(given, Constraint) else given or ():
+        if not isinstance(each, Constraint):
+            raise InputError(f"constraints must be Constraint objects, not {type(each).__name__}")
+        if isinstance(each.coefficients, Mapping):
+            row = np.zeros(len(regions))
+            for region, value in each.coefficients.items():
+                row[choose(str(region), regions, "region")] = number(
+                    value, f"{region}'s coefficient"
+                )
+            each = replace(each, coefficients=row)
+        yield each
 
 
 def _caps(regions: Sequence[str], caps: Mapping[tuple[str, ...], float]) -> list[Constraint]:

@@ -12,6 +12,7 @@ from apportion.core.text import choose, counted, listed
 from apportion.forecasts.method import Method
 from apportion.inputs.forecasts.read import find_event, read_panel
 from apportion.inputs.load import Forecasts
+from apportion.inputs.settings import Reading
 from apportion.inputs.trust import make_method
 from apportion.portfolio.backtest import PortfolioBacktest, walk_forward
 from apportion.portfolio.model import PortfolioProblem
@@ -52,7 +53,7 @@ def plan_portfolio(
     model, problem, radius, settings = _load(returns, forecasts, options)
     events = model.returns.events
     if isinstance(model, ForecastReturns):
-        place = len(events) - 1 if event is None else find_event(model.panel, event)
+        place = len(events) - 1 if event is None else find_event(model.panel.events, event)
     else:
         place = len(events) if event is None else choose(str(event), events, "period")
         if place == 0:
@@ -165,5 +166,5 @@ def _fused(
         panel = with_returns(
             panel, read_returns(returns, columns=columns, prices=options["prices"])
         )
-    learning: Any = {**options, "columns": columns}
-    return ForecastReturns(panel, make_method(panel, learning))
+    method = make_method(panel.regions, panel.sources, options, Reading(columns=columns))
+    return ForecastReturns(panel, method)

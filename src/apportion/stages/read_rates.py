@@ -68,7 +68,7 @@ def read_forecast_rates(
         raise InputError(
             f"the forecasts or actuals reach {largest:g}, but a survival rate is from 0 to 1"
         )
-    index = len(panel.events) - 1 if event is None else find_event(panel, event)
+    index = len(panel.events) - 1 if event is None else find_event(panel.events, event)
     fused = next(fuse_events(panel, method, upper=1.0, joint=True, events=[index]), None)
     if fused is None:
         raise InputError(f"the forecasts for event {panel.events[index]} cannot be fused")

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 
 from apportion.core.errors import InputError
-from apportion.forecasts.builtin.panel import builtin_panel, with_builtin
 from apportion.forecasts.builtin.seasonality import Periods
-from apportion.forecasts.builtin.sources import SOURCES, forecast_history
+from apportion.forecasts.builtin.sources import SOURCES
+from apportion.forecasts.from_history import history_panel, joined
 from apportion.forecasts.history import DemandHistory
 from apportion.forecasts.levels import LEVELS
 from apportion.forecasts.panel import Panel
+from apportion.forecasts.sources import HistorySources
 
 
 def labels(kind, count):
@@ -29,6 +30,16 @@ def history_of(actuals, kind="week", in_stock=None):
     actuals = np.asarray(actuals, float).reshape(len(actuals), -1)
     regions = tuple(f"r{i}" for i in range(actuals.shape[1]))
     return DemandHistory(labels(kind, len(actuals)), regions, actuals, in_stock)
+
+
+def builtin_panel(history, lag):
+    return history_panel(HistorySources.of(history, [lag], {}), lag, "next")
+
+
+def forecast_history(history, horizons):
+    made = HistorySources.of(history, horizons, {})
+    for seen in range(1, len(history.events) + 1):
+        yield np.array([each.centres for each in made.ask(seen, horizons, 0)])
 
 
 def last(history, horizon=1):
@@ -163,17 +174,17 @@ def test_built_in_sources_join_a_panel_without_changing_it():
     history = awkward("number", 12)
     quantiles = np.sort(np.random.default_rng(0).random((4, 3, 2, len(LEVELS))))
     quantiles[:, :, 0] = quantiles[:, :, 0, :1]
+    history = DemandHistory(history.events, history.regions[2:5], history.actuals[:, 2:5])
     own = Panel.from_arrays(quantiles, np.ones((4, 3)))
-    own = replace(own, events=("8", "9", "11", "30"), regions=("r4", "new", "r3"))
-    joined, alone = with_builtin(own, history, 2), builtin_panel(history, 2)
-    for k, event in enumerate(own.events[:3]):
-        np.testing.assert_array_equal(joined.at(k)[:, :2], own.at(k))
-        np.testing.assert_array_equal(
-            joined.at(k)[[0, 2], 2:], alone.at(alone.events.index(event))[[4, 3]]
-        )
-        assert np.isnan(joined.at(k)[1, 2:]).all()
-    assert np.isnan(joined.at(3)[:, 2:]).all()
-    np.testing.assert_array_equal(joined.earlier[:, 0], history.actuals[:8, 4])
+    own = replace(own, events=("8", "9", "11", "30"), regions=history.regions)
+    alone = history_panel(HistorySources.of(history, [2], {}), 2, "12")
+    both = joined(own, alone, 2)
+    for k, event in enumerate(own.events):
+        found = both.at(both.events.index(event))
+        np.testing.assert_array_equal(found[:, :2], own.at(k))
+        made = alone.at(alone.events.index(event)) if k < 3 else np.nan
+        np.testing.assert_array_equal(found[:, 2:], made)
+    assert both.events[:3] == ("2", "3", "4")
 
 
 @pytest.mark.parametrize(("kind", "before", "after"), [("day", 30, 16), ("month", 10, 14)])

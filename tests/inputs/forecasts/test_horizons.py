@@ -6,8 +6,8 @@ import pytest
 
 import apportion
 from apportion.core.errors import ApportionWarning, InputError
-from apportion.inputs.forecasts.read import read_panel
-from apportion.inputs.load import load_horizons
+from apportion.inputs.forecasts.read import open_tables, read_panel
+from apportion.inputs.settings import Reading
 
 pytestmark = pytest.mark.filterwarnings("ignore::apportion.core.errors.ApportionWarning")
 
@@ -89,8 +89,12 @@ def test_actuals_after_the_cutoff_do_not_change_a_plan():
 
 
 def test_a_panel_for_each_horizon():
-    panels = load_horizons(rolling(), None, {})
+    def load_horizons(table):
+        tables = open_tables(table, None, Reading(), timed=True)
+        return {lag: tables.panel(horizon)[0] for lag, horizon in tables.horizons().items()}
+
+    panels = load_horizons(rolling())
     assert {lag: panel.events[-1] for lag, panel in panels.items()} == {
         lag: week(5 + lag) for lag in (1, 2, 3)
     }
-    assert list(load_horizons(rolling(cutoffs=[0]).drop("cutoff"), None, {})) == [1]
+    assert list(load_horizons(rolling(cutoffs=[0]).drop("cutoff"))) == [1]

@@ -40,8 +40,10 @@ def test_actuals_may_be_absent_blank_or_for_other_events(tmp_path):
         assert np.isnan(quietly(read_panel, forecasts(), known).actuals).all()
     earlier = actuals().head(3).with_columns(event=pl.lit("2020-01-04"))
     assert_same(quietly(read_panel, forecasts(), pl.concat([earlier, actuals()])), clean())
-    with pytest.warns(ApportionWarning, match="no event matches"):
+    with pytest.warns(ApportionWarning, match="all follow actuals, which ends at '2020-01-04'"):
         read_panel(forecasts(), earlier)
+    with pytest.warns(ApportionWarning, match="no event matches"):
+        read_panel(forecasts(), earlier.with_columns(event=pl.lit("2040-01-07")))
     with pytest.raises(InputError, match="no event matches"):
         read_panel(forecasts(), earlier.with_columns(event=1))
 

@@ -92,7 +92,7 @@ def test_a_late_region_is_learned_late(tmp_path):
 
 
 def test_rounds_before_the_oldest_version_learn_nothing_unless_asked(tmp_path):
-    make(tmp_path, range(6), vintages((day(4, 3), range(5), 100)))
+    make(tmp_path, range(6), vintages((day(4, 3), range(5), 100), (day(9, 3), [0], 100)))
     with pytest.warns(ApportionWarning, match="4 rounds before that learn nothing"):
         assert first_plans(tmp_path, 0) == [5, 5, 5, 5, 5, 6]
     panel = quietly(read_hub, tmp_path, horizon=0, learn_revised=True)
@@ -196,3 +196,9 @@ def test_one_deadline_for_a_whole_season_does_not_reveal_its_revisions(tmp_path)
 
 def test_a_date_that_precedes_the_actuals_does_not_make_them_first_reports(tmp_path):
     assert read_hub(make(tmp_path, observed=vintages((day(-4), range(4), 100))), horizon=0).revised
+
+
+def test_a_lone_late_version_is_learned_as_revised(tmp_path):
+    make(tmp_path, range(6), vintages((day(4, 3), range(5), 100)))
+    with pytest.warns(ApportionWarning, match="newer than most rounds, and the only one"):
+        assert first_plans(tmp_path, 0) == [1, 2, 3, 4, 5, 6]

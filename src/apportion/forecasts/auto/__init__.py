@@ -1,1 +1,1 @@
-"""The default fusion: plain and learned views of demand compete on their record."""
+"""The default fusion: trust by record, doubt of surprises, and a learned spread."""

@@ -1,40 +1,56 @@
-"""Stretch a tail of the fused forecast while actuals fall beyond it more often than they should.
+"""Move the tails while actuals fall beyond them too often or too seldom.
 
-This is adaptive conformal inference (Gibbs and Candès, 2021), on the scale of the tail. It only
-ever widens, and leaves the middle 70% of the distribution alone.
+This is adaptive conformal inference (Gibbs and Candès, 2021), on the scale of normal scores. The
+20% and 80% levels move only for steady demand. Where demand comes in waves they would chase each
+wave, and arrive as it ends.
 """
 
 import numpy as np
 
-from apportion.core.arrays import Floats, Ints
-from apportion.forecasts.levels import LEVELS, SCORES
+from apportion.core.arrays import Floats, divide
+from apportion.forecasts.demand import Lesson, presence, votes
+from apportion.forecasts.levels import LEVELS, SCORES, between_scores
 
-_MISSES = 0.05  # On each side of the 90% range.
-_RATE, _PRIOR_CELLS, _MOST = 2.0, 20.0, np.log(3)
-_SHARE = np.clip((np.abs(LEVELS - 0.5) - 0.35) / 0.1, 0, 1)
+TAILS = LEVELS.searchsorted([0.01, 0.05, 0.2, 0.8, 0.95, 0.99])
+"""The positions of the levels that are checked."""
+
+_RATE = 0.25  # The share of an event's excess of misses that is corrected,
+_EVENT_CELLS = 20.0  # or half of that, if the event has this many cells.
+_INNER = np.abs(SCORES[TAILS]) < 1
+_OUTWARDS = np.sign(SCORES[TAILS])
+_DENSITY = np.exp(-(SCORES[TAILS] ** 2) / 2) / np.sqrt(2 * np.pi)
 
 
 class Tails:
-    """The two stretches. ``learn`` and ``pool`` divide the work as those of ``SpreadModel`` do."""
+    """How many standard deviations each of ``TAILS`` is moved outwards."""
 
     def __init__(self) -> None:
-        self._logs = np.zeros(2)
+        self._moves = np.zeros(len(TAILS))
 
-    def stretch(self, quantiles: Floats, levels: Ints) -> Floats:
-        """Wider (n_levels, n_regions) quantiles."""
-        middle = quantiles[len(levels) // 2]
-        factors = np.exp(self._logs[(SCORES > 0).astype(np.intp)] * _SHARE)[levels, None]
-        return quantiles + (factors - 1) * (quantiles - middle)
+    def stretch(self, sizes: Floats, steady: Floats) -> Floats:
+        """The same (..., n_levels, n_regions) quantiles, with the tails moved."""
 
-    @staticmethod
-    def learn(low: Floats, high: Floats, actuals: Floats) -> list[Floats]:
-        """Count the actuals, and those on each side of the 90% range."""
-        rounding = 1e-9 * np.abs(actuals)
-        marked = [~np.isnan(actuals + low), actuals < low - rounding, actuals > high + rounding]
-        return [np.sum(marked, axis=1, dtype=float)]
+        def moved(knots: Floats, moves: Floats) -> Floats:
+            scores = SCORES + np.interp(
+                SCORES, np.insert(knots, 3, 0), np.insert(_OUTWARDS * moves, 3, 0)
+            )
+            return between_scores(SCORES, np.sort(scores)).T @ sizes
 
-    def pool(self, sums: list[Floats]) -> None:
-        """Take in what all the regions learned."""
-        cells, missed = sums[0][0], sums[0][1:]
-        step = _RATE * (missed - _MISSES * cells) / (cells + _PRIOR_CELLS)
-        self._logs = np.clip(self._logs + step, 0, _MOST)
+        outer = moved(np.where(_INNER, _OUTWARDS, SCORES[TAILS]), self._moves * ~_INNER)
+        return outer + steady * (moved(SCORES[TAILS], self._moves) - outer)
+
+    def learn(
+        self, tails: Floats, steady: Floats, errors: Floats, sizes: Floats, lesson: Lesson
+    ) -> None:
+        """Check (n_tails, n_regions) quantiles, with arguments as for ``PooledRecord.learn``."""
+        weights = votes(sizes * ~np.isnan(lesson.actuals)) * lesson.sold * presence(errors, sizes)
+        counted = weights * np.where(_INNER[:, None], steady, 1.0)
+        gaps = tails - np.nan_to_num(lesson.actuals)
+        below = (1 + divide(gaps, np.maximum(np.abs(gaps), errors / 10))) / 2
+        missed = np.vecdot(LEVELS[TAILS, None] - below, counted) / (
+            counted.sum(axis=1) + _EVENT_CELLS
+        )
+        step = _RATE * _OUTWARDS * missed / _DENSITY
+        self._moves = np.clip(
+            self._moves * lesson.kept_by_all + step, -0.1, np.where(_INNER, 0.4, 2)
+        )

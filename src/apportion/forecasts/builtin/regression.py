@@ -6,6 +6,7 @@ import numpy as np
 
 from apportion.core.arrays import Floats, divide
 from apportion.forecasts.builtin.seasons import influence
+from apportion.forecasts.demand import presence, votes
 
 PRIOR_SPREAD = 0.3
 """The prior standard deviation of each coefficient around 0."""
@@ -42,16 +43,20 @@ class PooledRegression:
         if len(self._waiting) < self._horizon:
             return
         plain, features, usual_error = self._waiting.popleft()
-        known = ~np.isnan(demand) & (usual_error > 0)
+        known = ~np.isnan(demand)
         if not known.any():
             return
         rows = np.vstack([features, np.where(known, demand - plain, 0)])
         size = np.maximum(usual_error, np.abs(rows).max(axis=0) / OUTLIER) * known
-        rows *= np.sqrt(divide(influence(size), size))
+        rows *= divide(np.sqrt(influence(size)), np.sqrt(size)) * presence(usual_error, size)
         self._moments = MEMORY * self._moments + rows @ rows.T
-        self._count = MEMORY * self._count + min(int(known.sum()), INDEPENDENT_ITEMS)
+        self._count = MEMORY * self._count + min(
+            votes(usual_error * known).sum(), INDEPENDENT_ITEMS
+        )
         squares = self._moments[:-1, :-1]
-        ridge = self._moments[-1, -1] / self._count / PRIOR_SPREAD**2 + 1e-6 * squares.trace()
+        ridge = (
+            self._moments[-1, -1] / max(self._count, 1) / PRIOR_SPREAD**2 + 1e-6 * squares.trace()
+        )
         if ridge > 0:
             penalised = squares + ridge * np.eye(len(squares))
             self._coefficients = np.asarray(

@@ -6,14 +6,15 @@ import numpy as np
 
 from apportion.core.arrays import Floats, divide
 from apportion.forecasts.builtin.seasonality import Periods
+from apportion.forecasts.demand import typical
 
-SEASON_SPREAD = 0.3
+SEASON_SPREAD = 0.5
 """The prior standard deviation of a pooled index around 1, and of an item's around the pooled."""
 
 CYCLE_RATE = 0.05
 """The weight of the latest week in a weekday's index."""
 
-YEAR_DECAY = 0.6
+YEAR_DECAY = 0.8
 """The weight of a year beside the one after it."""
 
 MOST_YEARS = 5
@@ -21,18 +22,14 @@ LEAST_INDEX = 0.02
 
 
 def influence(size: Floats) -> Floats:
-    """Weights that let a large item count for more in a pooled figure, but never for all of it."""
-    sold = size[size > 0]
-    if not len(sold):
-        return np.ones(len(size))
-    middle = len(sold) // 2
-    most = 2 * np.partition(sold, middle)[middle]
-    return np.asarray(most / np.maximum(size, most))
+    """Factors by which a large item's figures count for more when pooled, but never for all."""
+    most = typical(size)
+    return divide(np.array(most), np.maximum(size, most), 1.0)
 
 
 def pooled_index(sold: Floats, usual: Floats, variance: Floats) -> float:
     """All items' ``sold`` over their ``usual``; ``variance`` is that of each item's ``sold``."""
-    weights = influence(np.maximum(usual, sold / 4)) * (usual > 0)
+    weights = influence(np.maximum(usual, sold / 4))
     total = weights @ usual
     if total <= 0:
         return 1.0
@@ -59,17 +56,17 @@ class Cycle:
         """Each item's demand at this point of the cycle over its mean."""
         return self.indices[event % self.length] * self.length / self.total
 
-    def learn(self, event: int, demand: Floats, usual: Floats) -> None:
+    def learn(self, event: int, demand: Floats, usual: Floats, weight: Floats) -> None:
         """Take in an event's demand, NaN where unknown, and the mean of the cycle around it."""
-        phase, known = event % self.length, ~np.isnan(demand)
-        demand, usual = np.where(known, demand, 0), np.where(known, usual, 0)
+        phase, known = event % self.length, weight * ~np.isnan(demand)
+        demand, usual = np.nan_to_num(demand) * known, usual * known
         missed = (demand - usual * self.indices[phase]) ** 2
         sums = self.sold, self.usual, self.count, self.squares
         for held, new in zip(sums, (demand, usual, known, missed), strict=True):
             held[phase] += new - CYCLE_RATE * known * held[phase]
         sold, usual, variance = self.sold[phase], self.usual[phase], self.squares[phase] / 2
         # A day on which an item never sells is evidence in itself, however far from the prior.
-        variance = np.where(self.count[phase] > 2, np.minimum(variance, sold * usual), variance)
+        variance -= np.maximum(variance - sold * usual, 0) * np.clip(self.count[phase] - 1.9, 0, 1)
         index = own_index(sold, usual, variance, pooled_index(sold, usual, variance))
         self.indices[phase] = np.maximum(index, LEAST_INDEX / 10)
         self.total = self.indices.sum(axis=0)
@@ -81,11 +78,13 @@ class Year:
     def __init__(self, periods: Periods, shape: tuple[int, int]) -> None:
         self.periods, self.length, self.seen = periods, math.ceil(periods.year), 0
         self.sums = np.zeros((shape[0] + 1, shape[1]))
-        self.counts = np.zeros((shape[0] + 1, shape[1]), dtype=np.float32)
+        self.counts = np.zeros((shape[0] + 1, shape[1]))
         self.reach = round(periods.year / 26)
 
-    def learn(self, demand: Floats, cycle_index: Floats) -> None:
+    def learn(self, demand: Floats, cycle_index: Floats, kept: Floats) -> None:
         """Take in the next event's demand, NaN where unknown, and its index in shorter seasons."""
+        begun = np.flatnonzero(kept < 1)  # The zeros before a first sale are no part of a season.
+        self.counts[: self.seen + 1, begun] *= kept[begun]
         self.sums[self.seen + 1] = self.sums[self.seen] + np.nan_to_num(demand)
         self.counts[self.seen + 1] = self.counts[self.seen] + cycle_index * ~np.isnan(demand)
         self.seen += 1
@@ -100,7 +99,10 @@ class Year:
         for age, at in enumerate(dates):
             start = min(max(round(at - self.length / 2), 0), self.seen - self.length)
             sold, count = self._between(start, start + self.length)
-            mean, weight = divide(sold, count), YEAR_DECAY**age * (count > self.length / 2)
+            mean, weight = (
+                divide(sold, count),
+                YEAR_DECAY**age * np.clip(count - self.length / 2, 0, 1),
+            )
             for held, reach in zip(sums, (self.reach / 8, self.reach), strict=True):
                 sold, count = self._between(at - reach, at + reach + 1)
                 held[0] += weight * sold

@@ -3,9 +3,10 @@
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
+from apportion.forecasts.demand import Lesson, presence
 
-RATES = np.array([0.5, 0.2, 0.05, 0.01])
-"""The weight of the latest event in each smoother: fast, medium, slow and long-run."""
+RATES = {"latest": 0.85, "fast": 0.5, "medium": 0.2, "slow": 0.05, "long-run": 0.01}
+"""The weight of the latest event in each smoother."""
 
 GAP_AGEING = 0.25
 """How fast old demand loses weight in a gap, beside an event that is known."""
@@ -20,38 +21,53 @@ STOP_CHANCE = 0.01
 LEADING_ZEROS = 3.0
 """The most events before an item's first sale that count as events without demand."""
 
+_RATES = np.array(list(RATES.values()))[:, None]
+
 
 class Smoothers:
-    """Exponential smoothers at each rate, under each of several seasons.
+    """Exponential smoothers at each rate, under one season.
 
     A level is the discounted demand over the discounted seasonal indices, so it needs no starting
     value, and a closed day with an index near 0 does not move it.
 
     Attributes:
-        levels: (n_seasons, n_rates, n_items) the demand at an index of 1.
+        levels: By the rate's name, each item's demand at an index of 1.
     """
 
-    def __init__(self, n_seasons: int, n_items: int) -> None:
-        self._sold = np.zeros((len(RATES), n_items))
-        self._exposure, self.levels = np.zeros((2, n_seasons, len(RATES), n_items))
+    def __init__(self, n_items: int) -> None:
+        self._sold, self._exposure, self._age = np.zeros((3, len(RATES), n_items))
+        self.levels = dict(zip(RATES, self._sold, strict=True))
         self._trend = np.zeros(n_items)
 
-    def learn(self, demand: Floats, seasons: Floats) -> None:
-        """Take in an event's demand, NaN where unknown, and its (n_seasons, n_items) indices."""
-        known, before = ~np.isnan(demand), self.levels[0, 0]
-        kept = 1 - RATES[:, None] * np.where(known, 1, GAP_AGEING)
-        self._sold = kept * self._sold + np.where(known, demand, 0)
-        self._exposure *= kept
-        self._exposure += (seasons * known)[:, None]
-        self.levels = self._sold / np.maximum(self._exposure, 1e-300)
-        change = (self.levels[0, 0] - before) * (before > 0)
-        self._trend += TREND_RATE * (change - self._trend)
+    def learn(self, demand: Floats, clipped: Floats, season: Floats) -> None:
+        """Take in an event's demand, NaN where unknown, and its seasonal index.
+
+        All but the latest level learn it ``clipped`` of any spike, which may be a lasting shift.
+        """
+        known, before = ~np.isnan(demand), self.levels["fast"]
+        kept = 1 - _RATES * np.where(known, 1, GAP_AGEING)
+        self._sold = kept * self._sold + np.where(known, clipped, 0)
+        self._sold[0] += np.where(known, demand - clipped, 0)
+        self._age = kept * (self._age + self._exposure)
+        self._exposure = kept * self._exposure + season * known
+        self.levels = dict(zip(RATES, self._sold / np.maximum(self._exposure, 1e-300), strict=True))
+        after = self.levels["fast"]
+        self._trend += TREND_RATE * ((after - before) * presence(before, after) - self._trend)
 
     def trended(self, horizon: int) -> Floats:
-        """The fast level under the first season, carried forward along a damped trend."""
-        behind = (1 - RATES[0]) / RATES[0]
+        """The fast level, carried forward along its recent trend, which is damped."""
+        behind = (1 - RATES["fast"]) / RATES["fast"]
         ahead = DAMPING * (1 - DAMPING**horizon) / (1 - DAMPING)
-        return np.asarray(np.maximum(self.levels[0, 0] + (behind + ahead) * self._trend, 0))
+        return np.maximum(self.levels["fast"] + (behind + ahead) * self._trend, 0)
+
+    def drifted(self, horizon: int) -> Floats:
+        """The fast level, carried forward along half its long-run trend, as by the Theta method."""
+        ages = dict(zip(RATES, self._age / np.maximum(self._exposure, 1e-300), strict=True))
+        rise, run = (
+            self.levels["medium"] - self.levels["long-run"],
+            ages["long-run"] - ages["medium"],
+        )
+        return np.maximum(self.levels["fast"] + (ages["fast"] + horizon) * rise / (2 * run + 2), 0)
 
 
 class Intermittent:
@@ -60,14 +76,15 @@ class Intermittent:
     def __init__(self, n_items: int) -> None:
         self._sales, self._events, self._size, self._quiet = np.zeros((4, n_items))
 
-    def learn(self, demand: Floats, season: Floats) -> None:
-        """Take in an event's demand, NaN where unknown, and its seasonal index."""
-        sold = demand > 0
-        quiet = np.where(self._sales > 0, self._quiet, np.minimum(self._quiet, LEADING_ZEROS))
-        self._sales = np.where(sold, SALES_MEMORY * self._sales + 1, self._sales)
-        self._events = np.where(sold, SALES_MEMORY * self._events + quiet + season, self._events)
-        self._size = np.where(sold, SALES_MEMORY * self._size + demand, self._size)
-        self._quiet = np.where(sold, 0, self._quiet + np.minimum(season, 1) * (demand == 0))
+    def learn(self, lesson: Lesson, before: Floats, season: Floats) -> None:
+        """Take in an event's demand, the count of actuals ``before`` it, and its seasonal index."""
+        sold, kept = lesson.sold, lesson.kept
+        quiet = kept * self._quiet + (1 - kept) * np.minimum(before, LEADING_ZEROS)
+        fade = (1 - (1 - SALES_MEMORY) * sold) * kept
+        self._sales = fade * self._sales + sold
+        self._events = fade * self._events + sold * (quiet + season)
+        self._size = fade * self._size + np.nan_to_num(lesson.actuals)
+        self._quiet = (1 - sold) * (quiet + np.minimum(season, 1) * ~np.isnan(lesson.actuals))
 
     def alive(self) -> Floats:
         """The chance that an item still sells, given its run of zeros; 1 just after a sale."""

@@ -196,11 +196,11 @@ def _slopes(
     return divide(change, ends[0] - ends[1])
 
 
-def with_rule(options: Mapping[str, Any], flags: RuleFlags) -> dict[str, Any]:
+def with_rule(options: Mapping[str, object], flags: RuleFlags) -> dict[str, Any]:
     """The keywords, with a rule's own flags folded into the rule."""
     if not flags:
         return dict(options)
-    name = options.get("trust", "auto")
+    name = str(options.get("trust", "auto"))
     rule: Any = RULES.get(name.lower(), RULES["equal"])
     if strays := sorted(flags.keys() - {item.name for item in fields(rule)}):
         raise InputError(f"--{strays[0].replace('_', '-')} does not apply to --trust {name}")

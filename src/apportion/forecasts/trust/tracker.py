@@ -7,10 +7,8 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Bools, Floats, as_floats, divide, require_finite, whole_number
 from apportion.core.errors import InputError
-from apportion.forecasts.demand import PastDemand
-from apportion.forecasts.levels import SCORED
-from apportion.forecasts.round import Round, among, median, pinball, softmax
-from apportion.forecasts.spread import SpreadModel
+from apportion.forecasts.demand import RATES, PastDemand
+from apportion.forecasts.round import Round, among, median, softmax
 from apportion.forecasts.trust.pooled import PooledRecord
 from apportion.forecasts.trust.rules import (
     Exponential,
@@ -54,8 +52,8 @@ class TrustState:
         self._logs = np.full(self._start.shape, -np.inf)
         if isinstance(rule, Pooled):
             slots = np.broadcast_to(np.arange(shape[1])[:, None], shape[::-1])
-            self._record, self._demand = PooledRecord(slots, shape[1]), PastDemand(shape[0])
-            self._sizes = SpreadModel([False], self._demand, signed)
+            self._record, self._demand = PooledRecord(slots, shape[1]), PastDemand(shape[0], signed)
+            self._missed = np.zeros((2, shape[0]))
 
     def weights(self, awake: Bools) -> Floats:
         """(n_regions, n_sources) trust among the sources that are awake."""
@@ -68,20 +66,14 @@ class TrustState:
         trust = np.where(fresh, self._start, softmax(self._current(), self._seen))
         return np.broadcast_to(trust, self._shape).copy()
 
-    def learn(
-        self,
-        forecasts: Round,
-        actuals: Floats,
-        replan: Replan | None = None,
-        spread: Floats | None = None,
-    ) -> None:
-        """Take in one event's actuals, NaN where unknown. Pooled trust gives points ``spread``."""
+    def learn(self, forecasts: Round, actuals: Floats, replan: Replan | None = None) -> None:
+        """Take in one event's actuals, NaN where unknown."""
         self._admit(forecasts.awake.T)
         rule = self._rule
         if isinstance(rule, Fixed):
             return
         if isinstance(rule, Pooled):
-            self._learn_pooled(forecasts, actuals, spread)
+            self._learn_pooled(forecasts, actuals)
             return
         errors = np.abs(forecasts.centres.T - actuals[:, None])
         if self._shared:
@@ -109,14 +101,15 @@ class TrustState:
             awake, logs - np.where(np.isfinite(total), total, 0.0) + held, self._logs
         )
 
-    def _learn_pooled(self, forecasts: Round, actuals: Floats, spread: Floats | None) -> None:
-        errors = np.zeros((len(SCORED), len(actuals))) if spread is None else spread[SCORED]
-        losses = pinball(forecasts.quantiles(errors, SCORED), actuals, SCORED)
-        expected = self._sizes.read(median(forecasts.centres)[None])
-        sizes = np.where(expected.sizes[0] > 0, expected.sizes[0], 3 * median(losses))
-        self._record.pool(self._record.learn(divide(losses, sizes, np.nan)))
-        self._demand.learn(actuals)
-        self._sizes.pool(self._sizes.learn(expected, actuals))
+    def _learn_pooled(self, forecasts: Round, actuals: Floats) -> None:
+        """A region's expected error is the running mean of its middle source's."""
+        missed = median(np.abs(forecasts.centres - actuals))
+        known = missed == missed
+        self._missed *= 1 - RATES[1] * known
+        self._missed += [known, np.nan_to_num(missed)]
+        errors, lesson = divide(self._missed[1], self._missed[0]), self._demand.learn(actuals)
+        sizes = np.abs(self._demand.mean) + errors
+        self._record.learn(forecasts.losses(actuals, errors), errors, sizes, lesson)
 
     def _current(self) -> Floats:
         if isinstance(self._rule, Pooled):

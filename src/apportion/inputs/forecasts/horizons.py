@@ -83,6 +83,17 @@ def _from_dates(table: InputTable, own: Ints, calendar: Calendar) -> tuple[Ints,
     return horizon, own - np.array(before, dtype=np.intp)[column.codes]
 
 
+def horizon_for(tables: Sequence[ForecastTable], timing: ForecastTiming, event: int) -> int | None:
+    """The horizon of an event's latest forecast, if only a longer one than usual reaches it."""
+    every, reaching = set[int](), set[int]()
+    for each, horizons, lags in zip(tables, timing.horizons, timing.lags, strict=True):
+        if horizons is not None and lags is not None and _repeats(each.table, horizons):
+            every.update(np.unique(horizons[lags > 0]).tolist())
+            own = _positions(each.table, timing.calendar) == event
+            reaching.update(np.unique(horizons[own & (lags > 0)]).tolist())
+    return min(reaching) if reaching and min(reaching) > min(every) else None
+
+
 def rows_at_horizon(
     tables: Sequence[ForecastTable], timing: ForecastTiming, horizon: int | None
 ) -> tuple[list[ForecastTable], Ints]:

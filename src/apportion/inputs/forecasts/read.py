@@ -1,6 +1,6 @@
 """Read tables of forecasts and actuals into a panel."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from apportion.core.arrays import Ints, number, whole_number
+from apportion.core.arrays import Ints
 from apportion.core.errors import InputError
-from apportion.core.options import as_labels
 from apportion.core.text import counted
 from apportion.forecasts.panel import Panel
 from apportion.inputs.actuals import join_actuals, read_actuals, read_in_stock, stock_array
@@ -20,6 +19,7 @@ from apportion.inputs.forecasts.horizons import (
     ForecastTiming,
     find_timing,
     first_usable,
+    horizon_for,
     rows_at_horizon,
 )
 from apportion.inputs.forecasts.layouts import TableChoices, as_share
@@ -30,6 +30,7 @@ from apportion.inputs.forecasts.table import (
     open_forecasts,
     split_actuals,
 )
+from apportion.inputs.settings import Reading
 from apportion.tables import dates, periods
 from apportion.tables.events import is_date, match_events
 from apportion.tables.labels import nearest, tidy
@@ -39,11 +40,7 @@ from apportion.tables.read import InputTable, TableSource
 def read_panel(
     forecasts: TableSource | Sequence[TableSource],
     actuals: TableSource | None = None,
-    *,
-    columns: Mapping[str, str] | None = None,
-    exclude_regions: Iterable[str] = (),
-    signed: bool = False,
-    **options: Any,
+    **settings: Any,
 ) -> Panel:
     """Read forecasts, and the actuals known so far.
 
@@ -52,16 +49,13 @@ def read_panel(
             and source, with forecast [and sd] or with quantile and value; or a column a source.
         actuals: A table of event, region and actual. By default, a column of the forecasts
             called actual, if there is one.
-        columns: {our name: the table's header}, for headers that are not recognised.
-        exclude_regions: Regions to leave out, such as a national total.
-        signed: Keep negative values, as for returns. By default they are raised to 0.
-        options: Any more of ``ReadOptions``.
+        settings: Any fields of ``Reading``.
 
     Raises:
         InputError: Naming the file, the row and the cause. Repairs give an ``ApportionWarning``.
     """
-    options |= {"columns": columns, "exclude_regions": exclude_regions}
-    return open_tables(forecasts, actuals, options, signed=signed).panel(options.get("horizon"))[0]
+    reading = Reading(**settings)
+    return open_tables(forecasts, actuals, reading).panel(reading.horizon)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +66,7 @@ class Tables:
     actuals: InputTable | None
     stock: InputTable | None
     timing: ForecastTiming | None
-    options: Mapping[str, Any]
-    signed: bool
+    reading: Reading
 
     def horizons(self) -> dict[int, int | None]:
         """{lag: the horizon that has it}, counting the event after the last known as 1."""
@@ -87,11 +80,13 @@ class Tables:
 
     def panel(self, horizon: int | None) -> tuple[Panel, int]:
         """The panel at one horizon, and the lag of its last event."""
-        tables, options = self.forecasts, self.options
+        tables, reading = self.forecasts, self.reading
         name = tables[0].table.name if len(tables) == 1 else "the set of forecast tables"
         lags: Ints | None = None
         if self.timing:
-            horizon = None if horizon is None else whole_number(horizon, "horizon", -9999)
+            if horizon is None and reading.event is not None:
+                event = find_event(self.timing.calendar.events, reading.event)
+                horizon = horizon_for(tables, self.timing, event)
             tables, lags = rows_at_horizon(tables, self.timing, horizon)
         elif horizon is not None:
             raise InputError(
@@ -102,9 +97,9 @@ class Tables:
             name,
             [rows for each in tables for rows in stack(each.table, each.layout.values)],
             self.actuals,
-            exclude_regions=options.get("exclude_regions") or (),
-            signed=self.signed,
-            missing_zero=bool(options.get("missing_zero")),
+            exclude_regions=reading.exclude_regions,
+            signed=reading.signed,
+            missing_zero=reading.missing_zero,
         )
         panel = replace(panel, in_stock=stock_array(self.stock, panel.events, panel.regions))
         if self.timing is None or lags is None:
@@ -119,26 +114,25 @@ class Tables:
 def open_tables(
     forecasts: TableSource | Sequence[TableSource],
     actuals: TableSource | None,
-    options: Mapping[str, Any],
+    reading: Reading,
     *,
-    signed: bool = False,
     timed: bool = False,
 ) -> Tables:
     """Read and clean the tables, and settle their sources.
 
-    ``options`` are ``ReadOptions``. With ``timed``, look for horizons even if none is asked for.
+    With ``timed``, look for horizons even if none is asked for.
     """
     given = list(forecasts) if isinstance(forecasts, list | tuple) else [forecasts]
     if not given:
         raise InputError("no table of forecasts was given")
-    columns, only = options.get("columns") or {}, as_labels(options.get("sources"))
-    only += as_labels(options.get("baseline")) if only else []
-    width, zero = options.get("interval"), bool(options.get("missing_zero"))
-    choices = TableChoices(
-        columns, only, None if width is None else as_share(number(width, "interval"))
+    columns, only = (
+        reading.columns,
+        [*reading.sources, *reading.baseline] if reading.sources else [],
     )
+    width, zero = reading.interval, reading.missing_zero
+    choices = TableChoices(columns, only, None if width is None else as_share(width))
     names = [f"forecasts {i + 1}" for i in range(len(given))] if given[1:] else ["forecasts"]
-    known_apart, timed = actuals is not None, timed or options.get("horizon") is not None
+    known_apart, timed = actuals is not None, timed or reading.horizon is not None
     opened = [
         split_actuals(open_forecasts(each, name, choices, has_actuals=known_apart, timed=timed))
         for each, name in zip(given, names, strict=True)
@@ -148,10 +142,10 @@ def open_tables(
     else:
         known = read_actuals(actuals, columns, missing_zero=zero)
     tables, known = _with_one_region([each for each, _ in opened], known)
-    tables = choose_sources(tables, known, only, as_labels(options.get("exclude_sources")))
-    apart = options.get("in_stock")
+    tables = choose_sources(tables, known, only, reading.exclude_sources)
+    apart = reading.in_stock
     stock = known if apart is None else read_in_stock(apart, columns)
-    return Tables(tables, known, stock, find_timing(tables), options, signed)
+    return Tables(tables, known, stock, find_timing(tables), reading)
 
 
 def _with_one_region(
@@ -176,24 +170,24 @@ def _with_one_region(
     return [replace(t, table=renamed(t.table)) for t in tables], actuals and renamed(actuals)
 
 
-def find_event(panel: Panel, label: object) -> int:
+def find_event(events: Sequence[str], label: object) -> int:
     """The position of an event, given in any spelling that a file may use."""
     text = tidy(str(label))
     moments = list((dates.date_readings(text) or {}).values())
-    timed = any(is_date(event) and "T" in event for event in panel.events)
+    timed = any(is_date(event) and "T" in event for event in events)
     spellings = [*map(dates.iso, moments)] if timed else dates.iso_names(moments)
     spellings = spellings or [text, *(periods.names([text]) or ())]
-    found = sorted(set(match_events(spellings, panel.events).tolist()) - {-1})
+    found = sorted(set(match_events(spellings, events).tolist()) - {-1})
     if len(found) > 1:
-        choices = " or ".join(panel.events[place] for place in found)
+        choices = " or ".join(events[place] for place in found)
         raise InputError(f"day and month cannot be told apart: event {text!r} could be {choices}")
     if found:
         return found[0]
-    near = _nearest_event(spellings[-1], panel.events)
+    near = _nearest_event(spellings[-1], events)
     raise InputError(
         f"there is no forecast for event {text!r}.{f' Did you mean {near!r}?' if near else ''} "
-        f"The forecasts cover {counted(len(panel.events), 'event')}, "
-        f"from {panel.events[0]!r} to {panel.events[-1]!r}"
+        f"The forecasts cover {counted(len(events), 'event')}, "
+        f"from {events[0]!r} to {events[-1]!r}"
     )
 
 

@@ -73,7 +73,6 @@ def read_hub(
     return replace(
         with_timing(panel, outputs, None if learn_revised else observed, signed=signed),
         held_out=() if fuse_ensembles else _held_out(hub, panel),
-        earlier=None,  # These are revised values, and nothing says which plan could know them.
         regions_vary=True,
         task={"target": outputs.task.label, "horizon": outputs.task.horizon},
         actuals_file=observed.name if observed else "",

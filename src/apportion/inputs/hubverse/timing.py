@@ -51,7 +51,8 @@ def with_timing(
     versions = observed.versions.filter(pl.col("event").is_in(panel.events))
     dated = (versions["as_of"].str.head(10) > versions["event"]).any()
     revised = not dated and bool((usable < len(events)).any())
-    return replace(panel, reported=reported, usable_from=usable, revised=revised)
+    # The actuals from before the first round are revised values, which no plan could know.
+    return replace(panel, reported=reported, usable_from=usable, revised=revised, earlier=None)
 
 
 def _period_ends(panel: Panel, unit: str) -> Days:
@@ -90,16 +91,18 @@ def _days(column: pl.Series) -> Days:
 
 
 def _has_versions(observed: Observations, limits: _Limits) -> bool:
-    """Whether any round could have seen a dated version."""
+    """Whether the dated versions say what the rounds could have seen."""
     if observed.versions.is_empty():
         return False
-    oldest = _days(observed.versions["as_of"][:1])[0]
-    if oldest > limits.deadline[-1]:
+    oldest, newest = _days(observed.versions["as_of"].gather([0, -1]))
+    lone = oldest == newest and (limits.deadline < oldest).mean() > 0.5
+    if late := bool(lone or oldest > limits.deadline[-1]):
+        rounds = "every round" if oldest > limits.deadline[-1] else "most rounds, and the only one"
         warn(
-            f"{observed.name}: the oldest version, of {oldest}, is newer than every round, so the "
+            f"{observed.name}: the oldest version, of {oldest}, is newer than {rounds}, so the "
             "actuals are learned as revised"
         )
-    return bool(oldest <= limits.deadline[-1])
+    return not late
 
 
 def _as_first_seen(

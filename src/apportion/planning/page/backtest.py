@@ -1,5 +1,6 @@
 """The page for a backtest."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,13 +10,14 @@ from apportion.core.text import counted
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
-from apportion.planning.backtest import HELD, SHORT, SHORTFALL, WITHIN, Backtest
+from apportion.planning.backtest import HELD, OFF_SCALE, SHORT, SHORTFALL, WITHIN, Backtest
 from apportion.planning.page import amounts, comparison
 from apportion.planning.page.trust import trust_chart
 from apportion.planning.page.words import (
     amount,
     as_percent,
     called,
+    joined,
     percent,
     region_columns,
     rounded_alike,
@@ -93,7 +95,26 @@ def cautions(backtest: Backtest) -> list[str]:
         "These plans learned from revised actuals, since no earlier versions of some or all of "
         "them were kept. A planner at the time knew less, so the result may flatter the plans."
     )
-    return [text, revised] if backtest.revised_actuals else [text]
+    return [text, *_discounted(backtest.discounted), *[revised] * backtest.revised_actuals]
+
+
+def _discounted(table: pl.DataFrame) -> Iterator[str]:
+    if (doubted := table.filter(pl.col("doubted") > 0)).height:
+        rows = doubted["source", "doubted", "forecasts"].rows()
+        named = joined(
+            (f"{name} ({n:,} of {total:,})" for name, n, total in rows), 5, "other source"
+        )
+        yield (
+            "Forecasts far from the other sources and the recent actuals were discounted, for "
+            f"{named}."
+        )
+    if (off := table.filter(~pl.col("scale").is_between(1 / OFF_SCALE, OFF_SCALE))).height:
+        rows = off["source", "scale"].rows()
+        named = joined((f"{name} ({amount(x)} times)" for name, x in rows), 5, "other source")
+        yield (
+            f"In total, these forecasts were far from the actuals: {named}. Check that they are of "
+            "the same quantity in the same unit, or leave them out with --exclude-source."
+        )
 
 
 def _scored(backtest: Backtest) -> pl.DataFrame:

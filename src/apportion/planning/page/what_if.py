@@ -168,7 +168,7 @@ def _outcome(plan: Plan, allocation: StockAllocation) -> dict[str, object]:
 
 def _stated_budget(plan: Plan) -> float:
     """The budget as the user gave it, with its reserve."""
-    budget = plan._planner.options["budget"]
+    budget = plan._planner.limits.budget
     return np.inf if budget is None else float(budget)
 
 
@@ -180,7 +180,7 @@ def _stated_cost(plan: Plan) -> float:
 
 def _reserve(plan: Plan) -> tuple[float, float]:
     """The share of any budget that is held back, and the fixed amount."""
-    stated = str(plan._planner.options["reserve"]).strip()
+    stated = str(plan._planner.limits.reserve).strip()
     return (float(stated[:-1]) / 100, 0.0) if stated.endswith("%") else (0.0, plan._terms.reserve)
 
 

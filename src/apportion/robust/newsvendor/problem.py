@@ -1,6 +1,6 @@
 """An allocation problem whose inputs have been checked."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -28,10 +28,11 @@ _BROKEN = 1e-7  # A plan breaks a limit when it misses by this share of the term
 class Constraint:
     """Require ``at_least <= coefficients @ amounts <= at_most``.
 
-    ``Constraint([1, 1, 0], at_most=50)`` caps the first two regions together.
+    ``Constraint([1, 1, 0], at_most=50)`` caps the first two regions together. ``plan`` also takes
+    the coefficients by name, as in ``Constraint({"North": 1, "South": -2}, at_least=0)``.
     """
 
-    coefficients: ArrayLike
+    coefficients: ArrayLike | Mapping[str, float]
     at_most: float = np.inf
     at_least: float = -np.inf
 
@@ -259,6 +260,8 @@ def _stack(constraints: Sequence[Constraint], count: int) -> tuple[Floats, Float
     rows, bounds = np.empty((len(constraints), count)), np.empty((2, len(constraints)))
     for i, constraint in enumerate(constraints):
         name = f"constraints[{i}]"
+        if isinstance(constraint.coefficients, Mapping):
+            raise InputError(f"{name} names regions, but these have no names; give a list")
         if not isinstance(constraint, Constraint):
             raise InputError(f"{name} must be an apportion.Constraint")
         row = as_floats(constraint.coefficients, f"{name}.coefficients")

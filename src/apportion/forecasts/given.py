@@ -10,14 +10,12 @@ from apportion.core.arrays import Bools, Floats, Ints
 from apportion.core.errors import InputError, warn
 from apportion.core.text import listed
 from apportion.forecasts.history import DemandHistory
-from apportion.forecasts.levels import LEVELS, SCORES
+from apportion.forecasts.levels import LEVELS
 from apportion.forecasts.panel import Panel
+from apportion.forecasts.round import Round
 from apportion.tables.calendar import Calendar
 from apportion.tables.events import event_key
 from apportion.tables.labels import match_labels
-
-_MASS = np.diff([0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1])
-"""The probability that each quantile stands for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +25,7 @@ class _Batch:
     seen: int
     sources: Ints
     items: Ints
-    moments: Floats
+    quantiles: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +54,19 @@ class GivenForecasts:
             items = match_labels(panel.regions, history.regions)
             if (items < 0).any():
                 unknown = listed(np.array(panel.regions)[items < 0])
-                warn(f"the forecasts of {unknown} were not used: the stock has no such item")
+                warn(f"the forecasts of {unknown} were not used: the history has no such item")
             named = np.array([sources.index(name) for name in panel.sources])[panel.source_index]
-            items, moments = items[panel.region_index], _moments(panel)
+            items = items[panel.region_index]
             for k, event in enumerate(panel.events):
                 if (at := positions.get(event_key(event))) is not None and horizon > 0:
-                    rows = np.arange(panel.rows(k).start, panel.rows(k).stop)
-                    rows = rows[items[rows] >= 0]
-                    seen = min(at - horizon + 1, count)
-                    batches[at].append(_Batch(seen, named[rows], items[rows], moments[:, rows]))
+                    rows, seen = panel.rows(k), min(at - horizon + 1, count)
+                    values = (
+                        panel.quantiles_of(rows) if len(panel.ranges) else panel.centres[rows, None]
+                    )
+                    kept = items[rows] >= 0
+                    batches[at].append(
+                        _Batch(seen, named[rows][kept], items[rows][kept], values[kept])
+                    )
         if max(batches, default=0) < count:
             raise InputError(
                 f"no forecast is for an event after the history's last, {history.events[-1]!r}; "
@@ -86,19 +88,15 @@ class GivenForecasts:
                 covered[batch.items] = True
         return covered
 
-    def at(self, seen: int, horizon: int, n_items: int) -> Floats:
-        """(2, n_sources, n_items) the latest means and variances then; NaN where there is none."""
-        dense = np.full((2, len(self.sources), n_items), np.nan)
+    def at(self, seen: int, horizon: int, n_items: int) -> Round:
+        """The latest forecasts of the event so far ahead, when ``seen`` events were known."""
+        centres, ranges = np.full((len(self.sources), n_items), np.nan), None
         for batch in self.batches.get(seen + horizon - 1, ()):
             if batch.seen <= seen:
-                dense[:, batch.sources, batch.items] = batch.moments
-        return dense
-
-
-def _moments(panel: Panel) -> Floats:
-    """(2, n_rows) each forecast's mean and variance, exact for a normal; a point's is NaN."""
-    moments = np.array([panel.centres, np.full(len(panel.centres), np.nan)])
-    means = panel.ranges @ _MASS
-    variances = (panel.ranges - means[:, None]) ** 2 @ _MASS / (SCORES**2 @ _MASS)
-    moments[:, panel.range_rows] = means, variances
-    return np.asarray(np.maximum(moments, 0))
+                middle = batch.quantiles[:, batch.quantiles.shape[1] // 2]
+                centres[batch.sources, batch.items] = middle
+                if ranges is None and batch.quantiles.shape[1] > 1:
+                    ranges = np.zeros((len(centres), len(LEVELS), n_items))
+                if ranges is not None:
+                    ranges[batch.sources, :, batch.items] = batch.quantiles - middle[:, None]
+        return Round(centres, ranges)

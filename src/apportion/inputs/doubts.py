@@ -1,11 +1,11 @@
-"""Warnings about histories that may give a wrong order."""
+"""Warnings about histories that may give a wrong forecast."""
 
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats
 from apportion.core.errors import warn
 from apportion.core.text import counted, listed
-from apportion.forecasts.history import DemandHistory
+from apportion.forecasts.history import DemandHistory, stopped_items
 
 RECENT = 13
 """The events that count as recent, here and in the rival rules."""
@@ -24,31 +24,39 @@ def warn_of_doubtful_demand(history: DemandHistory, forecast: Bools) -> None:
     if (new := unknown.all(axis=0)).any():
         warn(
             f"there is no history or forecast of {listed(names[new])}, so no demand is expected "
-            "and the order is not to be relied on. Give a forecast, or a minimum"
+            "and the amount is not to be relied on. Give a forecast, or a minimum"
         )
-    if (stale := unknown[-3:].all(axis=0) & ~new).any():
+    if (stopped := stopped_items(history)[-1, ~forecast]).any():
         warn(
-            f"the last 3 events have no actual for {listed(names[stale])}, so the order rests on "
-            "older demand. If a missing row means none, give --missing-zero"
+            f"{listed(names[stopped])} stopped being reported some time ago, so no demand is "
+            "expected. If there is some, add the actuals or give a forecast"
+        )
+    if (stale := unknown[-3:].all(axis=0) & ~new & ~stopped).any():
+        warn(
+            f"the last 3 events have no actual for {listed(names[stale])}, so the forecast rests "
+            "on older demand. If a missing row means none, give --missing-zero"
         )
     if len(actuals) < 6 and len(names):
-        warn(f"a history of {counted(len(actuals), 'event')} says little, so the orders are rough")
-    elif (young := ((~unknown).sum(axis=0) < 3) & ~new & ~stale).any():
-        warn(f"there are under 3 actuals for {listed(names[young])}, so the order is rough")
+        warn(
+            f"a history of {counted(len(actuals), 'event')} says little, so the forecasts are rough"
+        )
+    elif (young := ((~unknown).sum(axis=0) < 3) & ~new & ~stale & ~stopped).any():
+        warn(f"there are under 3 actuals for {listed(names[young])}, so the forecast is rough")
     if (freak := _freaks(actuals)).any():
         at = np.nanargmax(actuals[:, freak], axis=0)
         cells = [f"{name} in {history.events[k]}" for name, k in zip(names[freak], at, strict=True)]
         warn(
             f"the actual of {listed(cells)} is over {_FREAK} times any other of that item, and "
-            "may raise the order. If it is a slip or will not recur, correct it or leave it blank"
+            "may raise the forecast. If it is a slip or will not recur, correct it or leave it "
+            "blank"
         )
     if history.in_stock is not None:
         actuals = np.where(history.in_stock[:, ~forecast], actuals, np.nan)
     if (silent := _fallen_silent(actuals)).any():
         warn(
             f"the steady demand for {listed(names[silent])} has just dropped to 0, which lowers "
-            "the order. If it was not reported or the shelf was empty, leave those actuals blank "
-            "or set in_stock to false"
+            "the forecast. If it was not reported or the shelf was empty, leave those actuals "
+            "blank or set in_stock to false"
         )
 
 

@@ -1,4 +1,4 @@
-"""What other planners would have lost at one event.
+"""What other planners would have given out at one event.
 
 A rival that covers only some regions plans for those alone, with what the budget and the caps
 leave once the other regions have the amounts of the plan under test.
@@ -11,7 +11,7 @@ import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints, divide
 from apportion.core.errors import InfeasibleError
-from apportion.forecasts.fusion import SLICE_WEIGHTS, SLICES, from_quantile_functions
+from apportion.forecasts.forecast import SLICE_WEIGHTS, SLICES, Forecast
 from apportion.forecasts.round import by_source
 from apportion.robust.allocation import optimise
 from apportion.robust.newsvendor.adversary import Adversary
@@ -38,14 +38,14 @@ class Rivals:
     def _unspent(self) -> float:
         return self.terms.budget - float(self.terms.price @ self.amounts)
 
-    def foresight(self, cells: Bools) -> float:
-        """The least loss in these regions, for a planner who knew the actuals."""
-        return self._loss(
+    def foresight(self, cells: Bools) -> Floats:
+        """The best amounts in these regions, for a planner who knew the actuals."""
+        return self._best(
             EmpiricalCDF(np.nan_to_num(self.actuals)[:, None], np.array([[0.0, 1.0]])), cells
         )
 
     def alone(self, quantiles: Floats, sources: Ints, count: int) -> Floats:
-        """(count,) the loss from taking each source at its word, where it is awake.
+        """(n_slots, n_regions) the amounts from taking each source at its word, where awake.
 
         Args:
             quantiles: (n_slots, n_levels, n_regions), NaN where a source is asleep.
@@ -65,15 +65,16 @@ class Rivals:
             spent = self._spend_alike(quantiles, cells, sources, count)
             amounts = np.where(binding[sources], spent, amounts)
             binding[:] = False
-        losses = total(np.where(cells, terms.loss(amounts, self.actuals), 0.0))
         for source in np.flatnonzero(binding & (total(cells) > 0)):
             slots, regions = np.nonzero(cells & (sources == source))
             own, covered = np.zeros(quantiles.shape[1:]), np.zeros(len(levels), dtype=bool)
             own[:, regions], covered[regions] = quantiles[slots, :, regions].T, True
-            values = from_quantile_functions(own).values.T
+            values = Forecast.of(own).scenarios().values.T
             values = np.minimum(np.maximum(values, terms.lower[:, None]), terms.upper[:, None])
-            losses[source] = self._loss(EmpiricalCDF(values, _BELOW), covered, _CLOSE)
-        return losses
+            amounts[slots, regions] = self._best(EmpiricalCDF(values, _BELOW), covered, _CLOSE)[
+                regions
+            ]
+        return amounts
 
     def _bought(self, quantiles: Floats, cells: Bools, slices: Ints) -> Floats:
         """(n_slots, n_regions) amounts that reach these scenarios, or none for -1."""
@@ -106,7 +107,7 @@ class Rivals:
         share = divide(room - total(base - self.amounts), total(step))
         return base + np.clip(share, 0, 1)[sources] * step
 
-    def _loss(self, cdf: EmpiricalCDF, cells: Bools, tolerance: float = 0.0) -> float:
+    def _best(self, cdf: EmpiricalCDF, cells: Bools, tolerance: float = 0.0) -> Floats:
         terms = replace(
             self.terms,
             radius=0.0,
@@ -132,4 +133,4 @@ class Rivals:
                 amounts = optimise(net, terms.net_of_stock()).amounts
             else:
                 amounts, _ = fill(net, Adversary(terms, np.inf))
-        return float(terms.loss(amounts, self.actuals)[cells].sum())
+        return amounts

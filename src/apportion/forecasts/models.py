@@ -1,0 +1,168 @@
+"""Other libraries' models as sources. None of those libraries is imported here."""
+
+import copy
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from apportion.core.arrays import Floats, divide
+from apportion.core.errors import InputError, warn
+from apportion.forecasts.builtin.seasonality import Periods
+from apportion.forecasts.history import DemandHistory
+
+_FEWEST = 8  # The actuals that a model is first fitted to.
+_GROWTH = 1.25  # It is fitted again whenever the history has grown by this factor.
+_LAGS, _WINDOWS = 6, (4, 13, 52)
+_MOST_ROWS = 200_000
+_INTERVALS = (50, 80, 95)
+
+
+def adapted(model: Any, name: str) -> Any:
+    """A source for a scikit-learn regressor, a statsforecast model, a function, or a source."""
+    if isinstance(model, type):
+        raise InputError(f"the model {name!r} is a class; pass an instance, as in {name}()")
+    if hasattr(model, "alias") and hasattr(model, "fit"):
+        return _SeriesModel(model, name)
+    if hasattr(model, "forecast"):
+        return model
+    if hasattr(model, "fit") and hasattr(model, "predict"):
+        return _Regressor(model)
+    if callable(model):
+        return _Function(model)
+    raise InputError(
+        f"the model {name!r} is not a scikit-learn regressor, a statsforecast model, or an object "
+        "with a method forecast(history, horizons)"
+    )
+
+
+@dataclass(frozen=True)
+class _Function:
+    forecast: Callable[[DemandHistory, Sequence[int]], Any]
+
+
+def _fitted_on(seen: int) -> int:
+    """How many events a model is fitted to, once so many have been seen; 0 if too few have."""
+    count = _FEWEST
+    while (more := int(count * _GROWTH)) <= seen:
+        count = more
+    return count if seen >= _FEWEST else 0
+
+
+def _demand(history: DemandHistory) -> Floats:
+    """The actuals, without the sales that may have been cut short."""
+    return (
+        history.actuals
+        if history.in_stock is None
+        else np.where(history.in_stock, history.actuals, np.nan)
+    )
+
+
+class _Regressor:
+    """One regressor for all items at each horizon, on recent demand over the item's own scale."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._fits: dict[int, tuple[int, Any]] = {}
+
+    def forecast(self, history: DemandHistory, horizons: Sequence[int]) -> Floats:
+        demand, count = _demand(history), _fitted_on(len(history.events))
+        means = np.full((len(horizons), demand.shape[1]), np.nan)
+        seasons = _season_lengths(history.events[:count])
+        for at, horizon in enumerate(horizons):
+            if self._fits.get(horizon, (0,))[0] != count:
+                self._fits[horizon] = count, self._fit(demand[:count], horizon, seasons)
+            if count and (fit := self._fits[horizon][1]) is not None:
+                features, scale = _describe(demand, horizon, seasons)
+                means[at] = np.ravel(fit.predict(features)) * scale
+        return np.where(np.isnan(demand).all(axis=0), np.nan, means)
+
+    def _fit(self, demand: Floats, horizon: int, seasons: Sequence[int]) -> Any:
+        rows, targets = [], []
+        for seen in range(1, len(demand) - horizon + 1)[-max(_MOST_ROWS // demand.shape[1], 1) :]:
+            features, scale = _describe(demand[:seen], horizon, seasons)
+            target = divide(demand[seen + horizon - 1], scale, np.nan)
+            rows.append(features[target == target])
+            # A first real sale is any number of times the scale before it.
+            targets.append(np.minimum(target[target == target], 20))
+        if sum(map(len, rows)) < _FEWEST:
+            return None
+        fit = copy.deepcopy(self._model)
+        fit.fit(np.vstack(rows), np.concatenate(targets))
+        return fit
+
+
+def _season_lengths(events: Sequence[str]) -> list[int]:
+    periods = Periods.of(events)
+    year = (
+        round(periods.year / periods.cycles[0]) * periods.cycles[0]
+        if periods.cycles
+        else round(periods.year)
+    )
+    return [length for length in (*periods.cycles, year) if length > 1]
+
+
+def _describe(demand: Floats, horizon: int, seasons: Sequence[int]) -> tuple[Floats, Floats]:
+    """(n_items, n_features) inputs for the event ``horizon`` after the last, and their scale."""
+
+    def mean(rows: Floats, otherwise: Floats | float) -> Floats:
+        count = (rows == rows).sum(axis=0)
+        return np.where(count > 0, divide(np.nansum(rows, axis=0), count), otherwise)
+
+    overall, event = mean(demand[-4 * _WINDOWS[-1] :], 0.0), len(demand) - 1 + horizon
+    scale = 0.9 * mean(demand[-_WINDOWS[1] :], overall) + 0.1 * overall
+    parts = [demand[::-1][lag : lag + 1] for lag in range(_LAGS)] + [demand[-n:] for n in _WINDOWS]
+    phases = []
+    for length in seasons:
+        same = demand[event % length :: length]
+        parts += [same[-1:], same[-4:], demand[: max(len(demand) - length, 0)][-_WINDOWS[1] :]]
+        phases += [np.sin(2 * np.pi * event / length), np.cos(2 * np.pi * event / length)]
+    features = [np.minimum(divide(mean(rows, scale), scale), 20) for rows in parts]
+    return np.array([*features, *np.multiply.outer(phases, np.ones(len(scale)))]).T, scale
+
+
+class _SeriesModel:
+    """A statsforecast model for each item, brought up to date between fits if it can be."""
+
+    def __init__(self, model: Any, name: str) -> None:
+        self._model, self._name, self._warned = model, name, False
+        self._fits: dict[int, tuple[int, Any]] = {}
+        # Some models give intervals only when they are told how to make them.
+        self._levels = [] if getattr(model, "only_conformal_intervals", False) else list(_INTERVALS)
+
+    def forecast(self, history: DemandHistory, horizons: Sequence[int]) -> Mapping[float, Floats]:
+        names = {0.5: "mean"} | {
+            0.5 + sign * width / 200: f"{side}-{width}"
+            for width in self._levels
+            for sign, side in ((-1, "lo"), (1, "hi"))
+        }
+        found = {level: np.full((len(horizons), len(history.regions)), np.nan) for level in names}
+        for item, series in enumerate(_demand(history).T):
+            if len(known := np.flatnonzero(series == series)) < _FEWEST:
+                continue
+            filled = np.interp(np.arange(known[0], known[-1] + 1), known, series[known])
+            ahead = np.array(horizons) + len(series) - 1 - known[-1]
+            if answer := self._answer(item, filled, int(ahead.max()), history.regions[item]):
+                for level, name in names.items():
+                    found[level][:, item] = np.asarray(answer.get(name, answer["mean"]))[ahead - 1]
+        return {level: np.where(np.isfinite(x), x, np.nan) for level, x in found.items()}
+
+    def _answer(self, item: int, series: Floats, ahead: int, label: str) -> Any:
+        count, asked = _fitted_on(len(series)), {"h": ahead, "level": self._levels or None}
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                if not hasattr(self._model, "forward"):
+                    return self._model.forecast(y=series, **asked)
+                if self._fits.get(item, (0,))[0] != count:
+                    self._fits[item] = count, copy.deepcopy(self._model).fit(series[:count])
+                return self._fits[item][1].forward(y=series, **asked)
+        except Exception as error:  # It raises plain exceptions for series that it cannot fit.
+            if not self._warned:
+                warn(
+                    f"the model {self._name!r} gives no forecast where it cannot be fitted, as for "
+                    f"{label!r} after {len(series)} actuals: {error}"
+                )
+            self._warned = True
+            return None
