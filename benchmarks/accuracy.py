@@ -41,6 +41,8 @@ def jobs():
         "COVID": hub("covid"),
         "COVID, budget 7,800": hub("covid", budget=7_800),
         "COVID, medians only": covid_medians(),
+        "flu 2022": hub("flu2022"),
+        "flu 2022, budget 4,300": hub("flu2022", budget=4_300),
         "Europe, one week ahead": ((DATA / "europe-hub",), {"horizon": 1}),
         "VN2 sales": field("vn2"),
         "electricity load": field("load", lag=2),

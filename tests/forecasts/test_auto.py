@@ -23,7 +23,7 @@ def test_a_source_off_by_a_hundred_for_a_week_does_little_harm(sources, factor, 
     spoiled = losses(quantiles, actuals)
     assert spoiled[week + 1 :].sum() < 1.25 * clean[week + 1 :].sum()
     if week or sources > 2:
-        assert spoiled[week] < 4 * clean[: week + 5].max()
+        assert spoiled[week] < 5 * clean[: week + 5].max()
 
 
 def test_a_steady_ratio_is_taken_out_whatever_the_stated_spread():

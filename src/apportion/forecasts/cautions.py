@@ -13,7 +13,7 @@ from apportion.forecasts.replay import Fused
 from apportion.forecasts.schedule import usable_cells
 
 _FAVOURITE = 0.25  # The least share of a region's trust that makes its leading source a favourite.
-_BELIEVED = 5.0
+_BELIEVED = 3.0
 _BEYOND, _BEYOND_ACTUALS = 3.0, 10.0
 _FEWEST_ACTUALS = 4
 

@@ -18,18 +18,19 @@ SURPRISE = 6.0
 
 _TRACE = 1e-3  # A value under this share of another is only partly there beside it.
 _LARGEST_RISE = 3.0  # An actual is learned as at most this many times the largest before it.
-_MINOR = 1e-4  # A region of this share of the typical size counts for half a vote.
+_MINOR = 1e-4  # A region of this share of the typical size has a quarter of a vote.
 
 
 def presence(values: Floats, usual: Floats) -> Floats:
     """1, but for values that are a mere trace beside ``usual``; there it falls to 0."""
-    return divide(np.minimum(values, _TRACE * usual), _TRACE * usual)
+    return divide(np.minimum(values, _TRACE * usual), _TRACE * usual) ** 2
 
 
 def typical(sizes: Floats) -> float:
     """About twice the median of the sizes above zero. Unlike that, it moves smoothly with them."""
     roots = np.sqrt(np.sqrt(sizes))
-    return float((roots @ roots / total) ** 4) if (total := roots.sum()) else 0.0
+    weights = roots * np.minimum(sizes, _TRACE * sizes.mean())
+    return float((weights @ roots / total) ** 4) if (total := weights.sum()) else 0.0
 
 
 def stakes(sizes: Floats) -> Floats:
@@ -39,7 +40,7 @@ def stakes(sizes: Floats) -> Floats:
 
 def votes(sizes: Floats) -> Floats:
     """Weights that are near 1 for all but the regions with next to no demand."""
-    return divide(sizes, sizes + _MINOR * typical(sizes))
+    return divide(sizes, sizes + _MINOR * typical(sizes)) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +53,24 @@ class Lesson:
         kept: How much of a region's record to keep. It is 0 at the first real sale, so that a
             record of zeros and one of traces lead to the same forecasts.
         kept_by_all: The same for the records that the regions share.
+        largest: The largest actual so far.
     """
 
     actuals: Floats
     sold: Floats
     kept: Floats
     kept_by_all: float
+    largest: Floats
+
+    def votes(self, sizes: Floats) -> Floats:
+        """``votes`` of the regions with an actual, by their ``sizes`` when they were forecast."""
+        sizes = sizes * ~np.isnan(self.actuals)
+        return votes(sizes) * presence(sizes, np.maximum(sizes, self.largest))
+
+    def stakes(self, sizes: Floats) -> Floats:
+        """``stakes``, likewise. A forecast from when there were only traces teaches nothing."""
+        sizes = sizes * ~np.isnan(self.actuals)
+        return stakes(sizes) * presence(sizes, np.maximum(sizes, self.largest))
 
     def where(self, regions: Bools) -> "Lesson":
         """The same, with the other regions' actuals unknown."""
@@ -98,13 +111,18 @@ class PastDemand:
         """The usual size of those above zero."""
         return divide(self._sums[2, 2], self._sums[1, 2])
 
+    @property
+    def lumpy(self) -> Floats:
+        """From 0 for demand that is never zero, to 1 for demand that is zero one time in three."""
+        return np.clip(3 * (1 - divide(self.sold[1], self.seen[1], 1.0)), 0, 1)
+
     def learn(self, actuals: Floats, foreseen: Floats | float = 0.0) -> Lesson:
         """Take in one event's actuals, NaN where unknown. What was ``foreseen`` is no freak."""
         known = actuals == actuals
         values = np.where(known, actuals, 0.0)
         self.whole &= np.abs(values - np.rint(values)) < _TRACE
         sizes, before = np.abs(values), self.largest
-        kept = np.where(sizes > before, presence(before, sizes) ** 2, 1.0)
+        kept = np.where(sizes > before, presence(before, sizes), 1.0)
         self._sales *= kept
         if not self.signed:
             freak = np.maximum(values - _LARGEST_RISE * np.fmax(before, foreseen), 0)
@@ -119,5 +137,5 @@ class PastDemand:
         self.count = self.count + known
         self.level, self.mean, _ = divide(self._sums[2], self.seen)
         self.deviation = self._sums[3, 1] / np.maximum(self.seen[1] - 1, 1)
-        by_all = float(presence(before.max(), self.largest.max())) ** 2
-        return Lesson(np.where(known, values, np.nan), sold, kept, by_all)
+        by_all = float(presence(before.max(), self.largest.max()))
+        return Lesson(np.where(known, values, np.nan), sold, kept, by_all, self.largest)

@@ -118,6 +118,7 @@ class Forecast:
         It grows with the horizon, as it does for a level that drifts.
         """
         drift = np.arange(len(self.chance))[:, None] / 2 * self.persistence**2
+        drift *= 1 - self.persistence
         return (self.persistence + drift) / (1 + drift)
 
     def paths(self, count: int, labels: Sequence[str], seed: int, whole: bool = False) -> Floats:

@@ -24,7 +24,7 @@ class DemandHistory:
     actuals: Floats
     in_stock: Bools | None = None
 
-    def first(self, count: int) -> "DemandHistory":
+    def _first(self, count: int) -> "DemandHistory":
         """The first so many events, whose actuals a source cannot change."""
         actuals = self.actuals[:count]
         actuals.flags.writeable = False

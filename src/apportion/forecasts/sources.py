@@ -85,7 +85,7 @@ class HistorySources:
 
     def ask(self, seen: int, horizons: Sequence[int], first: int) -> list[Round]:
         """Each horizon's forecasts after ``seen`` events. None is wanted before ``first``."""
-        past, shape = self.history.first(seen), (len(horizons), len(self.history.regions))
+        past, shape = self.history._first(seen), (len(horizons), len(self.history.regions))
         answers = [
             _checked(name, source, past, horizons)
             if name in SOURCES or seen >= first - TESTED_EVENTS

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
-from apportion.forecasts.demand import RATES, SURPRISE, Lesson, PastDemand, presence, stakes, votes
+from apportion.forecasts.demand import RATES, SURPRISE, Lesson, PastDemand, presence
 from apportion.forecasts.forecast import Forecast
 from apportion.forecasts.levels import LEVELS
 
@@ -22,7 +22,6 @@ _FIRST_GUESS = 0.25  # The error over the level, until the first few errors have
 _WIDEST = 0.8  # The scale approaches this share of the level, and never passes it.
 _NOISY = 0.3  # The scale over the level at which the middle one of three shapes is used.
 _UNSEEN = 0.2  # Sales that are credited to every region, so that its odds are never 0.
-_LUMPY = 3.0  # Demand is wholly lumpy if it is zero at one event in this many.
 _SURE = 0.998  # A chance of demand above this is taken as certain.
 
 _BINS = np.linspace(-4, 4, 161)
@@ -88,6 +87,7 @@ class Spread:
         scale: The expected absolute error of its size; 0 if nothing says how large that is.
         shapes: (n_levels, 3) quantiles of error over scale, from the steadiest demand on.
         kinds: (3, n_regions) each shape's weight.
+        bulk: How large the region is, by its centre and its past.
         level: What the scale is in proportion to.
         weight: How far its error will be worth learning from. Sources that differ wildly, with no
             past actual to say which is right, teach nothing.
@@ -99,6 +99,7 @@ class Spread:
     scale: Floats
     shapes: Floats
     kinds: Floats
+    bulk: Floats
     level: Floats
     weight: Floats
     demand: PastDemand
@@ -163,11 +164,12 @@ class SpreadModel:
         change = 0 * ones if demand.signed else _log_ratio(centre + floor, demand.mean + floor)
         chance, of_chance = self._chance(centre, change, means)
         # The sizes of rare sales say more of the next one's than a noisy mean does.
-        lumpy = np.clip(_LUMPY * (1 - divide(demand.sold[1], demand.seen[1], 1.0)), 0, 1) * (
-            1 - chance
-        )
         size = divide(centre, chance)
-        size += lumpy * (np.maximum(demand.sale * np.exp(change / 3), centre) - size)
+        size += (
+            demand.lumpy
+            * (1 - chance)
+            * (np.maximum(demand.sale * np.exp(change / 3), centre) - size)
+        )
         level = ones if demand.signed else size + floor
         (recent, count), (recent_errors, errors), (recent_bases, bases), (_, levels) = self._own
         guess = np.maximum(disagreement, demand.deviation) + _FIRST_GUESS * np.abs(
@@ -206,6 +208,7 @@ class SpreadModel:
             scale,
             self._shapes,
             kinds,
+            np.abs(centre) + np.abs(demand.mean),
             level,
             weight,
             demand,
@@ -239,10 +242,10 @@ class SpreadModel:
         """Take in the actuals of an event that was read earlier; NaN where it had no forecast."""
         demand, known = self._demand, lesson.actuals == lesson.actuals
         actuals, sold = np.where(known, lesson.actuals, 0.0), lesson.sold * known
-        sizes = (
-            np.abs(spread.centre) + np.abs(demand.mean - actuals / np.maximum(demand.seen[1], 1))
-        ) * known
-        vote, stake = votes(sizes) * spread.weight, 2 * stakes(sizes) * sold * spread.weight
+        vote, stake = (
+            lesson.votes(spread.bulk) * spread.weight,
+            2 * lesson.stakes(spread.bulk) * sold * spread.weight,
+        )
         self._cells = self._cells * lesson.kept_by_all + vote.sum()
         if not demand.signed:
             rate = np.exp(np.clip(spread.of_chance.linear, -8, 3))

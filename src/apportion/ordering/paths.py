@@ -89,6 +89,9 @@ def surplus_cost(projection: Projection, under: float, over: float, backorders: 
     least = over * (1 + unseen)
     chances = np.linspace(under / (under + least + WAIT * over), under / (under + least), 12)
     units = projection.need[np.minimum((chances * PATHS).astype(int), PATHS - 1)]
+    units = units - 1e-6 * np.ptp(
+        projection.need
+    )  # Many paths tie, and rounding must not part them.
     groups = projection.later.reshape(len(projection.later), _GROUPS, -1)
     left = np.count_nonzero(groups < units[:, None, None, None], axis=-1) / groups.shape[-1]
     costs = (over + under) * left[:, 1:] - under * (1 if backorders else left[:, :-1])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
-from apportion.forecasts.demand import SURPRISE, Lesson, stakes
+from apportion.forecasts.demand import SURPRISE, Lesson
 
 _PRIOR = -2.5  # The log odds of the second way, before any evidence.
 _DISCOUNT = 0.985
@@ -31,7 +31,7 @@ class Contest:
         if scored.any():
             # An event counts by how much was at stake in it.
             self._pooled *= _DISCOUNT * lesson.kept_by_all
-            self._pooled += [*figures[:2] @ np.sqrt(1 - stakes(sizes)), 1]
+            self._pooled += [*figures[:2] @ np.sqrt(1 - lesson.stakes(sizes)), 1]
 
     def share(self) -> Floats:
         """(n_regions,) the second way's weight."""

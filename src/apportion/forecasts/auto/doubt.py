@@ -31,7 +31,11 @@ def doubt(
     """
     centres, tested = forecasts.filled, demand.count > 0
     usual = np.where(tested, np.abs(demand.mean), 0.0)
-    slack = demand.deviation + _SLACK * usual + 1e-3 * np.abs(centres).max(axis=0)
+    slack = (
+        demand.deviation * (1 if demand.signed else demand.lumpy)
+        + _SLACK * usual
+        + 1e-3 * np.abs(centres).max(axis=0)
+    )
     logs = np.arcsinh(divide(centres, slack))
     others = _others_mean(logs, (trust + 1e-6) * forecasts.awake)
     past = np.where(tested, np.arcsinh(divide(demand.level, slack)), others)

@@ -31,7 +31,7 @@ class _Pending:
     """What is kept of an event until its actuals are known.
 
     Attributes:
-        credit: (n_slots, n_regions) how far each forecast escaped doubt, from 0 to 1.
+        credit: (n_slots, n_regions) what surprise left of each forecast's weight, from 0 to 1.
         centres: (2, n_regions) the trusted mean, and the corrected one.
         ranges: (2, n_scored, n_regions) the stated quantiles, and the learned ones.
         tails: The forecast's own quantiles at ``TAILS``.
@@ -80,7 +80,7 @@ class AutoFusion:
     def fuse(self, event: int | None, forecasts: Round, wanted: bool) -> Blend:
         """Fuse a round. Its actuals are learned later, unless ``event`` is None."""
         trust, change = self._trust(forecasts)
-        credit = np.exp(np.minimum(change, 0)) * forecasts.awake
+        credit = softmax(change, forecasts.awake, axis=0)
         credit = divide(credit, credit.max(axis=0))
         centre = trusted = corrected = forecasts.mean(trust)
         weights, share = trust, np.zeros(len(centre))
@@ -164,13 +164,12 @@ class AutoFusion:
             self._demand.learn(outcome.informative(None))
             return
         forecasts, spread = past.forecasts, past.spread
-        sizes, foreseen = np.abs(self._demand.mean), forecasts.filled.max(axis=0)
+        foreseen = forecasts.filled.max(axis=0)
         lesson = self._demand.learn(outcome.informative(spread.centre), foreseen).where(
             forecasts.covered
         )
         actuals = lesson.actuals
-        sizes = (sizes + np.abs(spread.centre)) * forecasts.covered
-        scales = spread.error * spread.weight, sizes, lesson
+        scales = spread.error * spread.weight, spread.bulk, lesson
         self._record.learn(forecasts.losses(actuals, spread.error), *scales)
         self._spread.learn(spread, lesson)
         self._tails.learn(past.tails, spread.kinds[0], *scales)

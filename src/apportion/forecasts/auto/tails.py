@@ -8,16 +8,16 @@ wave, and arrive as it ends.
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
-from apportion.forecasts.demand import Lesson, presence, votes
+from apportion.forecasts.demand import Lesson, presence
 from apportion.forecasts.levels import LEVELS, SCORES, between_scores
 
 TAILS = LEVELS.searchsorted([0.01, 0.05, 0.2, 0.8, 0.95, 0.99])
 """The positions of the levels that are checked."""
 
-_RATE = 0.25  # The share of an event's excess of misses that is corrected,
+_RATE = 0.35  # The share of an event's excess of misses that is corrected,
 _EVENT_CELLS = 20.0  # or half of that, if the event has this many cells.
 _INNER = np.abs(SCORES[TAILS]) < 1
-_OUTWARDS = np.sign(SCORES[TAILS])
+_OUTWARDS = np.where(SCORES[TAILS] > 0, 1, -1)
 _DENSITY = np.exp(-(SCORES[TAILS] ** 2) / 2) / np.sqrt(2 * np.pi)
 
 
@@ -36,14 +36,14 @@ class Tails:
             )
             return between_scores(SCORES, np.sort(scores)).T @ sizes
 
-        outer = moved(np.where(_INNER, _OUTWARDS, SCORES[TAILS]), self._moves * ~_INNER)
+        outer = moved(SCORES[TAILS + _INNER * _OUTWARDS], self._moves * ~_INNER)
         return outer + steady * (moved(SCORES[TAILS], self._moves) - outer)
 
     def learn(
         self, tails: Floats, steady: Floats, errors: Floats, sizes: Floats, lesson: Lesson
     ) -> None:
         """Check (n_tails, n_regions) quantiles, with arguments as for ``PooledRecord.learn``."""
-        weights = votes(sizes * ~np.isnan(lesson.actuals)) * lesson.sold * presence(errors, sizes)
+        weights = lesson.votes(sizes) * lesson.sold * presence(errors, sizes)
         counted = weights * np.where(_INNER[:, None], steady, 1.0)
         gaps = tails - np.nan_to_num(lesson.actuals)
         below = (1 + divide(gaps, np.maximum(np.abs(gaps), errors / 10))) / 2

@@ -38,8 +38,8 @@ class PooledRegression:
         """Forecast from (n_features, n_items) features."""
         return plain if self._coefficients is None else plain + self._coefficients @ features
 
-    def learn(self, demand: Floats) -> None:
-        """Take in an event's demand, NaN where unknown."""
+    def learn(self, demand: Floats, kept: float) -> None:
+        """Take in an event's demand, NaN where unknown, and keep this share of the record."""
         if len(self._waiting) < self._horizon:
             return
         plain, features, usual_error = self._waiting.popleft()
@@ -48,10 +48,11 @@ class PooledRegression:
             return
         rows = np.vstack([features, np.where(known, demand - plain, 0)])
         size = np.maximum(usual_error, np.abs(rows).max(axis=0) / OUTLIER) * known
-        rows *= divide(np.sqrt(influence(size)), np.sqrt(size)) * presence(usual_error, size)
+        tested = presence(usual_error, size)
+        rows *= divide(np.sqrt(influence(size)), np.sqrt(size)) * tested
         self._moments = MEMORY * self._moments + rows @ rows.T
-        self._count = MEMORY * self._count + min(
-            votes(usual_error * known).sum(), INDEPENDENT_ITEMS
+        self._count = MEMORY * kept * self._count + min(
+            float(votes(size) @ tested), INDEPENDENT_ITEMS
         )
         squares = self._moments[:-1, :-1]
         ridge = (

@@ -56,6 +56,11 @@ class Cycle:
         """Each item's demand at this point of the cycle over its mean."""
         return self.indices[event % self.length] * self.length / self.total
 
+    def forget(self, kept: Floats) -> None:
+        """Keep this share of each item's indices."""
+        self.indices = 1 + kept * (self.indices - 1)
+        self.total = self.indices.sum(axis=0)
+
     def learn(self, event: int, demand: Floats, usual: Floats, weight: Floats) -> None:
         """Take in an event's demand, NaN where unknown, and the mean of the cycle around it."""
         phase, known = event % self.length, weight * ~np.isnan(demand)
@@ -99,15 +104,13 @@ class Year:
         for age, at in enumerate(dates):
             start = min(max(round(at - self.length / 2), 0), self.seen - self.length)
             sold, count = self._between(start, start + self.length)
-            mean, weight = (
-                divide(sold, count),
-                YEAR_DECAY**age * np.clip(count - self.length / 2, 0, 1),
-            )
+            mean, decay = divide(sold, count), YEAR_DECAY**age
+            weight = decay * np.clip(count - self.length / 2, 0, 1)
             for held, reach in zip(sums, (self.reach / 8, self.reach), strict=True):
                 sold, count = self._between(at - reach, at + reach + 1)
                 held[0] += weight * sold
                 held[1] += weight * count * mean
-                held[2] += weight**2 * count * noise
+                held[2] += weight * decay * count * noise
         pooled, broad = pooled_index(*sums[0]), pooled_index(*sums[1])
         own = (
             own_index(sums[1, 0], sums[1, 1], sums[1, 2], broad) * pooled / max(broad, LEAST_INDEX)

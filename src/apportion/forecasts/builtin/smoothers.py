@@ -35,21 +35,24 @@ class Smoothers:
     """
 
     def __init__(self, n_items: int) -> None:
-        self._sold, self._exposure, self._age = np.zeros((3, len(RATES), n_items))
+        self._sold, self._exposure, self._age, self._plain = np.zeros((4, len(RATES), n_items))
         self.levels = dict(zip(RATES, self._sold, strict=True))
         self._trend = np.zeros(n_items)
 
-    def learn(self, demand: Floats, clipped: Floats, season: Floats) -> None:
+    def learn(self, demand: Floats, clipped: Floats, season: Floats, kept: Floats) -> None:
         """Take in an event's demand, NaN where unknown, and its seasonal index.
 
         All but the latest level learn it ``clipped`` of any spike, which may be a lasting shift.
         """
         known, before = ~np.isnan(demand), self.levels["fast"]
-        kept = 1 - _RATES * np.where(known, 1, GAP_AGEING)
-        self._sold = kept * self._sold + np.where(known, clipped, 0)
+        if (kept < 1).any():  # Before a first sale, an event counts as one whatever its season.
+            self._exposure = self._plain + kept * (self._exposure - self._plain)
+        fade = 1 - _RATES * np.where(known, 1, GAP_AGEING)
+        self._sold = fade * self._sold + np.where(known, clipped, 0)
         self._sold[0] += np.where(known, demand - clipped, 0)
-        self._age = kept * (self._age + self._exposure)
-        self._exposure = kept * self._exposure + season * known
+        self._age = fade * (self._age + self._plain)
+        self._plain = fade * self._plain + known
+        self._exposure = fade * self._exposure + season * known
         self.levels = dict(zip(RATES, self._sold / np.maximum(self._exposure, 1e-300), strict=True))
         after = self.levels["fast"]
         self._trend += TREND_RATE * ((after - before) * presence(before, after) - self._trend)
@@ -62,7 +65,7 @@ class Smoothers:
 
     def drifted(self, horizon: int) -> Floats:
         """The fast level, carried forward along half its long-run trend, as by the Theta method."""
-        ages = dict(zip(RATES, self._age / np.maximum(self._exposure, 1e-300), strict=True))
+        ages = dict(zip(RATES, self._age / np.maximum(self._plain, 1e-300), strict=True))
         rise, run = (
             self.levels["medium"] - self.levels["long-run"],
             ages["long-run"] - ages["medium"],

@@ -67,9 +67,9 @@ class _Learner:
     def catch_up(self, history: DemandHistory) -> None:
         state = self.state
         while state.seen < len(history.events):
-            state.learn(history)
+            lesson = state.learn(history)
             for horizon, regression in self._regressions.items():
-                regression.learn(state.demand[state.seen - 1])
+                regression.learn(lesson.actuals, lesson.kept_by_all)
                 self._inputs[horizon] = _features(state, horizon)
                 regression.await_demand(*self._inputs[horizon], state.usual_error)
 

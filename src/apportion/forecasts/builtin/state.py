@@ -38,7 +38,7 @@ class ItemState:
         self.year = Year(periods, shape) if 0 < periods.year <= len(events) else None
         self.smoothers = {name: Smoothers(n_items) for name in SEASONS}
         self.past, self.intermittent = PastDemand(n_items), Intermittent(n_items)
-        self.demand, self.expected = np.empty(shape), np.empty(shape)
+        self.demand, self.expected, self._kept = np.empty((3, *shape))
         self.surprise, self.usual_error, self._excess, self._age, self._noise = np.zeros(
             (5, n_items)
         )
@@ -60,7 +60,7 @@ class ItemState:
         """One smoother's forecast."""
         return self.smoothers[season].levels[rate] * self.seasons(self.seen - 1 + horizon)[season]
 
-    def learn(self, history: DemandHistory) -> None:
+    def learn(self, history: DemandHistory) -> Lesson:
         """Take in the history's next event."""
         event, seasons = self.seen, self.seasons(self.seen)
         expected, own = (self.smoothed(season, "medium", 1) for season in SEASONS[1:])
@@ -70,16 +70,20 @@ class ItemState:
             demand[~history.in_stock[event] & (demand <= expected)] = np.nan
         lesson = self.past.learn(demand, own)
         self.demand[event], self.expected[event] = lesson.actuals, expected
+        self._kept[event] = lesson.kept
         self._age = self._age * lesson.kept + 1
+        # What looked like an item's season before its first sale was none.
+        seasons = {name: 1 + lesson.kept * (index - 1) for name, index in seasons.items()}
         # Demand that either season foresaw is no spike.
         nearest = np.clip(lesson.actuals, np.minimum(expected, own), np.maximum(expected, own))
         clipped = self._without_spikes(lesson, np.nan_to_num(lesson.actuals - nearest))
         self._track(lesson, expected, own, seasons["shared year"])
         for name, smoothers in self.smoothers.items():
-            smoothers.learn(lesson.actuals, clipped, seasons[name])
+            smoothers.learn(lesson.actuals, clipped, seasons[name], lesson.kept)
         self.intermittent.learn(lesson, before, seasons["cycles"])
         self.seen += 1
         self._learn_seasons(clipped, seasons["cycles"], lesson.kept)
+        return lesson
 
     def _without_spikes(self, lesson: Lesson, errors: Floats) -> Floats:
         """Keep one freak event from moving the level of an item that sells steadily."""
@@ -98,7 +102,7 @@ class ItemState:
         self.surprise = errors / np.maximum(season, 0.5)
         self._errors *= (1 - RATES[1] * known) * lesson.kept
         self._errors += [known, np.abs(errors), errors**2, by_own**2]
-        self.usual_error, *variances = divide(self._errors[1:], self._errors[0])
+        self.usual_error, *variances = self._errors[1:] / np.maximum(self._errors[0], 1)
         self._noise = np.minimum(*variances)
         if self.year and (then := round(self.periods.years_before(self.seen, 1))) >= 0:
             change = lesson.actuals - self.demand[then]
@@ -110,6 +114,7 @@ class ItemState:
 
     def _learn_seasons(self, demand: Floats, cycle_index: Floats, kept: Floats) -> None:
         for k, cycle in enumerate(self.cycles):
+            cycle.forget(kept)
             if self.seen >= cycle.length:
                 first = self.seen == cycle.length
                 # The zeros before an item's first sale are no part of any season.
@@ -129,5 +134,7 @@ class ItemState:
             self.smoothers = {name: Smoothers(len(kept)) for name in SEASONS}
             for at in range(self.seen):
                 for name, index in self.seasons(at).items():
-                    self.smoothers[name].learn(self.demand[at], self.demand[at], index)
+                    self.smoothers[name].learn(
+                        self.demand[at], self.demand[at], index, self._kept[at]
+                    )
                 self._seasons.clear()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints, divide
-from apportion.forecasts.demand import SURPRISE, Lesson, stakes, votes
+from apportion.forecasts.demand import SURPRISE, Lesson
 from apportion.forecasts.round import by_source, compact_slots, median
 
 _SHARPNESS = 6.0  # A loss that is 10% above another's costs 0.6 of log trust in each record.
@@ -48,15 +48,17 @@ class PooledRecord:
         self._local *= np.where(scored, _LOCAL_DISCOUNT, 1.0)
         self._local[2] *= lesson.kept
         self._local += np.array([excess, scored * middle, scored])
-        weights = divide(stakes(sizes * contested), errors + middle / 3 + 1e-9 * sizes)
+        weights = divide(lesson.stakes(sizes * contested), errors + middle / 3 + 1e-9 * sizes)
         self._excess, self._events = (x * lesson.kept_by_all for x in (self._excess, self._events))
-        if not (total := weights @ middle):
+        cells = lesson.votes(sizes * contested).sum()
+        if not (total := weights @ middle) * cells:
             return
+        total /= min(cells, 1)
         excess, share = (
             by_source(self._sources, self._count, each * weights) / total
             for each in (excess, scored * middle)
         )
-        part = min(votes(sizes * contested).sum() / _EVENT_CELLS, 1)
+        part = min(max(cells, 1) / _EVENT_CELLS, 1)
         # A record fades only as fast as it is renewed, so absence neither earns nor costs.
         fade = (1 - part / _MEMORIES) ** share
         self._excess, self._events = fade * self._excess + excess, fade * self._events + share
