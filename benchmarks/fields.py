@@ -57,7 +57,8 @@ def measure(name, scored, cycle, **reading):
     shares = (np.nanmean(part, axis=(0, 2)) for part in (met, met[-scored:]))
     served = "; ".join(" ".join(f"{100 * share:.1f}" for share in each) for each in shares)
     print(
-        f"{name:<14}{ours.sum() / other.sum():.3f} ({low:.2f} to {high:.2f}) of {called:<10}{served}",
+        f"{name:<14}{ours.sum() / other.sum():.3f} ({low:.2f} to {high:.2f})",
+        f"of {called:<10}{served}",
         flush=True,
     )
 

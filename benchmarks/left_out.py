@@ -54,7 +54,8 @@ def main():
         best = np.log(np.delete(table, at, axis=1)).sum(axis=1).argmin()
         own = np.array(table)[:, at]
         print(
-            f"{name:<10}{own[best]:.3f} with {choices[best]}; the grid gives {own.min():.3f} to {own.max():.3f}"
+            f"{name:<10}{own[best]:.3f} with {choices[best]};",
+            f"the grid gives {own.min():.3f} to {own.max():.3f}",
         )
 
 

@@ -36,10 +36,13 @@ class PooledRegression:
 
     def predict(self, plain: Floats, features: Floats) -> Floats:
         """Forecast from (n_features, n_items) features."""
-        return plain if self._coefficients is None else plain + self._coefficients @ features
+        if self._coefficients is None:
+            return plain
+        return plain + min(self._count, 1) * self._coefficients @ features
 
     def learn(self, demand: Floats, kept: float) -> None:
         """Take in an event's demand, NaN where unknown, and keep this share of the record."""
+        self._count *= kept
         if len(self._waiting) < self._horizon:
             return
         plain, features, usual_error = self._waiting.popleft()
@@ -51,9 +54,7 @@ class PooledRegression:
         tested = presence(usual_error, size)
         rows *= divide(np.sqrt(influence(size)), np.sqrt(size)) * tested
         self._moments = MEMORY * self._moments + rows @ rows.T
-        self._count = MEMORY * kept * self._count + min(
-            float(votes(size) @ tested), INDEPENDENT_ITEMS
-        )
+        self._count = MEMORY * self._count + min(float(votes(size) @ tested), INDEPENDENT_ITEMS)
         squares = self._moments[:-1, :-1]
         ridge = (
             self._moments[-1, -1] / max(self._count, 1) / PRIOR_SPREAD**2 + 1e-6 * squares.trace()
