@@ -51,6 +51,7 @@ nav:
   - Guides:
       - plans.md
       - history.md
+      - forecasts.md
       - restock.md
       - backtests.md
       - hubs.md

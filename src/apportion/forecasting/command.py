@@ -39,7 +39,7 @@ def forecast(
 
     \b
     Example, after `apportion demo forecast --folder .`:
-      apportion forecast history.csv --ahead 6 --quantiles 0.1,0.5,0.9 --report forecast.html
+      apportion forecast sales.csv --ahead 6 --quantiles 0.1,0.5,0.9 --report forecast.html
     """
     from apportion.core.parallel import open_executor
     from apportion.forecasting import api

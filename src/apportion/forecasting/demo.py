@@ -28,9 +28,9 @@ def forecast() -> Example:
         for at, mean in enumerate(series)
     ]
     return Example(
-        {"history.csv": pl.DataFrame(rows, ["event", "region", "actual"], orient="row")},
+        {"sales.csv": pl.DataFrame(rows, ["event", "region", "actual"], orient="row")},
         [
-            "forecast history.csv --ahead 3 --out demo-forecast.csv",
-            "forecast history.csv --ahead 12 --quantiles 0.1,0.5,0.9 --report demo-forecast.html",
+            "forecast sales.csv --ahead 3 --out demo-forecast.csv",
+            "forecast sales.csv --ahead 12 --quantiles 0.1,0.5,0.9 --report demo-forecast.html",
         ],
     )

@@ -9,28 +9,42 @@ import numpy as np
 
 from apportion.core.arrays import Bools, Floats, divide
 
-RATES = np.array([[0.3], [0.05]])
-"""The weight of the latest event in a quick record, and in a slow one."""
+QUICK, SLOW, LONG = 0.3, 0.05, 0.01
+"""The weight of the latest event in a quick record, a slow one and a long one."""
 
-_RATES = np.vstack([RATES, 0.01])  # Rare sales need a long record too.
+RATES = np.array([[QUICK], [SLOW], [LONG]])
+
+RECORD = 10.0
+"""The events that make a record. With so many, one's own counts as much as what was assumed."""
+
+EVENT_CELLS = 10.0
+"""Regions err together, so in a pooled record an event counts as this many errors at most."""
+
 SURPRISE = 6.0
 """One error counts for at most this many expected ones."""
 
-_TRACE = 1e-3  # A value under this share of another is only partly there beside it.
-_LARGEST_RISE = 3.0  # An actual is learned as at most this many times the largest before it.
-_MINOR = 1e-4  # A region of this share of the typical size has a quarter of a vote.
+FAR = 3.0
+"""A value over this many times the largest before it is a freak, or a new situation."""
+
+FLOOR = 0.05
+"""Demand under this share of a region's mean is too little to take ratios of."""
+
+TRACE = 1e-3
+"""A value under this share of another is only partly there beside it."""
+
+_LUMPY = 3.0  # Demand is wholly lumpy if it is zero at one event in this many.
 
 
 def presence(values: Floats, usual: Floats) -> Floats:
     """1, but for values that are a mere trace beside ``usual``; there it falls to 0."""
-    return divide(np.minimum(values, _TRACE * usual), _TRACE * usual) ** 2
+    return divide(np.minimum(values, TRACE * usual), TRACE * usual) ** 2
 
 
 def typical(sizes: Floats) -> float:
     """About twice the median of the sizes above zero. Unlike that, it moves smoothly with them."""
     roots = np.sqrt(np.sqrt(sizes))
-    weights = roots * np.minimum(sizes, _TRACE * sizes.mean())
-    return float((weights @ roots / total) ** 4) if (total := weights.sum()) else 0.0
+    weights = roots * np.minimum(sizes, TRACE * sizes.mean())
+    return float(np.square(weights @ roots / total) ** 2) if (total := weights.sum()) else 0.0
 
 
 def stakes(sizes: Floats) -> Floats:
@@ -40,7 +54,7 @@ def stakes(sizes: Floats) -> Floats:
 
 def votes(sizes: Floats) -> Floats:
     """Weights that are near 1 for all but the regions with next to no demand."""
-    return divide(sizes, sizes + _MINOR * typical(sizes)) ** 2
+    return divide(sizes, sizes + TRACE * typical(sizes)) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +105,7 @@ class PastDemand:
 
     def __init__(self, regions: int, signed: bool = False) -> None:
         self.signed, self.whole = signed, np.ones(regions, dtype=bool)
-        self._sums = np.zeros((4, len(_RATES), regions))
+        self._sums = np.zeros((4, len(RATES), regions))
         self.count, self.level, self.mean, self.deviation, self.largest, self._sales = np.zeros(
             (6, regions)
         )
@@ -113,25 +127,25 @@ class PastDemand:
 
     @property
     def lumpy(self) -> Floats:
-        """From 0 for demand that is never zero, to 1 for demand that is zero one time in three."""
-        return np.clip(3 * (1 - divide(self.sold[1], self.seen[1], 1.0)), 0, 1)
+        """From 0 for demand that is never zero, to 1 for demand that often is."""
+        return np.clip(_LUMPY * (1 - divide(self.sold[1], self.seen[1], 1.0)), 0, 1)
 
     def learn(self, actuals: Floats, foreseen: Floats | float = 0.0) -> Lesson:
         """Take in one event's actuals, NaN where unknown. What was ``foreseen`` is no freak."""
         known = actuals == actuals
         values = np.where(known, actuals, 0.0)
-        self.whole &= np.abs(values - np.rint(values)) < _TRACE
+        self.whole &= np.abs(values - np.rint(values)) < TRACE
         sizes, before = np.abs(values), self.largest
         kept = np.where(sizes > before, presence(before, sizes), 1.0)
         self._sales *= kept
         if not self.signed:
-            freak = np.maximum(values - _LARGEST_RISE * np.fmax(before, foreseen), 0)
+            freak = np.maximum(values - FAR * np.fmax(before, foreseen), 0)
             values = sizes = values - freak * np.maximum(self._sales - 1, 0)
         self.largest = np.maximum(before, sizes)
         sold = known * 1.0 if self.signed else presence(sizes, self.largest)
         self._sales = np.minimum(self._sales + sold, 2)
         self._sums[1] *= kept
-        self._sums *= 1 - _RATES * known
+        self._sums *= 1 - RATES * known
         missed = np.abs(values - self.level) * (known & (self.count > 0))
         self._sums += np.array([known, sold, values, missed])[:, None]
         self.count = self.count + known

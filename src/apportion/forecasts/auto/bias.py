@@ -3,7 +3,7 @@
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
-from apportion.forecasts.demand import Lesson
+from apportion.forecasts.demand import TRACE, Lesson
 from apportion.forecasts.round import among
 
 _RATE = 0.02  # The weight of the latest error.
@@ -42,9 +42,9 @@ class BiasModel:
         shift = error / np.maximum(seen, 1)
         left = np.maximum(raw - shift * error, 0)
         if not self._signed:
-            ratio = divide(error, total + 1e-3 * np.abs(error))
+            ratio = divide(error, total + TRACE * np.abs(error))
             by_ratio = np.maximum(raw + ratio * (ratio * squares - 2 * product), 0)
-            lean = np.clip(4 * divide(left, left + by_ratio, 0.5) - 1.5, 0, 1)
+            lean = divide(left, np.hypot(left, by_ratio)) ** 2
             shift, left = shift + lean * (ratio * centres - shift), left + lean * (by_ratio - left)
         explained, noise = np.maximum(raw - left, 0), _EVIDENCE * left + 1e-9 * raw
         kept = divide(noise, np.maximum(np.maximum(seen - 2, 0) * explained, noise), 1.0)

@@ -3,12 +3,9 @@
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
-from apportion.forecasts.demand import SURPRISE, Lesson
+from apportion.forecasts.demand import LONG, RECORD, SURPRISE, Lesson
 
 _PRIOR = -2.5  # The log odds of the second way, before any evidence.
-_DISCOUNT = 0.985
-_POOLED, _LOCAL = 0.5, 0.3  # The log odds that an event adds, for each share of the loss saved.
-_LOCAL_PRIOR = 10.0  # Events for which a region's own losses count little.
 
 
 class Contest:
@@ -25,17 +22,17 @@ class Contest:
         counted = divide(np.minimum(least, most), least, 1.0)
         saved = np.clip(safe - second, -most, most) * counted
         figures = np.array([saved, least * counted + np.abs(saved) / 2, scored])
-        self._local *= np.where(scored, _DISCOUNT, 1.0)
+        self._local *= np.where(scored, (1 - LONG), 1.0)
         self._local[2] *= lesson.kept
         self._local += figures
         if scored.any():
             # An event counts by how much was at stake in it.
-            self._pooled *= _DISCOUNT * lesson.kept_by_all
+            self._pooled *= (1 - LONG) * lesson.kept_by_all
             self._pooled += [*figures[:2] @ np.sqrt(1 - lesson.stakes(sizes)), 1]
 
     def share(self) -> Floats:
         """(n_regions,) the second way's weight."""
         (saved, loss, events), (all_saved, all_loss, all_events) = self._local, self._pooled
-        pooled = _PRIOR + _POOLED * all_events * all_saved / (all_loss or 1)
-        odds = pooled + _LOCAL * events**2 / (events + _LOCAL_PRIOR) * divide(saved, loss)
+        pooled = all_events * all_saved / (all_loss or 1)
+        odds = _PRIOR + (pooled + events**2 / (events + 2 * RECORD) * divide(saved, loss)) / 2
         return (1 + np.tanh(odds / 2)) / 2

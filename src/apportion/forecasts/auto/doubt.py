@@ -6,13 +6,12 @@ Doubt and belief are changes to the logarithm of trust, by (slot, region).
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, divide
-from apportion.forecasts.demand import PastDemand
+from apportion.forecasts.demand import FLOOR, TRACE, PastDemand
 from apportion.forecasts.round import Round, among
 
 # The logarithms of the ratios at which trust is divided by e: for a source that has earned
 # nothing, and for one that has earned all. Within half of that it stays whole.
 _REACH = 1.5, 2.6
-_SLACK = 0.1  # Differences under this share of a region's mean demand are no ratio to speak of.
 _BOLD = 4.0  # A forecast this many expected errors from the built-in sources' is a bold one.
 _MOST_BELIEF = 8.0
 _AS_GOOD, _POOR = 1.0, 4.0  # How far a source's log trust may lie below the built-in sources'.
@@ -33,8 +32,8 @@ def doubt(
     usual = np.where(tested, np.abs(demand.mean), 0.0)
     slack = (
         demand.deviation * (1 if demand.signed else demand.lumpy)
-        + _SLACK * usual
-        + 1e-3 * np.abs(centres).max(axis=0)
+        + 2 * FLOOR * usual
+        + TRACE * np.abs(centres).max(axis=0)
     )
     logs = np.arcsinh(divide(centres, slack))
     others = _others_mean(logs, (trust + 1e-6) * forecasts.awake)
@@ -64,7 +63,7 @@ def merit(logs: Floats, tested: Floats, built_in: Bools) -> Floats:
     It needs no longer a record than they have themselves.
     """
     theirs = (tested * built_in).max(axis=0)
-    tested = np.minimum((tested + 0.01) / (theirs + 0.01), 1)
+    tested = np.minimum((tested + TRACE) / (theirs + TRACE), 1)
     behind = (among(built_in, built_in, axis=0) * logs).sum(axis=0) - logs
     return tested * np.clip((_POOR - behind) / (_POOR - _AS_GOOD), 0, 1) * built_in.any(axis=0)
 

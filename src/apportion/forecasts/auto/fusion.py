@@ -11,7 +11,7 @@ from apportion.forecasts.auto.contest import Contest
 from apportion.forecasts.auto.doubt import belief, doubt, merit
 from apportion.forecasts.auto.tails import TAILS, Tails
 from apportion.forecasts.builtin.sources import REGRESSION
-from apportion.forecasts.demand import RATES, Lesson, PastDemand
+from apportion.forecasts.demand import FAR, FLOOR, SLOW, Lesson, PastDemand
 from apportion.forecasts.forecast import Forecast
 from apportion.forecasts.fusion import Blend
 from apportion.forecasts.levels import LEVELS, SCORED, SCORES
@@ -22,8 +22,6 @@ from apportion.forecasts.trust.pooled import PooledRecord
 
 _ALIKE = 3.0  # The built-in sources err together, so a difference between them says this much more.
 _STACKED = 3.5  # The log trust that their regression is lent, as it already combines the others.
-_LEAST_ERROR = 0.02  # Of the level: a history that never varied does not make every change bold.
-_HEAD_START = 2.5  # The log trust that a user's source is lent, beside the built-in, until tested.
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,11 +136,12 @@ class AutoFusion:
         if (rivalled := built_in.any(axis=0)).any():
             plain = forecasts.mean(within)
             gaps = np.abs(forecasts.filled - plain)
-            errors = self._spread.read(plain).error + _LEAST_ERROR * (plain + gaps)
+            # A history that never varied does not make every change bold.
+            errors = self._spread.read(plain).error + FLOOR / 2 * (plain + gaps)
             change = belief(divide(gaps, errors), earned) * rivalled
-            # Together the built-in sources count as one.
+            # Together the built-in sources count as one. A user's starts ahead, until it is tested.
             together = (within * logs).sum(axis=0) + np.log(within + 1e-300)
-            logs = np.where(built_in, together, logs + rivalled * _HEAD_START * (1 - tested))
+            logs = np.where(built_in, together, logs + rivalled * (1 - tested))
         trust = softmax(logs, awake, axis=0)
         earned = np.maximum(earned, trust * tested / 2)
         change = change * own - doubt(forecasts, trust, earned, self._demand, built_in)
@@ -152,7 +151,7 @@ class AutoFusion:
         """The past errors of the sources trusted today, over those of the usual ones."""
         if self._bias is None:
             return None
-        own, fused = self._missed + self._missed[1].max(axis=0) / 20
+        own, fused = self._missed + self._missed[1].max(axis=0) * SLOW
         ratios = divide(own, fused, 1.0)
         today, usual = ((each * ratios).sum(axis=0) for each in (trust, self._usual))
         return divide(today * self._usual.sum(axis=0), usual, 1.0)
@@ -176,18 +175,18 @@ class AutoFusion:
         if past.ranges is not None:
             self._learned.learn(range_loss(past.ranges, actuals), *scales)
         if self._bias:
-            self._corrected.learn(point_loss(past.centres, actuals, spread.error / 3), *scales)
+            self._corrected.learn(point_loss(past.centres, actuals, spread.error / 2), *scales)
             self._learn_errors(past, lesson)
-        self._usual = self._usual + (past.trust - self._usual) * (RATES[1] * (actuals == actuals))
+        self._usual = self._usual + (past.trust - self._usual) * (SLOW * (actuals == actuals))
 
     def _learn_errors(self, past: _Pending, lesson: Lesson) -> None:
         assert self._bias is not None
         # A wild forecast that nothing could doubt must not be taken for a bias.
-        most = 5 * np.maximum(self._demand.largest, np.abs(past.centres[0]))
+        most = FAR * np.maximum(self._demand.largest, np.abs(past.centres[0]))
         centres, known = np.minimum(past.forecasts.filled, most), ~np.isnan(lesson.actuals)
         weights, actuals = past.credit * known * past.spread.weight, np.nan_to_num(lesson.actuals)
         self._bias.learn(centres, weights, lesson)
-        self._missed *= 1 - RATES[1] * weights
+        self._missed *= 1 - SLOW * weights
         self._missed[0] += weights * np.abs(centres - actuals)
         self._missed[1] += weights * np.abs(past.centres[0] - actuals)
 

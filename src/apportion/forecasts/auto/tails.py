@@ -8,14 +8,13 @@ wave, and arrive as it ends.
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
-from apportion.forecasts.demand import Lesson, presence
+from apportion.forecasts.demand import EVENT_CELLS, FLOOR, QUICK, Lesson, presence
 from apportion.forecasts.levels import LEVELS, SCORES, between_scores
 
 TAILS = LEVELS.searchsorted([0.01, 0.05, 0.2, 0.8, 0.95, 0.99])
 """The positions of the levels that are checked."""
 
-_RATE = 0.35  # The share of an event's excess of misses that is corrected,
-_EVENT_CELLS = 20.0  # or half of that, if the event has this many cells.
+_LEAST, _MOST_INNER = -0.1, 0.4  # Bounds on the moves, in standard deviations.
 _INNER = np.abs(SCORES[TAILS]) < 1
 _OUTWARDS = np.where(SCORES[TAILS] > 0, 1, -1)
 _DENSITY = np.exp(-(SCORES[TAILS] ** 2) / 2) / np.sqrt(2 * np.pi)
@@ -46,11 +45,11 @@ class Tails:
         weights = lesson.votes(sizes) * lesson.sold * presence(errors, sizes)
         counted = weights * np.where(_INNER[:, None], steady, 1.0)
         gaps = tails - np.nan_to_num(lesson.actuals)
-        below = (1 + divide(gaps, np.maximum(np.abs(gaps), errors / 10))) / 2
+        below = (1 + divide(gaps, np.maximum(np.abs(gaps), FLOOR * errors))) / 2
         missed = np.vecdot(LEVELS[TAILS, None] - below, counted) / (
-            counted.sum(axis=1) + _EVENT_CELLS
+            counted.sum(axis=1) + 2 * EVENT_CELLS
         )
-        step = _RATE * _OUTWARDS * missed / _DENSITY
+        step = QUICK * _OUTWARDS * missed / _DENSITY
         self._moves = np.clip(
-            self._moves * lesson.kept_by_all + step, -0.1, np.where(_INNER, 0.4, 2)
+            self._moves * lesson.kept_by_all + step, _LEAST, np.where(_INNER, _MOST_INNER, 2)
         )

@@ -6,7 +6,7 @@ from apportion.core.arrays import Floats, divide
 from apportion.forecasts.builtin.seasonality import Periods
 from apportion.forecasts.builtin.seasons import Cycle, Year
 from apportion.forecasts.builtin.smoothers import Intermittent, Smoothers
-from apportion.forecasts.demand import RATES, Lesson, PastDemand
+from apportion.forecasts.demand import SLOW, Lesson, PastDemand
 from apportion.forecasts.history import DemandHistory
 
 SEASONS = ("cycles", "shared year", "own year")
@@ -100,14 +100,14 @@ class ItemState:
         known = ~np.isnan(lesson.actuals) * lesson.kept
         errors, by_own = (np.nan_to_num(lesson.actuals - each) * known for each in (shared, own))
         self.surprise = errors / np.maximum(season, 0.5)
-        self._errors *= (1 - RATES[1] * known) * lesson.kept
+        self._errors *= (1 - SLOW * known) * lesson.kept
         self._errors += [known, np.abs(errors), errors**2, by_own**2]
         self.usual_error, *variances = self._errors[1:] / np.maximum(self._errors[0], 1)
         self._noise = np.minimum(*variances)
         if self.year and (then := round(self.periods.years_before(self.seen, 1))) >= 0:
             change = lesson.actuals - self.demand[then]
             known = ~np.isnan(change)
-            self._yearly *= 1 - RATES[1] * known
+            self._yearly *= 1 - SLOW * known
             self._yearly += [known, np.nan_to_num(change) ** 2 / 2]
             steady = (self._yearly[1] + self._noise) / (self._yearly[0] + 1)
             self._noise = np.minimum(self._noise, steady)

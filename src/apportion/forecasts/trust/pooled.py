@@ -3,16 +3,13 @@
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints, divide
-from apportion.forecasts.demand import SURPRISE, Lesson
+from apportion.forecasts.demand import FAR, RATES, RECORD, SURPRISE, Lesson
 from apportion.forecasts.round import by_source, compact_slots, median
 
 _SHARPNESS = 6.0  # A loss that is 10% above another's costs 0.6 of log trust in each record.
-_MEMORIES = np.array([[2.5], [15.0]])  # The events that the short record and the long one span,
-_EVENT_CELLS = 40.0  # where an event with fewer cells than this is only part of one.
-_PRIOR_EXCESS = 0.1  # A newcomer is taken to be this much worse than the middle source.
+_LOCAL_SHARPNESS = 4.0  # The same in a region's own record.
+_FULL_EVENT = 40.0  # An event with fewer cells than this renews the records only in part.
 _CAP = 0.6  # One cell can cost a source at most this share of the middle source's loss.
-_LOCAL_DISCOUNT, _LOCAL_SHARPNESS = 0.9, 4.0
-_TESTED = 8.0  # The events after which a source has a record.
 
 
 class PooledRecord:
@@ -26,11 +23,11 @@ class PooledRecord:
 
     def __init__(self, sources: Ints, count: int, sound: Bools | None = None) -> None:
         self._sources, self._count = compact_slots(sources), count
-        self._excess, self._events = np.zeros((2, len(_MEMORIES), count))
+        self._excess, self._events = np.zeros((2, 2, count))
         self._local = np.zeros((3, *sources.shape))
         self._prior, self._cap = (
             1.0,
-            np.where(False if sound is None else sound[self._sources], 5 * _CAP, _CAP),
+            np.where(False if sound is None else sound[self._sources], FAR, _CAP),
         )
 
     def learn(self, losses: Floats, errors: Floats, sizes: Floats, lesson: Lesson) -> None:
@@ -45,10 +42,10 @@ class PooledRecord:
         losses = np.minimum(losses, best + SURPRISE * (best + errors))
         middle = np.where(contested, median(losses), 0.0)
         excess = np.where(scored, np.minimum(losses - middle, self._cap * middle), 0.0)
-        self._local *= np.where(scored, _LOCAL_DISCOUNT, 1.0)
+        self._local *= np.where(scored, 1 - 1 / RECORD, 1.0)
         self._local[2] *= lesson.kept
         self._local += np.array([excess, scored * middle, scored])
-        weights = divide(lesson.stakes(sizes * contested), errors + middle / 3 + 1e-9 * sizes)
+        weights = divide(lesson.stakes(sizes * contested), errors + middle / 2 + 1e-9 * sizes)
         self._excess, self._events = (x * lesson.kept_by_all for x in (self._excess, self._events))
         cells = lesson.votes(sizes * contested).sum()
         if not (total := weights @ middle) * cells:
@@ -58,23 +55,23 @@ class PooledRecord:
             by_source(self._sources, self._count, each * weights) / total
             for each in (excess, scored * middle)
         )
-        part = min(max(cells, 1) / _EVENT_CELLS, 1)
+        part = min(max(cells, 1) / _FULL_EVENT, 1)
         # A record fades only as fast as it is renewed, so absence neither earns nor costs.
-        fade = (1 - part / _MEMORIES) ** share
+        fade = (1 - part * RATES[:2]) ** share
         self._excess, self._events = fade * self._excess + excess, fade * self._events + share
-        self._prior = max(1, 0.5 / part)
+        self._prior = max(1, 1 / (2 * part))
 
     def log_trust(self) -> Floats:
         """(n_sources,) logarithms of trust, up to a constant."""
-        scores = (self._excess + _PRIOR_EXCESS * self._prior) / (self._events + self._prior)
+        scores = self._excess / (self._events + self._prior)
         return -_SHARPNESS * scores.sum(axis=0)
 
     def local_log_trust(self) -> Floats:
         """(n_slots, n_regions) the same, moved by each source's record in each region."""
         excess, usual, events = self._local
-        local = divide(excess, usual) * events / (events + _TESTED / 2)
+        local = divide(excess, usual) * events / (events + RECORD / 2)
         return self.log_trust()[self._sources] - _LOCAL_SHARPNESS * local
 
     def tested(self) -> Floats:
         """(n_slots, n_regions) how much of a record each source has, from 0 to 1."""
-        return np.minimum(np.maximum(self._events[1][self._sources], self._local[2]) / _TESTED, 1)
+        return np.minimum(np.maximum(self._events[1][self._sources], self._local[2]) / RECORD, 1)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Bools, Floats, as_floats, divide, require_finite, whole_number
 from apportion.core.errors import InputError
-from apportion.forecasts.demand import RATES, PastDemand
+from apportion.forecasts.demand import SLOW, PastDemand
 from apportion.forecasts.round import Round, among, median, softmax
 from apportion.forecasts.trust.pooled import PooledRecord
 from apportion.forecasts.trust.rules import (
@@ -105,7 +105,7 @@ class TrustState:
         """A region's expected error is the running mean of its middle source's."""
         missed = median(np.abs(forecasts.centres - actuals))
         known = missed == missed
-        self._missed *= 1 - RATES[1] * known
+        self._missed *= 1 - SLOW * known
         self._missed += [known, np.nan_to_num(missed)]
         errors, lesson = divide(self._missed[1], self._missed[0]), self._demand.learn(actuals)
         sizes = np.abs(self._demand.mean) + errors
