@@ -67,6 +67,7 @@ EXTRAS = {
     "rl": ("torch>=2.6", "gymnasium>=1.1", "sb3-contrib>=2.6"),
     "cluster": ("distributed>=2025.1",),
     "convex": ("cvxpy>=1.6",),
+    "ml": ("lightgbm>=4.3",),
     "geo": ("rasterio>=1.4",),
 }
 """Each extra's own packages. Installing those works however apportion was installed."""

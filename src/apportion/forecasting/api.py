@@ -15,10 +15,12 @@ from apportion.forecasting.options import ForecastOptions, parse_levels
 from apportion.forecasts.ahead import forecast_ahead
 from apportion.forecasts.forecast import Forecast
 from apportion.forecasts.history import DemandHistory
+from apportion.inputs.drivers import with_drivers
 from apportion.inputs.history import read_history
 from apportion.inputs.load import Forecasts, load_evidence
 from apportion.inputs.settings import Reading
 from apportion.pages.result import Result
+from apportion.planning.tables import effects_table
 from apportion.tables.calendar import Calendar
 from apportion.tables.keys import with_region_columns
 from apportion.tables.read import TableSource
@@ -36,6 +38,7 @@ class DemandForecast(Result):
         means: Event, region, horizon and mean.
         trust: Horizon, source and trust: each source's mean weight.
         settings: The options that were given.
+        drivers: Driver, change, factor, low and high: what each driver multiplied demand by.
     """
 
     after: str
@@ -43,6 +46,7 @@ class DemandForecast(Result):
     means: pl.DataFrame
     trust: pl.DataFrame
     settings: Mapping[str, object]
+    drivers: pl.DataFrame
     _events: tuple[str, ...] = field(repr=False)
     _history: DemandHistory = field(repr=False)
     _forecast: Forecast = field(repr=False)
@@ -91,7 +95,7 @@ def forecast(
     if ahead > _MOST_AHEAD:
         raise InputError(f"ahead is {ahead:,}; it must be at most {_MOST_AHEAD:,} events")
     reading = settings_of(Reading, options)
-    past = read_history(history, reading)
+    past = with_drivers(read_history(history, reading), history, reading, ahead, ahead)
     evidence, seen = (
         load_evidence(past, forecasts, reading, options["trust"], ahead),
         len(past.events),
@@ -112,6 +116,7 @@ def forecast(
         means.drop("quantile").rename({"value": "mean"}),
         pl.DataFrame(trust),
         changed_settings(ForecastOptions, options),
+        effects_table(outlook.effects),
         events,
         past,
         found,

@@ -52,7 +52,14 @@ def forecast(
     write_outputs(out, result.table, report, lambda: build_page(result))
     if json:
         tables = {"quantiles": result.table, "means": result.means, "trust": result.trust}
-        print_json({"after": result.after, **tables, "settings": result.settings})
+        print_json(
+            {
+                "after": result.after,
+                **tables,
+                "drivers": result.drivers,
+                "settings": result.settings,
+            }
+        )
     else:
         print_table(wide_table(result), "The mean and the quantiles of demand")
         print_text(*summary(result))

@@ -11,6 +11,7 @@ from apportion.forecasting.api import DemandForecast
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
+from apportion.planning.page.drivers import driver_sections, driver_sentences
 from apportion.planning.page.words import amount, as_percent, called, joined, percent, rounded_alike
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ def forecast_page(result: DemandForecast) -> Page:
         Section(
             "Coming demand", [_fans(result), Table("Every forecast", wide_table(result), note)]
         ),
+        *driver_sections(result.drivers),
         Section("Whom the forecast trusted", [Table("Each source's weight", trust)]),
     ]
     title = f"Forecast after {called(result.after, 'event')}"
@@ -64,6 +66,7 @@ def summary(result: DemandForecast) -> list[str]:
         f"Demand of {amount(float(totals['mean'].sum()))} is expected {span}: {parts}.",
         f"After learning from {counted(len(result._history.events), 'event')}, the forecast of the "
         f"next one draws on {leaders}.",
+        *driver_sentences(result.drivers),
     ]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from apportion.core.arrays import Floats, divide
 from apportion.forecasts.builtin.sources import SOURCES
 from apportion.forecasts.cautions import warn_of_surprises
+from apportion.forecasts.drivers import Effect
 from apportion.forecasts.engine import Engine, Step, run_in_blocks, run_steps
 from apportion.forecasts.forecast import Forecast
 from apportion.forecasts.fusion import DOUBTED, Blend
@@ -56,12 +57,14 @@ class Outlook:
         forecast: Of each event from the next one on.
         trust: (n_horizons, n_sources, n_items) each source's weight.
         surprise: Likewise, what doubt took from the logarithm of that weight, or belief added.
+        effects: What the drivers were found to do.
     """
 
     seen: int
     forecast: Forecast
     trust: Floats
     surprise: Floats
+    effects: tuple[Effect, ...]
 
     def mean_trust(self) -> Floats:
         """(n_horizons, n_sources) each source's share of all the trust."""
@@ -106,9 +109,10 @@ def forecast_ahead(
             for horizon, own in zip(horizons, made.ask(seen, horizons, at.start), strict=True):
                 every = Round.stacked([evidence.given.at(seen, horizon, items), own])
                 left_out = unused & (every.awake & ~unused).any(axis=0)
-                rounds[horizon] = replace(every, centres=np.where(left_out, np.nan, every.centres))
+                centres = np.where(left_out, np.nan, every.centres)
+                rounds[horizon] = Round(centres, every.ranges, made.occasion(seen, horizon))
             in_stock = None if history.in_stock is None else history.in_stock[seen - 1]
-            outcome = Outcome(seen - 1, history.actuals[seen - 1], in_stock)
+            outcome = Outcome(seen - 1, history._taught(seen - 1), in_stock)
             yield Step(seen, [outcome], rounds, seen in at)
 
     def default(part: slice) -> Engine:
@@ -122,11 +126,11 @@ def forecast_ahead(
         taken = run_steps(steps(), Engine({h: NamedFusion(*arguments) for h in learned}, items))
     for step, blends in taken:
         if step.wanted:
-            yield _outlook(step.event, blends[:reach])
+            yield _outlook(step.event, blends[:reach], made.effects())
 
 
-def _outlook(seen: int, blends: Sequence[Blend]) -> Outlook:
+def _outlook(seen: int, blends: Sequence[Blend], effects: tuple[Effect, ...]) -> Outlook:
     each = [blend.forecast for blend in blends if isinstance(blend.forecast, Forecast)]
     chance, sizes = np.vstack([f.chance for f in each]), np.vstack([f.sizes for f in each])
     trust, surprise = np.array([(blend.trust, blend.surprise) for blend in blends]).swapaxes(0, 1)
-    return Outlook(seen, replace(each[0], chance=chance, sizes=sizes), trust, surprise)
+    return Outlook(seen, replace(each[0], chance=chance, sizes=sizes), trust, surprise, effects)

@@ -83,9 +83,12 @@ class Engine:
         if self._persistence:
             self._persistence.expect(step.event, blends[1].errors, blends[2].errors)
         if not (step.wanted and self._persistence):
-            return list(blends.values())[:1]
+            return [_unless_shut(blends[1], step.rounds[1])] if blends else []
         persistence = self._persistence.correlation()
-        return [self._at(horizon, step, blends, persistence) for horizon in sorted(step.rounds)]
+        return [
+            _unless_shut(self._at(horizon, step, blends, persistence), forecasts)
+            for horizon, forecasts in sorted(step.rounds.items())
+        ]
 
     def _at(
         self, horizon: int, step: Step, blends: Mapping[int, Blend], persistence: Floats
@@ -110,6 +113,16 @@ class Engine:
         elif above > below:
             forecast = forecast.towards(by(above)[1], (horizon - below) / (above - below))
         return replace(blend, forecast=replace(forecast, persistence=persistence))
+
+
+def _unless_shut(blend: Blend, forecasts: Round) -> Blend:
+    """A region that is shut needs nothing, whatever the sources say."""
+    if not (forecasts.occasion and blend.forecast and forecasts.occasion.shut.any()):
+        return blend
+    found, shut = blend.forecast, forecasts.occasion.shut
+    if isinstance(found, Forecast):
+        return replace(blend, forecast=replace(found, sizes=found.sizes * ~shut))
+    return replace(blend, forecast=replace(found, values=found.values * ~shut))
 
 
 class _Persistence:

@@ -29,8 +29,11 @@ def history_panel(made: HistorySources, lag: int, next_event: str, first_wanted:
     sources, centres, count = np.empty(most, dtype=np.int16), np.empty(most), 0
     range_rows: list[Ints] = [np.zeros(0, dtype=np.intp)]
     ranges: list[Floats] = [np.zeros((0, len(LEVELS)))]
+    occasions = {}
     for event in range(first, len(history.events) + 1):
         (forecasts,) = made.ask(event - lag + 1, [lag], first_wanted)
+        if occasion := made.occasion(event - lag + 1, lag):
+            occasions[event - first] = occasion
         region, source = np.nonzero(forecasts.awake.T)
         rows = slice(count, count := count + len(region))
         events[rows], regions[rows], sources[rows] = event - first, region, source
@@ -41,6 +44,9 @@ def history_panel(made: HistorySources, lag: int, next_event: str, first_wanted:
             ranges.append(
                 forecasts.ranges[source[stated], :, region[stated]] + centres[rows][stated, None]
             )
+    taught = np.array(
+        [*map(history._taught, range(len(history.events))), np.full(len(history.regions), np.nan)]
+    )
     ahead, in_stock = ((0, 1), (0, 0)), history.in_stock
     return Panel(
         (*history.events[first:], next_event),
@@ -56,7 +62,10 @@ def history_panel(made: HistorySources, lag: int, next_event: str, first_wanted:
         in_stock=None
         if in_stock is None
         else np.pad(in_stock[first:], ahead, constant_values=True),
-        earlier=history.actuals[:first],
+        reported=None if history._drivers.shut is None else taught[first:],
+        earlier=taught[:first].copy(),
+        occasions=occasions,
+        effects=made.effects(),
         built_in=tuple(name for name in made.sources if name in SOURCES),
     )
 
@@ -84,6 +93,10 @@ def joined(own: Panel, made: Panel, lag: int) -> Panel:
     for panel, rows in ((made, others), (own, asked)):
         actuals[rows] = panel.actuals
         in_stock[rows] = True if panel.in_stock is None else panel.in_stock
+    occasions = {int(others[at]): each for at, each in made.occasions.items()}
+    taught = actuals.copy()
+    for at, each in occasions.items():
+        taught[at, each.shut] = np.nan
     waiting = np.broadcast_to(np.arange(len(events))[:, None] + lag, shape)
     return replace(
         own,
@@ -100,5 +113,8 @@ def joined(own: Panel, made: Panel, lag: int) -> Panel:
         in_stock=None if in_stock.all() else in_stock,
         earlier=own.earlier if asked[0] < others[0] else made.earlier,
         built_in=made.built_in,
+        reported=None if made.reported is None else taught,
+        occasions=occasions,
+        effects=made.effects,
         asked=frozenset(asked.tolist()),
     ).before(asked[-1] + 1)

@@ -1,11 +1,12 @@
 """Past demand alone: what the built-in sources and a user's models forecast from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats
 from apportion.forecasts.builtin.seasonality import Periods
+from apportion.forecasts.drivers import Drivers
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +24,28 @@ class DemandHistory:
     regions: tuple[str, ...]
     actuals: Floats
     in_stock: Bools | None = None
+    _drivers: Drivers = field(default_factory=Drivers, repr=False)
+
+    def drivers(self, horizon: int) -> dict[str, Floats]:
+        """Each driver's (n_regions,) values at the event so far after the last; NaN if unknown.
+
+        A driver of words has a 0 or a 1 for each word, and a price is given as its logarithm.
+        """
+        event, count = len(self.events) - 1 + horizon, len(self.regions)
+        return {term.label: np.broadcast_to(term.at(event), count) for term in self._drivers.terms}
+
+    def _taught(self, event: int) -> Floats:
+        """One event's actuals, but for the regions that were shut."""
+        return np.where(
+            self._drivers.shut_at(event, len(self.regions)), np.nan, self.actuals[event]
+        )
 
     def _first(self, count: int) -> "DemandHistory":
         """The first so many events, whose actuals a source cannot change."""
         actuals = self.actuals[:count]
         actuals.flags.writeable = False
         in_stock = None if self.in_stock is None else self.in_stock[:count]
-        return DemandHistory(self.events[:count], self.regions, actuals, in_stock)
+        return replace(self, events=self.events[:count], actuals=actuals, in_stock=in_stock)
 
 
 def stopped_items(history: DemandHistory) -> Bools:

@@ -1,22 +1,26 @@
-"""Other libraries' models as sources. None of those libraries is imported here."""
+"""Other libraries' models as sources."""
 
 import copy
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
-from apportion.core.errors import InputError, warn
+from apportion.core.errors import InputError, missing_extra, warn
+from apportion.core.text import choose
 from apportion.forecasts.builtin.seasonality import Periods
+from apportion.forecasts.drivers import Term
 from apportion.forecasts.history import DemandHistory
 
 _FEWEST = 8  # The actuals that a model is first fitted to.
 _GROWTH = 1.25  # It is fitted again whenever the history has grown by this factor.
 _LAGS, _WINDOWS = 6, (4, 13, 52)
-_MOST_ROWS = 200_000
+_MOST_ROWS, _LARGEST = 200_000, 20.0
 _INTERVALS = (50, 80, 95)
 
 
@@ -52,12 +56,38 @@ def _fitted_on(seen: int) -> int:
 
 
 def _demand(history: DemandHistory) -> Floats:
-    """The actuals, without the sales that may have been cut short."""
-    return (
-        history.actuals
-        if history.in_stock is None
-        else np.where(history.in_stock, history.actuals, np.nan)
-    )
+    """The actuals, without shut days and the sales that may have been cut short."""
+    unknown = np.zeros(1, dtype=bool) if history.in_stock is None else ~history.in_stock
+    if (shut := history._drivers.shut) is not None:
+        unknown = unknown | shut[: len(history.events)]
+    return np.where(unknown, np.nan, history.actuals)
+
+
+class _Boosted:
+    """LightGBM, with scikit-learn's two methods."""
+
+    name = "lightgbm"
+
+    def fit(self, features: Floats, targets: Floats) -> None:
+        import lightgbm
+
+        recipe = {"objective": "tweedie", "tweedie_variance_power": 1.5, "learning_rate": 0.1}
+        fixed = {"num_threads": 1, "verbose": -1, "seed": 0, "force_col_wise": True, "max_bin": 63}
+        data = lightgbm.Dataset(features, targets + 1e-6)
+        self._model = lightgbm.train(recipe | fixed | {"feature_fraction": 0.7}, data, 120)
+
+    def predict(self, features: Floats) -> Any:
+        return self._model.predict(features, num_threads=1)
+
+
+def boosted_model(name: str) -> _Boosted:
+    """The model that ``--model`` names."""
+    choose(name, [_Boosted.name], "model")
+    try:
+        import_module("lightgbm")
+    except (ImportError, OSError):
+        raise missing_extra("LightGBM", "ml") from None
+    return _Boosted()
 
 
 class _Regressor:
@@ -70,23 +100,25 @@ class _Regressor:
     def forecast(self, history: DemandHistory, horizons: Sequence[int]) -> Floats:
         demand, count = _demand(history), _fitted_on(len(history.events))
         means = np.full((len(horizons), demand.shape[1]), np.nan)
-        seasons = _season_lengths(history.events[:count])
+        describe = partial(
+            _describe, _season_lengths(history.events[:count]), history._drivers.terms
+        )
         for at, horizon in enumerate(horizons):
             if self._fits.get(horizon, (0,))[0] != count:
-                self._fits[horizon] = count, self._fit(demand[:count], horizon, seasons)
+                self._fits[horizon] = count, self._fit(demand[:count], horizon, describe)
             if count and (fit := self._fits[horizon][1]) is not None:
-                features, scale = _describe(demand, horizon, seasons)
+                features, scale = describe(demand, horizon)
                 means[at] = np.ravel(fit.predict(features)) * scale
         return np.where(np.isnan(demand).all(axis=0), np.nan, means)
 
-    def _fit(self, demand: Floats, horizon: int, seasons: Sequence[int]) -> Any:
+    def _fit(self, demand: Floats, horizon: int, describe: Callable[..., Any]) -> Any:
         rows, targets = [], []
         for seen in range(1, len(demand) - horizon + 1)[-max(_MOST_ROWS // demand.shape[1], 1) :]:
-            features, scale = _describe(demand[:seen], horizon, seasons)
+            features, scale = describe(demand[:seen], horizon)
             target = divide(demand[seen + horizon - 1], scale, np.nan)
             rows.append(features[target == target])
             # A first real sale is any number of times the scale before it.
-            targets.append(np.minimum(target[target == target], 20))
+            targets.append(np.minimum(target[target == target], _LARGEST))
         if sum(map(len, rows)) < _FEWEST:
             return None
         fit = copy.deepcopy(self._model)
@@ -104,7 +136,9 @@ def _season_lengths(events: Sequence[str]) -> list[int]:
     return [length for length in (*periods.cycles, year) if length > 1]
 
 
-def _describe(demand: Floats, horizon: int, seasons: Sequence[int]) -> tuple[Floats, Floats]:
+def _describe(
+    seasons: Sequence[int], terms: Sequence[Term], demand: Floats, horizon: int
+) -> tuple[Floats, Floats]:
     """(n_items, n_features) inputs for the event ``horizon`` after the last, and their scale."""
 
     def mean(rows: Floats, otherwise: Floats | float) -> Floats:
@@ -119,7 +153,11 @@ def _describe(demand: Floats, horizon: int, seasons: Sequence[int]) -> tuple[Flo
         same = demand[event % length :: length]
         parts += [same[-1:], same[-4:], demand[: max(len(demand) - length, 0)][-_WINDOWS[1] :]]
         phases += [np.sin(2 * np.pi * event / length), np.cos(2 * np.pi * event / length)]
-    features = [np.minimum(divide(mean(rows, scale), scale), 20) for rows in parts]
+    features = [np.minimum(divide(mean(rows, scale), scale), _LARGEST) for rows in parts]
+    for term in (each for each in terms if each.kind != "detail"):
+        usual = mean(term.values[: len(demand)][-_WINDOWS[1] :], 0.0)
+        now, last = (np.where(x == x, x, usual) for x in map(term.at, (event, len(demand) - 1)))
+        features += [np.broadcast_to(x, len(scale)) for x in (now, now - usual, last - usual)]
     return np.array([*features, *np.multiply.outer(phases, np.ones(len(scale)))]).T, scale
 
 

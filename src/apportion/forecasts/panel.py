@@ -9,6 +9,7 @@ import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints
 from apportion.core.errors import InputError
+from apportion.forecasts.drivers import Effect, Occasion
 from apportion.forecasts.levels import LEVELS, from_point
 
 
@@ -34,6 +35,8 @@ class Panel:
         in_stock: Like ``actuals``: False where a stock-out may have cut the sales short.
         earlier: (n_earlier, n_regions) the actuals of the events just before the first one.
         built_in: The sources that were made here from the history.
+        occasions: By event, what else is known of it.
+        effects: What the drivers were found to do.
         asked: The events that a backtest plans, if not all. The others are only learned from.
         revised: Some actuals were learned as later revised, since no earlier version was kept.
         regions_vary: Regions come and go, as in a hub, so a plan covers those with a forecast.
@@ -57,6 +60,8 @@ class Panel:
     in_stock: Bools | None = None
     earlier: Floats | None = None
     built_in: tuple[str, ...] = ()
+    occasions: Mapping[int, Occasion] = field(default_factory=dict)
+    effects: tuple[Effect, ...] = ()
     asked: frozenset[int] | None = None
     revised: bool = False
     regions_vary: bool = False

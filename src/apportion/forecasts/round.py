@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from apportion.core.arrays import Bools, Floats, Ints, divide
+from apportion.forecasts.drivers import Occasion
 from apportion.forecasts.levels import LEVELS, MEDIAN, SCORED, SCORES
 from apportion.forecasts.panel import Panel
 
@@ -26,10 +27,12 @@ class Round:
         centres: (n_slots, n_regions) each point, mean or median; NaN where a source is asleep.
         ranges: (n_slots, n_levels, n_regions) stated quantiles less the centre; zero for a point.
             None if no source states any.
+        occasion: What else is known of the event, if anything.
     """
 
     centres: Floats
     ranges: Floats | None = None
+    occasion: Occasion | None = None
 
     @classmethod
     def stacked(cls, parts: Sequence["Round"]) -> "Round":
@@ -44,7 +47,8 @@ class Round:
     def part(self, regions: slice | Ints) -> "Round":
         """The forecasts for some of the regions."""
         ranges = None if self.ranges is None else np.ascontiguousarray(self.ranges[..., regions])
-        return Round(np.ascontiguousarray(self.centres[:, regions]), ranges)
+        occasion = self.occasion.part(regions) if self.occasion else None
+        return Round(np.ascontiguousarray(self.centres[:, regions]), ranges, occasion)
 
     @cached_property
     def awake(self) -> Bools:
@@ -148,17 +152,17 @@ class Rounds:
             values = np.where(self._used[slot], values, np.nan)
         if self._pairs is not None:
             slot = self._slots[self._pairs.searchsorted(self._keys(rows))]
-        centres = np.full(self.sources.shape, np.nan)
+        centres, occasion = np.full(self.sources.shape, np.nan), panel.occasions.get(event)
         centres[slot, region] = values
         ranged = slice(*panel.range_rows.searchsorted([rows.start, rows.stop]))
         own, stated = panel.range_rows[ranged] - rows.start, panel.ranges[ranged]
         if not (kept := ~np.isnan(values[own])).any():
-            return Round(centres)
+            return Round(centres, None, occasion)
         if not kept.all():
             own, stated = own[kept], stated[kept]
         ranges = np.zeros((len(centres), len(LEVELS), len(panel.regions)))
         ranges[slot[own], :, region[own]] = stated - values[own, None]
-        return Round(centres, ranges)
+        return Round(centres, ranges, occasion)
 
 
 def compact_slots(sources: Ints) -> Ints:

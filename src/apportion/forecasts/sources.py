@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from apportion.core.arrays import Floats, as_floats
 from apportion.core.errors import ApportionError, InputError
-from apportion.forecasts.builtin.sources import SOURCES, built_in_sources
+from apportion.forecasts.builtin.sources import SOURCES, Learner
+from apportion.forecasts.drivers import Effect, Occasion
 from apportion.forecasts.history import DemandHistory
 from apportion.forecasts.levels import MEDIAN, from_quantiles
-from apportion.forecasts.models import adapted
+from apportion.forecasts.models import adapted, boosted_model
 from apportion.forecasts.round import Round
 
 TESTED_EVENTS = 100
@@ -54,6 +55,8 @@ def named_models(models: Any) -> dict[str, Any]:
     if not isinstance(models, Mapping | list | tuple):
         models = [] if models is None else [models]
     for key, model in models.items() if isinstance(models, Mapping) else enumerate(models):
+        if isinstance(model, str):
+            model = boosted_model(model)
         own = getattr(model, "name", getattr(model, "alias", getattr(model, "__name__", None)))
         name = key if isinstance(key, str) else str(own or type(model).__name__)
         if name in named or name in SOURCES:
@@ -68,6 +71,7 @@ class HistorySources:
 
     history: DemandHistory
     sources: Mapping[str, Source]
+    learner: Learner | None
 
     @classmethod
     def of(
@@ -79,9 +83,25 @@ class HistorySources:
     ) -> "HistorySources":
         """The built-in sources, learned at these horizons, after a user's models."""
         sources = {name: adapted(model, name) for name, model in models.items()}
-        if built_in:
-            sources |= {each.name: each for each in built_in_sources(history, horizons)}
-        return cls(history, sources)
+        learner = Learner(history, horizons) if built_in else None
+        sources |= {each.name: each for each in learner.sources()} if learner else {}
+        return cls(history, sources, learner)
+
+    def occasion(self, seen: int, horizon: int) -> Occasion | None:
+        """What else is known of the event so far ahead, once the sources have been asked."""
+        if self.learner is None:
+            return None
+        state, drivers = self.learner.state, self.history._drivers
+        renewed = state.year is not None and state.year.length == seen
+        if not (renewed or drivers.terms or drivers.shut is not None):
+            return None
+        shut = drivers.shut_at(seen - 1 + horizon, len(self.history.regions))
+        return Occasion(shut, self.learner.driven(horizon)[1], renewed)
+
+    def effects(self) -> tuple[Effect, ...]:
+        """What the drivers have been found to do."""
+        found = self.learner and self.learner.state.effects
+        return tuple(found.effects()) if found else ()
 
     def ask(self, seen: int, horizons: Sequence[int], first: int) -> list[Round]:
         """Each horizon's forecasts after ``seen`` events. None is wanted before ``first``."""

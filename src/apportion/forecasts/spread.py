@@ -41,6 +41,7 @@ _SCALE_PRIOR = {
     "pooled law": 0.0,
     "stated range": 0.0,
     "sources present": 1.0,
+    "drivers": 1.0,
 }
 
 
@@ -116,6 +117,7 @@ class SpreadModel:
         *,
         stated: tuple[Floats, Floats] | None = None,
         worse: Floats | None = None,
+        unsure: Floats | float = 0.0,
         means: Floats | float = 0.0,
     ) -> Spread:
         """What to expect of the centres, by what has been learned so far.
@@ -125,6 +127,7 @@ class SpreadModel:
             disagreement: The sources' mean distance from it, for when there are no past errors.
             stated: The trust in sources that state ranges, and the error that those imply.
             worse: How many times the usual ones' errors today's sources have had.
+            unsure: The relative standard deviation that the drivers add.
             means: As for ``ChanceModel.read``.
         """
         demand, ones = self._demand, np.ones(len(centre))
@@ -137,7 +140,9 @@ class SpreadModel:
         level = ones if demand.signed else size + FLOOR * usual
         guess = np.maximum(disagreement, demand.deviation)
         guess += _TYPICAL * np.abs(size) * np.maximum(self._cells > 0, means)
-        scale, of_scale = self._scale(level, guess, stated, ones if worse is None else worse)
+        scale, of_scale = self._scale(
+            level, guess, stated, ones if worse is None else worse, unsure
+        )
         noise = apart = 0 * ones
         if not demand.signed:
             scale *= divide(level, np.hypot(level, scale))
@@ -148,7 +153,12 @@ class SpreadModel:
         return Spread(*figures, demand, of_chance, of_scale)
 
     def _scale(
-        self, level: Floats, guess: Floats, stated: tuple[Floats, Floats] | None, worse: Floats
+        self,
+        level: Floats,
+        guess: Floats,
+        stated: tuple[Floats, Floats] | None,
+        worse: Floats,
+        unsure: Floats | float,
     ) -> tuple[Floats, Prediction]:
         """The region's own errors at today's level, times what the regression makes of the rest."""
         (recent, count), (recent_errors, errors), (recent_bases, bases), (_, levels) = self._own
@@ -166,6 +176,7 @@ class SpreadModel:
             "pooled law, while new": new * unlike,
             "pooled law": (1 - new) * unlike,
             "stated range": stated[0] * log_ratio(stated[1], own) if stated else 0 * ones,
+            "drivers": log_ratio(np.hypot(own, np.sqrt(2 / np.pi) * unsure * level), own),
             "sources present": log_ratio(worse, ones),
         }
         found = self._regression.predict(features)
@@ -181,7 +192,11 @@ class SpreadModel:
             self._chance.learn(spread.of_chance, votes * spread.weight, lesson)
         errors = actuals - spread.size
         self._learn_scaled(spread, errors, votes * sold, stakes, lesson)
-        missed, level, settled = np.abs(errors), spread.level, np.clip(self._own[0, 1] - 1, 0, 1)
+        # The region's own record is of ordinary events.
+        missed = np.abs(errors) / np.exp(
+            spread.of_scale.features[list(_SCALE_PRIOR).index("drivers")]
+        )
+        level, settled = spread.level, np.clip(self._own[0, 1] - 1, 0, 1)
         most = SURPRISE * spread.scale + (0 if signed else level)
         missed -= np.maximum(missed - most, 0) * settled * lesson.kept
         level = level if signed else np.maximum(level, actuals / SURPRISE)

@@ -1,6 +1,7 @@
 """Actuals: read them, match them to the forecasts' events and regions, and lay them out."""
 
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -41,11 +42,16 @@ _YES, _NO = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 
 
 def read_actuals(
-    source: TableSource, columns: Mapping[str, str] | None, *, missing_zero: bool = False
+    source: TableSource,
+    columns: Mapping[str, str] | None,
+    *,
+    missing_zero: bool = False,
+    drivers: Collection[str] | None = None,
 ) -> InputTable:
     """Read event, region, actual [, in_stock]; or a column for each region, or for each event.
 
     With ``missing_zero``, an empty cell of a grid is 0, and a row with a blank actual is kept.
+    If the columns used as ``drivers`` are given, any other that could be one is named.
     """
     wanted = wanted_headers([*_FIELDS, optional_number("value")], columns, totals=True)
     sheet = open_sheet(source, "actuals", wanted)
@@ -65,7 +71,38 @@ def read_actuals(
     if absent := [field for field in required if field.name not in places]:
         raise missing_columns(sheet, absent, [sheet.headers[at] for at in spare], columns)
     table = with_only_region(with_stock(clean_table(sheet, _FIELDS, places)))
-    return distinct_actuals(table, keep_blank=missing_zero)
+    distinct = distinct_actuals(table, keep_blank=missing_zero)
+    if drivers is not None:
+        _name_unused(sheet, places, set(map(header_key, drivers)))
+    return distinct
+
+
+def not_drivers(sheet: Sheet, places: Mapping[str, int], columns: Mapping[str, str]) -> set[int]:
+    """The columns of demand, stock-outs and parts of the date, in a history that has drivers."""
+    fields = [replace(each, required=False) for each in (ACTUAL, IN_STOCK, STOCK_OUT)]
+    found = locate(sheet, fields, columns)
+    found |= _vague_actual(sheet, {**places, **found}, columns)
+    return {*found.values(), *(at for at, h in enumerate(sheet.headers) if is_calendar_part(h))}
+
+
+def _name_unused(sheet: Sheet, places: Mapping[str, int], used: Collection[str]) -> None:
+    """A column that never changes within a region, such as its name, is no driver."""
+    keys = [sheet.cells.columns[places["region"]]] if "region" in places else []
+    regions = sheet.cells.n_unique(keys) if keys else 1
+    unused = [
+        header
+        for at in spare_places(sheet, places)
+        if header_key(header := sheet.headers[at]) not in used
+        and not is_calendar_part(header)
+        and sheet.cells.n_unique([*keys, sheet.cells.columns[at]]) > regions
+    ]
+    if unused:
+        flags = " ".join(f"--driver {shlex.quote(header)}" for header in unused[:4])
+        warn(
+            f"{sheet.origin.name}: the forecast does not use {listed(unused)}. "
+            f"What is known before its event can drive the forecast: give {flags}, with the "
+            "coming values in rows that have no actual"
+        )
 
 
 def _vague_actual(
@@ -128,15 +165,16 @@ def with_stock(table: InputTable) -> InputTable:
     if not names:
         return table
     column, rest = table.coded[names[0]], table.without(names)
-    if odd := [label for label in column.labels if _truth(label) is None]:
+    if odd := [label for label in column.labels if truth(label) is None]:
         warn(f"{table.name}: ignored {names[0]}, since {odd[0][:40]!r} is neither yes nor no")
         return rest
-    flags = np.array([*map(_truth, column.labels), np.nan], dtype=float)[column.codes]
+    flags = np.array([*map(truth, column.labels), np.nan], dtype=float)[column.codes]
     numbers = {**rest.numbers, "in_stock": flags if names[0] == "in_stock" else 1 - flags}
     return replace(rest, numbers=numbers, columns=(*rest.columns, "in_stock"))
 
 
-def _truth(label: str) -> bool | None:
+def truth(label: str) -> bool | None:
+    """Whether a cell says yes; None if it says neither yes nor no."""
     if fold(label) in (*_YES, *_NO):
         return fold(label) in _YES
     with suppress(ValueError):

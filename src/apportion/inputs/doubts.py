@@ -42,7 +42,7 @@ def warn_of_doubtful_demand(history: DemandHistory, forecast: Bools) -> None:
         )
     elif (young := ((~unknown).sum(axis=0) < 3) & ~new & ~stale & ~stopped).any():
         warn(f"there are under 3 actuals for {listed(names[young])}, so the forecast is rough")
-    if (freak := _freaks(actuals)).any():
+    if not history._drivers.terms and (freak := _freaks(actuals)).any():
         at = np.nanargmax(actuals[:, freak], axis=0)
         cells = [f"{name} in {history.events[k]}" for name, k in zip(names[freak], at, strict=True)]
         warn(
@@ -52,11 +52,17 @@ def warn_of_doubtful_demand(history: DemandHistory, forecast: Bools) -> None:
         )
     if history.in_stock is not None:
         actuals = np.where(history.in_stock[:, ~forecast], actuals, np.nan)
+    if (shut := history._drivers.shut) is not None:
+        actuals = np.where(
+            np.broadcast_to(shut[: len(actuals)], history.actuals.shape)[:, ~forecast],
+            np.nan,
+            actuals,
+        )
     if (silent := _fallen_silent(actuals)).any():
         warn(
             f"the steady demand for {listed(names[silent])} has just dropped to 0, which lowers "
             "the forecast. If it was not reported or the shelf was empty, leave those actuals "
-            "blank or set in_stock to false"
+            "blank or set in_stock to false. If it was shut, give --drivers with open set to 0"
         )
 
 

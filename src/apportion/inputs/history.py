@@ -1,6 +1,7 @@
 """Read a table of actuals alone into a history."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -29,7 +30,13 @@ def read_history(source: TableSource, reading: Reading | None = None) -> DemandH
     """Read a table of actuals alone, in any layout."""
     reading = reading or Reading()
     zero = reading.missing_zero
-    table = read_actuals(source, reading.columns, missing_zero=zero)
+    own = any(
+        each is source or (isinstance(each, str | Path) and str(each) == str(source))
+        for each in reading.drivers
+    )
+    table = read_actuals(
+        source, reading.columns, missing_zero=zero, drivers=None if own else reading.driver_columns
+    )
     labels = table.coded["region"].used()
     excluded = excluded_keys(reading.exclude_regions, labels)
     regions = [label for label in labels if not excluded or label_key(label) not in excluded]

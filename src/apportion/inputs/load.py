@@ -17,6 +17,7 @@ from apportion.forecasts.history import DemandHistory
 from apportion.forecasts.panel import Panel
 from apportion.forecasts.sources import HistorySources
 from apportion.inputs.doubts import warn_of_doubtful_demand
+from apportion.inputs.drivers import with_drivers
 from apportion.inputs.forecasts.fields import ONLY_REGION
 from apportion.inputs.forecasts.read import open_tables
 from apportion.inputs.history import on_calendar, read_history
@@ -130,7 +131,8 @@ def _from_hub(
         "--missing-zero": reading.missing_zero,
         "--in-stock": reading.in_stock is not None,
         "--interval": reading.interval is not None,
-        "models": reading.models,
+        "a model": reading.models,
+        "a driver": reading.driven,
     }
     for flag, given in tables_only.items():
         if given:
@@ -163,13 +165,17 @@ def _from_history(actuals: TableSource | None, reading: Reading) -> Panel:
     if reading.horizon not in (None, 1):
         raise InputError("a plan from history alone is for the next event, so its horizon is 1")
     history = read_history(actuals, reading)
+    history = with_drivers(history, actuals, reading, 1, 1)
     if reading.latest_only:
         warn_of_doubtful_demand(history, np.zeros(len(history.regions), dtype=bool))
     panel = _made_panel(history, reading.lag or 1, reading, True)
     return replace(panel, held_out=_left_out(panel.sources, (), reading))
 
 
-def _from_tables(forecasts: Forecasts, actuals: TableSource | None, reading: Reading) -> Panel:
+def _from_tables(
+    forecasts: Sequence[TableSource], actuals: TableSource | None, reading: Reading
+) -> Panel:
+    reading = replace(reading, built_in=reading.built_in or reading.driven)
     adding = reading.built_in or bool(reading.models)
     tables = open_tables(forecasts, actuals, _for_tables(reading) if adding else reading)
     own, lag = tables.panel(reading.horizon)
@@ -180,6 +186,7 @@ def _from_tables(forecasts: Forecasts, actuals: TableSource | None, reading: Rea
             "built-in sources and models are made from actuals; give some with --actuals"
         )
     history = _up_to(on_calendar(tables.actuals, own.regions, reading), own.events[-1])
+    history = with_drivers(history, forecasts[0] if actuals is None else actuals, reading, 1, 1)
     panel = joined(own, _made_panel(history, reading.lag or lag, reading, reading.built_in), lag)
     return replace(panel, held_out=_left_out(panel.sources, own.sources, reading))
 

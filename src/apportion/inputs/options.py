@@ -52,6 +52,27 @@ class SourceOptions(TypedDict, total=False):
         float | None,
         Option("The width of lower and upper bounds whose headers do not give it.", "PERCENT"),
     ]
+    drivers: Annotated[
+        "TableSource | Sequence[TableSource] | None",
+        Option(
+            "A table of event [, region] and what is known ahead, such as promo, price or open. "
+            "May be repeated.",
+            "FILE",
+            typed=list[Path],
+            setting=False,
+        ),
+    ]
+    driver_columns: Annotated[
+        Sequence[str],
+        _repeated("A column of the history that is known ahead.", "COLUMN", "--driver"),
+    ]
+    holidays: Annotated[
+        str | None,
+        Option("Learn the public holidays of a country or region, as US or DE-BY.", "CODE"),
+    ]
+    model: Annotated[
+        str | None, Option("Add a boosted model as a source (extra 'ml').", "lightgbm")
+    ]
     models: Annotated[
         Sequence[object] | Mapping[str, object] | None,
         Option("Models to forecast from the actuals; see ``Source``.", flag="", setting=False),

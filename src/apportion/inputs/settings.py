@@ -1,6 +1,6 @@
 """The keywords that say what to read, checked once. ``inputs/options.py`` says what they mean."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +10,17 @@ from apportion.forecasts.sources import named_models
 from apportion.tables.read import TableSource
 
 
+def _no_products(regions: Sequence[str]) -> None:
+    return None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Reading:
     """How to read forecasts and actuals.
 
     Attributes:
         signed: Keep negative values, as for returns. Otherwise they are raised to 0.
+        products: Gives the regions' products, where another table has them.
         event: The one event that is to be planned, if the user named it.
         latest_only: Only the latest event is wanted, so a model need not forecast all the others.
     """
@@ -30,6 +35,11 @@ class Reading:
     interval: float | None = None
     built_in: bool = False
     models: Mapping[str, Any] = field(default_factory=dict)
+    model: str | None = None
+    drivers: Sequence[TableSource] = ()
+    driver_columns: Sequence[str] = ()
+    holidays: str | None = None
+    products: Callable[[Sequence[str]], Sequence[str] | None] = _no_products
     horizon: int | None = None
     lag: int | None = None
     target: str | None = None
@@ -43,10 +53,19 @@ class Reading:
     def __post_init__(self) -> None:
         values = vars(self)
         values |= {"columns": dict(self.columns or {}), "models": named_models(self.models)}
-        for name in ("exclude_regions", "sources", "exclude_sources", "baseline"):
+        if self.model is not None:
+            values |= {"model": None, "models": {**self.models, **named_models(self.model)}}
+        if not isinstance(self.drivers, list | tuple):
+            values["drivers"] = () if self.drivers is None else (self.drivers,)
+        for name in ("exclude_regions", "sources", "exclude_sources", "baseline", "driver_columns"):
             values[name] = tuple(as_labels(values[name]))
         if self.interval is not None:
             values["interval"] = number(self.interval, "interval")
         for name, least in (("horizon", -9999), ("lag", 1)):
             if values[name] is not None:
                 values[name] = whole_number(values[name], name, least)
+
+    @property
+    def driven(self) -> bool:
+        """Whether any driver was asked for."""
+        return bool(self.drivers or self.driver_columns or self.holidays is not None)

@@ -19,7 +19,7 @@ from apportion.ordering.paths import RANGE, WAIT
 from apportion.ordering.read import Inventory, read_inventory
 from apportion.ordering.replay import Replay, replay_orders, replayed_events
 from apportion.pages.result import Result
-from apportion.planning.tables import transfers_table
+from apportion.planning.tables import effects_table, transfers_table
 from apportion.robust.stock.transfers import match_transfers
 from apportion.tables.calendar import Calendar
 from apportion.tables.keys import with_region_columns
@@ -42,6 +42,7 @@ class Orders(Result):
         fair_share_cost: What the fair shares add to the expected cost.
         replay: With ``replay=N``, the record of these orders and of simpler rules.
         settings: The options that were given.
+        drivers: Driver, change, factor, low and high: what each driver multiplied demand by.
     """
 
     after: str
@@ -54,6 +55,7 @@ class Orders(Result):
     fair_share_cost: float
     replay: Replay | None
     settings: dict[str, Any]
+    drivers: pl.DataFrame
 
 
 def restock(
@@ -125,6 +127,7 @@ def restock(
         record,
         changed_settings(RestockOptions, chosen)
         | {k: chosen[k] for k in ["supplies"] if chosen[k]},
+        effects_table(outlook.effects),
     )
 
 

@@ -82,6 +82,7 @@ def restock(
             "fair_share_cost": result.fair_share_cost,
             "replay": result.replay and result.replay.comparison,
             "settings": result.settings,
+            "drivers": result.drivers,
         }
     )
 

@@ -11,6 +11,7 @@ from apportion.ordering.replay import COVER, OURS, PROPORTIONAL, TEXTBOOK, Repla
 from apportion.pages import style
 from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
+from apportion.planning.page.drivers import driver_sections, driver_sentences
 from apportion.planning.page.words import (
     amount,
     as_percent,
@@ -50,6 +51,7 @@ def orders_page(orders: Orders) -> Page:
             "Projected stock",
             [*_run_outs(table), _stock_chart(orders, table), _stock_table(orders, table)],
         ),
+        *driver_sections(orders.drivers),
         _record(orders),
     ]
     title = f"Orders after {called(orders.after, 'event')}"
@@ -93,7 +95,7 @@ def summary(orders: Orders) -> list[str]:
         )
     if orders.fair_share_cost > 0:
         lines.append(f"The fair shares add {amount(orders.fair_share_cost)} to the expected cost.")
-    return lines
+    return lines + driver_sentences(orders.drivers)
 
 
 def verdicts(replay: Replay) -> list[str]:

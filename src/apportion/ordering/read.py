@@ -8,6 +8,7 @@ from apportion.core.arrays import Bools, Floats, Ints, number, whole_number
 from apportion.core.options import settings_of
 from apportion.forecasts.ahead import Evidence
 from apportion.forecasts.history import DemandHistory
+from apportion.inputs.drivers import with_drivers
 from apportion.inputs.history import read_history
 from apportion.inputs.load import Forecasts, load_evidence
 from apportion.inputs.regions import RegionTable
@@ -67,7 +68,10 @@ def read_inventory(
         regions=options["regions"],
     )
     reach = int(held.lead_time.max()) + 1 + WAIT
-    evidence = load_evidence(held.history, forecasts, reading, options["trust"], reach)
     products = limits.products(held.history.regions, held.settings, reading.columns)
+    past = with_drivers(
+        held.history, history, replace(reading, products=lambda _: products), reach - WAIT, reach
+    )
+    evidence = load_evidence(past, forecasts, reading, options["trust"], reach)
     table = replace(held.settings, products=products)
     return Inventory(evidence, held.stock, held.lead_time, table, limits, reading, backorders, seed)

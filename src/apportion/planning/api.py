@@ -20,7 +20,7 @@ from apportion.planning.backtest import Backtest, run_backtest
 from apportion.planning.options import PlanOptions
 from apportion.planning.plan import Plan, make_plan
 from apportion.planning.planner import Planner
-from apportion.planning.read import load, make_planner
+from apportion.planning.read import load, load_undriven, make_planner
 from apportion.planning.review import TrustReview, review_sources
 from apportion.tables.read import TableSource
 
@@ -100,8 +100,9 @@ def backtest(
         0.0
     """
     inputs = load(forecasts, actuals, options, executor)
+    undriven = load_undriven(forecasts, actuals, options)
     with time_limited(options.get("time_limit")):
-        return run_backtest(inputs.panel, inputs.planner, inputs.region_names)
+        return run_backtest(inputs.panel, inputs.planner, inputs.region_names, undriven=undriven)
 
 
 def sweep_backtests(

@@ -24,13 +24,24 @@ from apportion.planning.plan import Plan, describe
 from apportion.planning.planner import EventPlan, Planner, plan_events
 from apportion.planning.policies import Rivals
 from apportion.planning.replay import Played, Policy, Turn, replay
-from apportion.planning.tables import plan_columns, plan_table, trust_over_time, with_labels
+from apportion.planning.tables import (
+    effects_table,
+    plan_columns,
+    plan_table,
+    trust_over_time,
+    with_labels,
+)
 from apportion.robust.allocation import Allocation
 
-TEXTBOOK = "textbook rule"
-_RIVALS = {"foresight": "perfect foresight", "equal": "equal trust", "textbook": TEXTBOOK}
+TEXTBOOK, UNDRIVEN = "textbook rule", "no drivers"
+_RIVALS = {
+    "foresight": "perfect foresight",
+    "equal": "equal trust",
+    "textbook": TEXTBOOK,
+    "undriven": UNDRIVEN,
+}
 OFF_SCALE = 3.0
-_KINDS = ("foresight", "baseline", "equal", "textbook", "source")
+_KINDS = ("foresight", "baseline", "undriven", "equal", "textbook", "source")
 _THIN = 0.5  # A rival that covers less than this share of the cells is listed last.
 _RECORD_CELLS, _RECORD_EVENTS = 30_000, 10
 _LOSS_COLUMNS = ("event", "rival", "kind", "cells", "loss", "plan_loss", "foresight_loss")
@@ -51,11 +62,11 @@ class Backtest(Result):
 
     Attributes:
         table: The columns of a plan's table for every event, with actual and loss.
-        comparison: A row a rival: rival, kind ("foresight", "baseline", "equal", "textbook" or
-            "source"), events, cells, loss and plan_loss (means an event, on the rival's cells),
-            ratio (the plan's loss over the rival's), ratio_low and ratio_high (a 95% interval),
-            and regret_ratio, regret_low and regret_high (the same after taking off the loss of
-            perfect foresight). Rivals with under half the cells come last.
+        comparison: A row a rival: rival, kind ("foresight", "baseline", "undriven", "equal",
+            "textbook" or "source"), events, cells, loss and plan_loss (means an event, on the
+            rival's cells), ratio (the plan's loss over the rival's), ratio_low and ratio_high (a
+            95% interval), and regret_ratio, regret_low and regret_high (the same after taking off
+            the loss of perfect foresight). Rivals with under half the cells come last.
         losses: A row for each event and rival: event, rival, kind, cells, loss, plan_loss and
             foresight_loss.
         latest: The solver's result at the last event.
@@ -67,6 +78,7 @@ class Backtest(Result):
         revised_actuals: The plans learned from actuals as later revised, which may flatter them.
         discounted: Each source that was doubted, or is far off in scale: source, forecasts,
             doubted (how many of them), and scale (its total over that of the actuals).
+        drivers: Driver, change, factor, low and high: what each driver multiplied demand by.
     """
 
     table: pl.DataFrame
@@ -79,17 +91,29 @@ class Backtest(Result):
     calibration: pl.DataFrame
     revised_actuals: bool
     discounted: pl.DataFrame
+    drivers: pl.DataFrame
 
 
 def run_backtest(
-    panel: Panel, planner: Planner, region_names: Mapping[str, str], first: int = 0
+    panel: Panel,
+    planner: Planner,
+    region_names: Mapping[str, str],
+    first: int = 0,
+    undriven: Panel | None = None,
 ) -> Backtest:
-    """Plan every event from the ``first``. The panel's held-out sources are the baselines."""
+    """Plan every event from the ``first``. The panel's held-out sources are the baselines.
+
+    ``undriven`` is the same panel made with no drivers, whose plans are then a rival.
+    """
     columns, rows, tallies = [], list[_LossRow](), np.zeros((4, len(panel.sources)))
     events = [e for e in range(first, len(panel.events)) if panel.asked is None or e in panel.asked]
     steps = track(plan_events(panel, planner, events, rivals=True), "Replaying events", len(events))
     turns = (_turn(panel, step) for step in (steps if events else ()))
-    for turn, played in replay(turns, _policies(planner, len(panel.sources))):
+    policies = _policies(planner, len(panel.sources))
+    if undriven is not None:
+        plain = plan_events(undriven, planner, events)
+        policies["undriven"] = lambda *_: next(plain).allocation.amounts
+    for turn, played in replay(turns, policies):
         step, actuals = turn.known.plan, turn.demand
         columns.append(plan_columns(step) | {"actual": actuals, "loss": played["plan"].cost})
         tallies += _tally(step.fused, panel)
@@ -114,6 +138,7 @@ def run_backtest(
         _calibration(table, planner.method.seed),
         panel.revised,
         _discounted(panel, tallies),
+        effects_table(panel.effects),
     )
 
 
@@ -160,10 +185,10 @@ def _policies(planner: Planner, count: int) -> dict[str, Policy[_Event]]:
 def _score(panel: Panel, turn: Turn[_Event], played: Mapping[str, Played]) -> list[_LossRow]:
     known, sources = ~np.isnan(turn.demand), turn.known.sources
     event, count = panel.events[turn.known.plan.fused.event], int(known.sum())
-    totals = {kind: float(played[kind].cost[known].sum()) for kind in ("plan", *_RIVALS)}
+    totals = {kind: float(played[kind].cost[known].sum()) for kind in played.keys() - {"source"}}
     ours, best = totals["plan"], totals["foresight"]
     rows: list[_LossRow] = [
-        (event, name, k, count, totals[k], ours, best) for k, name in _RIVALS.items()
+        (event, name, k, count, totals[k], ours, best) for k, name in _RIVALS.items() if k in totals
     ]
     cells = ~np.isnan(turn.known.alone[:, 0]) & known
     covered, theirs, against = (

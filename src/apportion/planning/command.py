@@ -100,6 +100,7 @@ def plan(
             "transfers": result.transfers,
             "products": result.products,
             "changes": result.changes,
+            "drivers": result.drivers,
         }
     )
 
@@ -153,7 +154,7 @@ def backtest(
         table = result.comparison
         summary = {"comparison": table, "plans": result.table, "settings": result.settings}
         summary |= {"calibration": result.calibration, "revised_actuals": result.revised_actuals}
-        summary["discounted"] = result.discounted
+        summary |= {"discounted": result.discounted, "drivers": result.drivers}
     if json:
         print_json(summary)
         return

@@ -35,6 +35,7 @@ class Plan(Result):
         transfers: From, to, amount and cost of the stock that is moved between regions.
         products: Product, supply, allocation and expected_shortfall, where there are products.
         changes: Region, previous, allocation and change, if a previous plan was given.
+        drivers: Driver, change, factor, low and high: what each driver multiplied demand by.
     """
 
     event: str
@@ -49,6 +50,7 @@ class Plan(Result):
     transfers: pl.DataFrame
     products: pl.DataFrame | None
     changes: pl.DataFrame | None
+    drivers: pl.DataFrame
     _terms: StockTerms = field(repr=False)
     _panel: Panel = field(repr=False)
     _planner: Planner = field(repr=False)
@@ -106,6 +108,7 @@ def make_plan(
         tables.transfers_table(names, step.terms, step.allocation.amounts),
         tables.products_table(step.terms, step.allocation),
         changes,
+        tables.effects_table(panel.effects),
         step.terms,
         panel,
         replace(planner, executor=None),  # The plan outlives the workers.

@@ -5,6 +5,7 @@ import polars as pl
 from apportion.console.output import print_table, print_text
 from apportion.core.text import counted, format_number
 from apportion.planning import statements
+from apportion.planning.page.drivers import driver_sentences
 from apportion.planning.plan import Plan
 from apportion.planning.review import TrustReview
 
@@ -26,7 +27,7 @@ def print_plan(plan: Plan) -> None:
         print_table(plan.products, "By product", limit=20)
     if plan.transfers.height:
         print_table(plan.transfers, "Transfers")
-    lines = [_totals(plan), _worst_case(plan), _worth(plan)]
+    lines = [_totals(plan), _worst_case(plan), _worth(plan), *driver_sentences(plan.drivers)]
     if "actuals" in plan.settings:
         lines.append(f"Actuals: {plan.settings['actuals']}.")
     print_text(*filter(None, [*lines, *statements.stock_facts(plan), statements.changes(plan)]))

@@ -1,13 +1,15 @@
 """From a user's files and keywords to a panel and a planner."""
 
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from apportion.core.arrays import number
-from apportion.core.errors import InputError
+from apportion.core.errors import ApportionWarning, InputError
 from apportion.core.options import changed_settings, settings_of, with_defaults
 from apportion.core.text import choose, listed
 from apportion.forecasts.panel import Panel
@@ -41,14 +43,35 @@ def load(
 ) -> Inputs:
     """Read and check everything. ``wanted`` are the fields of ``Reading`` that name the event."""
     options = with_defaults(PlanOptions, options)
-    reading = settings_of(Reading, options, signed=(options["lower"] or 0) < 0, **wanted)
-    panel, names = load_panel(forecasts, actuals, reading)
-    by_region = RegionTable()
-    if (table := options["regions"]) is not None:
+    reading = _reading(options, **wanted)
+
+    @cache
+    def table(regions: tuple[str, ...]) -> RegionTable:
+        if (source := options["regions"]) is None:
+            return RegionTable()
         columns, excluded = reading.columns, reading.exclude_regions
-        by_region = read_regions(table, panel.regions, columns=columns, exclude_regions=excluded)
+        return read_regions(source, regions, columns=columns, exclude_regions=excluded)
+
+    reading = replace(reading, products=lambda regions: table(tuple(regions)).products)
+    panel, names = load_panel(forecasts, actuals, reading)
+    by_region = table(panel.regions)
     planner = replace(make_planner(panel, by_region, options), executor=executor)
     return Inputs(panel, by_region, planner, names | by_region.names)
+
+
+def _reading(options: PlanOptions, **others: object) -> Reading:
+    return settings_of(Reading, options, signed=(options.get("lower") or 0) < 0, **others)
+
+
+def load_undriven(
+    forecasts: Forecasts | None, actuals: TableSource | None, options: PlanOptions
+) -> Panel | None:
+    """If there are drivers, the panel that the same files give without them."""
+    if not _reading(options).driven:
+        return None
+    reading = _reading(options, drivers=(), driver_columns=(), holidays=None, built_in=True)
+    with warnings.catch_warnings(action="ignore", category=ApportionWarning):
+        return load_panel(forecasts, actuals, reading)[0]
 
 
 def make_planner(panel: Panel, by_region: RegionTable, options: PlanOptions) -> Planner:
@@ -60,7 +83,7 @@ def make_planner(panel: Panel, by_region: RegionTable, options: PlanOptions) -> 
         make_method(panel.regions, panel.sources, options, reading),
         make_terms(panel.regions, by_region.numbers, limits, products),
         limits,
-        replace(reading, in_stock=None, models={}),
+        replace(reading, in_stock=None, models={}, drivers=()),
         changed_settings(PlanOptions, options),
         is_auto(limits.radius),
         risk_aversion=number(options["risk_aversion"], "risk_aversion", 0),

@@ -1,11 +1,13 @@
 """A plan's tables: its amounts, transfers, products, changes and trust."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, fields
 
 import numpy as np
 import polars as pl
 
 from apportion.core.arrays import Floats
+from apportion.forecasts.drivers import Effect
 from apportion.forecasts.panel import Panel
 from apportion.planning.planner import EventPlan, Planner
 from apportion.robust.allocation import Allocation
@@ -123,3 +125,9 @@ def trust_over_time(panel: Panel, trust: dict[int, Floats]) -> pl.DataFrame:
             "trust": shares[:, used].ravel(),
         }
     )
+
+
+def effects_table(effects: Sequence[Effect]) -> pl.DataFrame:
+    """Driver, change, factor, low and high; no rows if there are no drivers."""
+    schema = {item.name: item.type for item in fields(Effect)}
+    return pl.DataFrame([*map(astuple, effects)], schema, orient="row")  # type: ignore[arg-type]

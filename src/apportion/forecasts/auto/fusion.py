@@ -21,6 +21,7 @@ from apportion.forecasts.spread import Spread, SpreadModel
 from apportion.forecasts.trust.pooled import PooledRecord
 
 _ALIKE = 3.0  # The built-in sources err together, so a difference between them says this much more.
+_RENEWED = 0.1  # The share of the records that is kept when the yearly season becomes known.
 _STACKED = 3.5  # The log trust that their regression is lent, as it already combines the others.
 
 
@@ -94,6 +95,7 @@ class AutoFusion:
             forecasts.disagreement(trust),
             stated=None if offsets is None else (stating, _implied_error(offsets)),
             worse=self._worse(trust),
+            unsure=forecasts.occasion.unsure if forecasts.occasion else 0.0,
             means=(trust * self._built_in).sum(axis=0),
         )
         if self._bias:
@@ -167,6 +169,10 @@ class AutoFusion:
         lesson = self._demand.learn(outcome.informative(spread.centre), foreseen).where(
             forecasts.covered
         )
+        if forecasts.occasion and forecasts.occasion.renewed:
+            lesson = replace(
+                lesson, kept=lesson.kept * _RENEWED, kept_by_all=lesson.kept_by_all * _RENEWED
+            )
         actuals = lesson.actuals
         scales = spread.error * spread.weight, spread.bulk, lesson
         self._record.learn(forecasts.losses(actuals, spread.error), *scales)

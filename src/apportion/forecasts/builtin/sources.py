@@ -11,8 +11,9 @@ from apportion.forecasts.builtin.regression import PooledRegression
 from apportion.forecasts.builtin.seasons import MOST_YEARS, influence
 from apportion.forecasts.builtin.smoothers import RATES
 from apportion.forecasts.builtin.state import SEASONS, ItemState
-from apportion.forecasts.demand import stakes
+from apportion.forecasts.demand import FLOOR, TRACE, stakes
 from apportion.forecasts.history import DemandHistory, stopped_items
+from apportion.forecasts.round import median
 
 HOLIDAY = 2.5
 """A date on which items missed by this many standard errors on average is half believed."""
@@ -54,24 +55,37 @@ REGRESSION = "pooled regression"
 SOURCES = (*_RULES, REGRESSION)
 
 
-class _Learner:
-    """The shared state, and a regression for each of the horizons that are learned."""
+class Learner:
+    """The sources' shared state, and a regression for each of the horizons that are learned."""
 
     def __init__(self, history: DemandHistory, horizons: Sequence[int]) -> None:
-        self.state = ItemState(history.events, len(history.regions))
+        self.state = ItemState(history)
         self._regressions = {horizon: PooledRegression(horizon) for horizon in horizons}
         self._inputs: dict[int, tuple[Floats, Floats]] = {}
+        self._driven: dict[int, tuple[Floats, Floats]] = {}
         self.begun = np.logical_or.accumulate(~np.isnan(history.actuals))
         self.stopped = stopped_items(history)
 
     def catch_up(self, history: DemandHistory) -> None:
+        """Learn the events that are new in a longer part of the history."""
         state = self.state
         while state.seen < len(history.events):
-            lesson = state.learn(history)
+            lesson, self._driven = state.learn(history), {}
             for horizon, regression in self._regressions.items():
                 regression.learn(lesson.actuals, lesson.kept_by_all)
                 self._inputs[horizon] = _features(state, horizon)
                 regression.await_demand(*self._inputs[horizon], state.usual_error)
+
+    def driven(self, horizon: int) -> tuple[Floats, Floats]:
+        """``ItemState.driven`` of the event so far ahead."""
+        if horizon not in self._driven:
+            self._driven[horizon] = self.state.driven(self.state.seen - 1 + horizon)
+        return self._driven[horizon]
+
+    def sources(self) -> list["BuiltInSource"]:
+        """The built-in sources, which all read from this."""
+        rules = zip(SOURCES, [*_RULES.values(), self.regression], strict=True)
+        return [BuiltInSource(name, rule, self) for name, rule in rules]
 
     def regression(self, state: ItemState, horizon: int) -> Floats:
         """A horizon that is not learned borrows the coefficients of the longest one under it."""
@@ -89,7 +103,7 @@ class BuiltInSource:
 
     name: str
     _rule: Callable[[ItemState, int], Floats]
-    _learner: _Learner
+    _learner: Learner
 
     def forecast(self, history: DemandHistory, horizons: Sequence[int]) -> Floats:
         """(n_horizons, n_items) the mean demand; NaN for an item that has had no actual."""
@@ -97,14 +111,8 @@ class BuiltInSource:
         state = self._learner.state
         means = np.array([self._rule(state, horizon) for horizon in horizons])
         most = CEILING * state.past.largest * ~self._learner.stopped[state.seen - 1]
-        return np.minimum(means, np.where(self._learner.begun[state.seen - 1], most, np.nan))
-
-
-def built_in_sources(history: DemandHistory, horizons: Sequence[int]) -> list[BuiltInSource]:
-    """The sources for a history, with the regression learned at these horizons."""
-    learner = _Learner(history, horizons)
-    rules = zip(SOURCES, [*_RULES.values(), learner.regression], strict=True)
-    return [BuiltInSource(name, rule, learner) for name, rule in rules]
+        means = np.minimum(means, np.where(self._learner.begun[state.seen - 1], most, np.nan))
+        return means * np.array([self._learner.driven(horizon)[0] for horizon in horizons])
 
 
 def _features(state: ItemState, horizon: int) -> tuple[Floats, Floats]:
@@ -134,16 +142,26 @@ def _same_phase(state: ItemState, event: int, plain: Floats) -> list[Floats]:
 
 
 def _same_day(state: ItemState, event: int, plain: Floats) -> list[Floats]:
-    """What daily forecasts missed on this day of earlier years, and how much was a holiday."""
+    """What daily forecasts missed on this date and weekday of earlier years, holiday or not."""
     if state.periods.days is None:
         return []
-    days = [at for at in state.periods.same_days(event, MOST_YEARS) if 7 <= at < state.seen]
-    sold = state.demand[days]
-    expected = np.where(np.isnan(sold), 0, state.expected[days]).sum(axis=0)
-    slack = 1e-3 * plain
-    ratios = divide(np.nansum(sold, axis=0) + slack, expected + slack, 1.0)
-    change, weights = plain * (np.minimum(ratios, CEILING) - 1), stakes(plain)
-    scores = np.minimum(divide(np.abs(change) * len(days) ** 0.5, state.usual_error + slack), 8)
-    evidence = divide(weights @ scores, weights.sum()) ** 4
-    holiday = evidence / (evidence + HOLIDAY**4)
-    return [change * (1 - holiday), change * holiday]
+    dates = state.periods.same_days(event, MOST_YEARS)
+    weekdays = [event - 52 * state.cycles[0].length * (k + 1) for k in range(MOST_YEARS)]
+    found = []
+    for each in (dates, weekdays):
+        days = [at for at in each if 7 <= at < state.seen]
+        # Without slack, a date that once fell on a shut Sunday would look like a holiday.
+        slack = FLOOR * plain
+        ratios = divide(state.demand[days] + slack, state.expected[days] + slack, 1.0)
+        # The years must agree: one storm makes no holiday.
+        agreed = median(
+            np.vstack([np.minimum(ratios, CEILING), np.ones((int(len(days) < 2), len(plain)))])
+        )
+        change, weights = plain * (np.nan_to_num(agreed, nan=1) - 1), stakes(plain)
+        scores = np.minimum(
+            divide(np.abs(change) * len(days) ** 0.5, state.usual_error + TRACE * plain), 8
+        )
+        evidence = divide(weights @ scores, weights.sum()) ** 4
+        holiday = evidence / (evidence + HOLIDAY**4)
+        found += [change * (1 - holiday), change * holiday]
+    return found

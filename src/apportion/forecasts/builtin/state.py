@@ -3,6 +3,7 @@
 import numpy as np
 
 from apportion.core.arrays import Floats, divide
+from apportion.forecasts.builtin.effects import Effects
 from apportion.forecasts.builtin.seasonality import Periods
 from apportion.forecasts.builtin.seasons import Cycle, Year
 from apportion.forecasts.builtin.smoothers import Intermittent, Smoothers
@@ -19,9 +20,7 @@ SPIKE = 3.0
 class ItemState:
     """Seasons, levels and errors.
 
-    Args:
-        events: The labels of all the events that will be learned.
-        n_items: How many items there are.
+    All but ``driven`` is of demand with the drivers' effects taken out.
 
     Attributes:
         seen: The events learned so far.
@@ -31,7 +30,8 @@ class ItemState:
         usual_error: Its mean absolute error.
     """
 
-    def __init__(self, events: tuple[str, ...], n_items: int) -> None:
+    def __init__(self, history: DemandHistory) -> None:
+        events, n_items = history.events, len(history.regions)
         self.periods = periods = Periods.of(events)
         shape, self.seen = (len(events), n_items), 0
         self.cycles = [Cycle(length, n_items) for length in periods.cycles if length > 1]
@@ -43,6 +43,8 @@ class ItemState:
             (5, n_items)
         )
         self._errors, self._yearly = np.zeros((4, n_items)), np.zeros((2, n_items))
+        terms = history._drivers.terms
+        self.effects = Effects(terms, n_items, bool(self.cycles)) if terms else None
         self._seasons: dict[int, dict[str, Floats]] = {}
 
     def seasons(self, event: int) -> dict[str, Floats]:
@@ -60,14 +62,38 @@ class ItemState:
         """One smoother's forecast."""
         return self.smoothers[season].levels[rate] * self.seasons(self.seen - 1 + horizon)[season]
 
+    def driven(self, event: int) -> tuple[Floats, Floats]:
+        """What the drivers multiply an event's demand by, and the relative error that they add."""
+        if self.effects is None:
+            return np.ones(1), np.zeros(len(self._age))
+        inputs = self.effects.inputs(event, self._quietest(event))
+        return self.effects.factor(inputs), np.sqrt(self.effects.unsure(inputs))
+
+    def _quietest(self, event: int) -> Floats:
+        """The demand on the quietest day of the week, over that on this one."""
+        if not self.cycles:
+            return np.ones(1)
+        week = self.cycles[-1]
+        return week.indices.min(axis=0) / week.indices[event % week.length]
+
+    def _undriven(self, history: DemandHistory, expected: Floats) -> Floats:
+        """The next event's demand with no drivers. Where their effect is unsure, it says little."""
+        event, demand = self.seen, np.maximum(history._taught(self.seen), 0)
+        if history.in_stock is not None:
+            # Sales that were cut short say something only if they beat the forecast all the same.
+            demand[~history.in_stock[event] & (demand <= expected * self.driven(event)[0])] = np.nan
+        if self.effects is None:
+            return demand
+        level = (expected + self.smoothed("shared year", "slow", 1)) / 2
+        factor, telling = self.effects.learn(event, demand, level, self._quietest(event))
+        telling = np.where(self.past.count > 0, telling**2 * np.minimum(2 * factor, 1), 1.0)
+        return level + telling * (demand / factor - level)
+
     def learn(self, history: DemandHistory) -> Lesson:
         """Take in the history's next event."""
         event, seasons = self.seen, self.seasons(self.seen)
         expected, own = (self.smoothed(season, "medium", 1) for season in SEASONS[1:])
-        demand, before = np.maximum(history.actuals[event], 0), self.past.count
-        if history.in_stock is not None:
-            # Sales that were cut short say something only if they beat the forecast all the same.
-            demand[~history.in_stock[event] & (demand <= expected)] = np.nan
+        demand, before = self._undriven(history, expected), self.past.count
         lesson = self.past.learn(demand, own)
         self.demand[event], self.expected[event] = lesson.actuals, expected
         self._kept[event] = lesson.kept

@@ -12,6 +12,7 @@ from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
 from apportion.planning.backtest import HELD, OFF_SCALE, SHORT, SHORTFALL, WITHIN, Backtest
 from apportion.planning.page import amounts, comparison
+from apportion.planning.page.drivers import driver_sections, driver_sentences
 from apportion.planning.page.trust import trust_chart
 from apportion.planning.page.words import (
     amount,
@@ -45,6 +46,7 @@ def backtest_page(backtest: Backtest) -> Page:
             [_totals_chart(scored, unit(backtest.settings)), _region_table(scored)],
         ),
         *_latest_plan(backtest),
+        *driver_sections(backtest.drivers),
         Section("Whom the plans trusted", [trust_chart(backtest.trust_history)]),
     ]
     first, last = scored["event"][0], scored["event"][-1]
@@ -95,7 +97,18 @@ def cautions(backtest: Backtest) -> list[str]:
         "These plans learned from revised actuals, since no earlier versions of some or all of "
         "them were kept. A planner at the time knew less, so the result may flatter the plans."
     )
-    return [text, *_discounted(backtest.discounted), *[revised] * backtest.revised_actuals]
+    notes = [*_drivers_verdict(backtest), *_discounted(backtest.discounted)]
+    return [text, *notes, *[revised] * backtest.revised_actuals]
+
+
+def _drivers_verdict(backtest: Backtest) -> Iterator[str]:
+    rows = backtest.comparison.filter(kind="undriven").drop_nulls("ratio")
+    for ratio, low, high in rows["ratio", "ratio_low", "ratio_high"].rows():
+        verdict = "made no clear difference"
+        if low is not None and high is not None and not low <= 1 <= high:
+            verdict = "helped" if high < 1 else "did harm"
+        yield f"The drivers {verdict}: the plans lost {ratio:.2f} times as much as without them."
+    yield from driver_sentences(backtest.drivers)
 
 
 def _discounted(table: pl.DataFrame) -> Iterator[str]:

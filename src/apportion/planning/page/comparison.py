@@ -21,11 +21,12 @@ _KINDS = {
     "baseline": ("baseline", style.ORANGE),
     "equal": ("equal trust", style.GREEN),
     "textbook": ("textbook rule", style.INK),
+    "undriven": ("no drivers", style.GREY),
     "source": ("one source alone", style.BLUE),
 }
 _TIE = 1e-9
 _MOST_ROWS = 70
-_MAIN = pl.col("kind").is_in(["baseline", "equal", "textbook"])
+_MAIN = pl.col("kind").is_in(["baseline", "equal", "textbook", "undriven"])
 
 
 def verdicts(comparison: pl.DataFrame) -> list[str]:

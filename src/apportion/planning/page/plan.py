@@ -10,6 +10,7 @@ from apportion.pages.report import page_of
 from apportion.planning import statements
 from apportion.planning.backtest import track_record
 from apportion.planning.page import amounts, comparison
+from apportion.planning.page.drivers import driver_sections, driver_sentences
 from apportion.planning.page.trust import trust_chart
 from apportion.planning.page.what_if import what_if_section
 from apportion.planning.page.words import (
@@ -40,6 +41,7 @@ def plan_page(plan: Plan) -> Page:
         *_changes(plan),
         what_if_section(plan),
         Section("The demand behind it", [amounts.range_chart(table, units), _demand_table(table)]),
+        *driver_sections(plan.drivers),
         amounts.budget_section(plan.allocation, table, plan.settings),
         Section("Whom the plan trusts", [_trusted(plan), trust_chart(plan.trust_history)]),
         Section("How this method has done", Deferred(partial(_record, plan))),
@@ -55,6 +57,7 @@ def summary(plan: Plan) -> list[str]:
         f"{_total(plan)}: {amounts.who_gets_what(table)}",
         " ".join(statements.stock_facts(plan)),
         _subject(plan),
+        *driver_sentences(plan.drivers),
         statements.changes(plan),
         amounts.where_short(table),
         amounts.worth_of_more(plan.allocation, plan.settings),
