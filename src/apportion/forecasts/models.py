@@ -71,10 +71,10 @@ class _Boosted:
     def fit(self, features: Floats, targets: Floats) -> None:
         import lightgbm
 
-        recipe = {"objective": "tweedie", "tweedie_variance_power": 1.5, "learning_rate": 0.1}
+        recipe = {"objective": "tweedie", "tweedie_variance_power": 1.5, "learning_rate": 0.06}
         fixed = {"num_threads": 1, "verbose": -1, "seed": 0, "force_col_wise": True, "max_bin": 63}
         data = lightgbm.Dataset(features, targets + 1e-6)
-        self._model = lightgbm.train(recipe | fixed | {"feature_fraction": 0.7}, data, 120)
+        self._model = lightgbm.train(recipe | fixed | {"feature_fraction": 0.5}, data, 200)
 
     def predict(self, features: Floats) -> Any:
         return self._model.predict(features, num_threads=1)
@@ -96,13 +96,14 @@ class _Regressor:
     def __init__(self, model: Any) -> None:
         self._model = model
         self._fits: dict[int, tuple[int, Any]] = {}
+        self._seasons: dict[int, list[int]] = {}
 
     def forecast(self, history: DemandHistory, horizons: Sequence[int]) -> Floats:
         demand, count = _demand(history), _fitted_on(len(history.events))
         means = np.full((len(horizons), demand.shape[1]), np.nan)
-        describe = partial(
-            _describe, _season_lengths(history.events[:count]), history._drivers.terms
-        )
+        if count not in self._seasons:
+            self._seasons = {count: _season_lengths(history.events[:count])}
+        describe = partial(_describe, self._seasons[count], history._drivers.terms)
         for at, horizon in enumerate(horizons):
             if self._fits.get(horizon, (0,))[0] != count:
                 self._fits[horizon] = count, self._fit(demand[:count], horizon, describe)
@@ -154,6 +155,10 @@ def _describe(
         parts += [same[-1:], same[-4:], demand[: max(len(demand) - length, 0)][-_WINDOWS[1] :]]
         phases += [np.sin(2 * np.pi * event / length), np.cos(2 * np.pi * event / length)]
     features = [np.minimum(divide(mean(rows, scale), scale), _LARGEST) for rows in parts]
+    # The median is the level between promotions, and the size tells one item from another.
+    recent = demand[-_WINDOWS[1] :]
+    features += [divide(np.median(np.where(recent == recent, recent, scale), axis=0), scale)]
+    features += [np.log1p(overall)]
     for term in (each for each in terms if each.kind != "detail"):
         usual = mean(term.values[: len(demand)][-_WINDOWS[1] :], 0.0)
         now, last = (np.where(x == x, x, usual) for x in map(term.at, (event, len(demand) - 1)))

@@ -13,7 +13,7 @@ from apportion.forecasts.drivers import Drivers, Term
 from apportion.forecasts.history import DemandHistory
 from apportion.inputs.actuals import not_drivers, truth
 from apportion.inputs.forecasts.fields import EVENT, holds_numbers
-from apportion.inputs.holidays import by_time_of_year, holiday_terms
+from apportion.inputs.holidays import by_time_of_year, holiday_terms, yearly_closures
 from apportion.inputs.settings import Reading
 from apportion.tables.calendar import Calendar
 from apportion.tables.events import in_time_order, match_events
@@ -35,8 +35,15 @@ def with_drivers(
 
     A driver that is missing for the first ``needed`` of those is named.
     """
-    if not reading.driven:
-        return history
+    drivers = _read(history, source, reading, needed, ahead) if reading.driven else Drivers()
+    if drivers.shut is None:
+        drivers = replace(drivers, shut=yearly_closures(history, needed, ahead))
+    return replace(history, _drivers=drivers)
+
+
+def _read(
+    history: DemandHistory, source: TableSource, reading: Reading, needed: int, ahead: int
+) -> Drivers:
     calendar = Calendar(history.events)
     events = (*history.events, *calendar.following(ahead))
     tables: list[tuple[TableSource, Sequence[str]]] = [(each, ()) for each in reading.drivers]
@@ -57,7 +64,7 @@ def with_drivers(
     terms += [detail for term in terms for detail in by_time_of_year(term, calendar)]
     if reading.holidays is not None:
         terms += holiday_terms(reading.holidays, calendar, ahead)
-    return replace(history, _drivers=Drivers(tuple(terms), shut))
+    return Drivers(tuple(terms), shut)
 
 
 def _open(

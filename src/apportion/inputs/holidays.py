@@ -1,4 +1,4 @@
-"""A country's or a region's public holidays, as drivers."""
+"""Holidays as drivers: those of a public calendar, and the closures that a history shows."""
 
 import re
 from collections.abc import Container, Iterator
@@ -7,13 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from apportion.core.arrays import Floats
-from apportion.core.errors import InputError
+from apportion.core.arrays import Bools, Floats
+from apportion.core.errors import InputError, warn
+from apportion.core.text import listed
+from apportion.forecasts.builtin.seasonality import Periods
 from apportion.forecasts.drivers import Term
+from apportion.forecasts.history import DemandHistory
 from apportion.tables.calendar import Calendar
 
 _DAY = timedelta(1)
 _RARE = 0.1
+_BUSY, _AROUND = 5, 6  # A busy weekday has this demand, in all but one of so many weeks each way.
 _WEEKS, _MONTHS = 4, 28  # The days between events from which they are taken as each.
 
 
@@ -63,6 +67,36 @@ def by_time_of_year(term: Term, calendar: Calendar) -> Iterator[Term]:
             yield Term(
                 term.driver, f"{term.label}: {half}", term.values * (halves == half), "detail"
             )
+
+
+def yearly_closures(history: DemandHistory, needed: int, ahead: int) -> Bools | None:
+    """Mark as shut a date on which a busy region had no demand in each of two earlier years.
+
+    Those among the next ``needed`` events are named. None if there is no such date.
+    """
+    periods, actuals = Periods.of(history.events), history.actuals
+    if periods.days is None or len(actuals) < 1.9 * periods.year:
+        return None
+    week, quiet = periods.cycles[0], np.zeros(actuals.shape, dtype=np.int8)
+    for shift in range(week, week * _AROUND + 1, week):
+        quiet[shift:] += actuals[:-shift] < _BUSY
+        quiet[:-shift] += actuals[shift:] < _BUSY
+    busy = (quiet <= 1) & (actuals == actuals)
+    closed = busy & (actuals == 0) & (True if history.in_stock is None else history.in_stock)
+    # A closure comes to most regions at once; a chance zero does not.
+    closed &= (2 * closed.sum(axis=1) >= busy.sum(axis=1))[:, None]
+    shut = np.zeros((len(actuals) + ahead, len(history.regions)), dtype=bool)
+    for event in range(len(shut)):
+        days = [at for at in periods.same_days(event, 3) if at < len(actuals)]
+        shut[event] = (closed[days].sum(axis=0) >= 2) & ~(actuals[days] > 0).any(axis=0)
+    if (coming := shut[len(actuals) :][:needed]).any():
+        dates = np.array(Calendar(history.events).following(len(coming)))[coming.any(axis=1)]
+        warn(
+            f"{listed(np.array(history.regions)[coming.any(axis=0)])} had no demand on the same "
+            f"day of earlier years, and will be taken as shut on {listed(dates)}. If that is "
+            "wrong, give --drivers with a column open"
+        )
+    return shut if shut.any() else None
 
 
 def _holidays(code: str, moments: list[datetime]) -> tuple[dict[date, str], set[int]]:

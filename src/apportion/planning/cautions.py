@@ -125,7 +125,8 @@ def say_what_was_assumed(panel: Panel, planner: Planner, step: EventPlan) -> Non
             f"sources are trusted {trust} and taken to be unbiased, and the range of demand comes "
             f"from their forecasts {also}"
         )
-    if not fused.scenarios.spread().max() > 1e-12 * np.abs(fused.scenarios.values).max():
+    shut = fused.event in panel.occasions and panel.occasions[fused.event].shut.all()
+    if not (shut or fused.scenarios.spread().max() > 1e-12 * np.abs(fused.scenarios.values).max()):
         warn("the fused forecast has no spread, so this plan treats demand as certain")
     # What a minimum, a pack or a budget spent in full forces says nothing about the forecasts.
     terms, amounts = step.terms, step.allocation.amounts

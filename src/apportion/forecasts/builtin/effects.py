@@ -9,11 +9,12 @@ from apportion.core.arrays import Floats, divide
 from apportion.forecasts.demand import EVENT_CELLS, FLOOR, LONG, SLOW, SURPRISE, TRACE, votes
 from apportion.forecasts.drivers import Effect, Term
 
-_PRIOR = {"flag": 1.0, "detail": 1.0, "number": 0.25, "ratio": 0.25}
+_PRIOR = {"flag": 1.0, "detail": 0.25, "number": 0.25, "ratio": 0.25}
 """An effect's prior variance; for a number, that of a change by one standard deviation."""
 
 _EVIDENCE = 4.0  # An effect is left out until its squared t-statistic passes this.
 _FIRST_GUESS = 0.1  # The variance that a flag adds, until it has been seen.
+_SETTLING = 6  # The ordinary events that it takes to know an item's level.
 _BEYOND = 1.5  # A number is followed to this many times its largest departure so far.
 
 
@@ -40,6 +41,7 @@ class Effects:
             np.zeros((3, len(self._numbers))),
         )
         self._errors, self._added = np.zeros((3, items)), np.zeros((2, len(self._flags)))
+        self._settled = np.zeros(items)
 
     def inputs(self, event: int, quietest: Floats) -> Floats:
         """(n_coefficients, n_items) an event's inputs; ``quietest`` is that day over this one."""
@@ -80,7 +82,10 @@ class Effects:
         noise = (squares + 2 * typical) / (count + 2) + TRACE**2
         # Slow sellers are often zero, so demand is lifted before its logarithm is taken.
         expected, lift = level * self.factor(inputs), level * np.clip(2 * noise, LONG, 1)
-        weights, unsure = votes(level * known), self.unsure(inputs)
+        # A history may open with a holiday, so a level counts once ordinary events have set it.
+        weights = votes(level * known) * np.clip(2 * self._settled - 1, 0, 1)
+        self._settled += known * np.where(inputs[self._flags].any(axis=0), SLOW, 1 / _SETTLING)
+        unsure = self.unsure(inputs)
         errors = np.log(
             divide(
                 np.where(known, demand, 0) + lift,
@@ -91,12 +96,16 @@ class Effects:
         )
         errors = (errors - total / (count + 2)) * (weights > 0)
         slope, variance = divide(expected, expected + lift, 1.0), noise + unsure
-        self._fit(inputs, errors / np.maximum(slope, FLOOR), weights * slope**2 / variance, weights)
+        before = self._coefficients
+        information = weights * slope**2 / variance
+        fitted = self._fit(inputs, errors / np.maximum(slope, FLOOR), information, weights)
 
+        # What the fit has just explained was ignorance of an effect, and will not come again.
+        left = errors - slope * np.einsum("dk,dk->k", inputs, fitted - before)
         flagged = np.minimum(inputs[self._flags], 1) * weights
         seen = np.minimum(flagged.sum(axis=1), 1)
         self._added *= 1 - SLOW * seen
-        self._added += [seen, seen * divide(flagged @ (errors**2 - noise), flagged.sum(axis=1))]
+        self._added += [seen, seen * divide(flagged @ (left**2 - noise), flagged.sum(axis=1))]
         telling = noise / variance
         errors = np.clip(errors, -SURPRISE * np.sqrt(noise) / 2, SURPRISE * np.sqrt(noise) / 2)
         self._errors *= 1 - LONG * 2 * weights * telling
@@ -126,8 +135,11 @@ class Effects:
         scales[self._numbers] = divide(self._spread[1], self._spread[0]) + 1e-300
         return self._sums[:, :-1] + np.diag(scales / self._prior)
 
-    def _fit(self, inputs: Floats, errors: Floats, information: Floats, weights: Floats) -> None:
-        """Refit all items' coefficients, then let each item's depart as far as the items differ."""
+    def _fit(self, inputs: Floats, errors: Floats, information: Floats, weights: Floats) -> Floats:
+        """Refit all items' coefficients, then let each item's depart as far as the items differ.
+
+        Returns them as they would be if none were held back for want of evidence.
+        """
         active = np.flatnonzero(inputs.any(axis=1))
         rows, scores = inputs[active], information * errors
         self._own[0, active] += information * rows**2
@@ -151,6 +163,7 @@ class Effects:
         chance = tested + _EVIDENCE * np.sqrt(2 * tested)
         between = divide(np.maximum(squares - chance, 0), held.sum(axis=1))[:, None]
         self._coefficients = shared + between * departures / (1 + between * held)
+        return self._coefficients + found[:, None] - shared
 
     def effects(self) -> list[Effect]:
         """The pooled effect of each flag and number that has been seen to vary."""
