@@ -52,6 +52,7 @@ nav:
       - plans.md
       - history.md
       - forecasts.md
+      - drivers.md
       - restock.md
       - backtests.md
       - hubs.md

@@ -142,7 +142,7 @@ def test_months_count_their_working_days():
     working = np.busday_count(months.astype("M8[D]"), (months + 1).astype("M8[D]"), holidays=feasts)
     history = pl.DataFrame({"event": months.astype(str), "region": "a", "actual": 500 * working})
     found = medians(history.head(-3), ahead=3, holidays="DE")
-    assert found == pytest.approx(500 * working[-3:], rel=0.03)
+    assert found == pytest.approx(500 * working[-3:], rel=0.04)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -41,7 +41,7 @@ class Effects:
             np.zeros((3, len(self._numbers))),
         )
         self._errors, self._added = np.zeros((3, items)), np.zeros((2, len(self._flags)))
-        self._settled = np.zeros(items)
+        self._settled, self._shown = np.zeros(items), np.zeros(size)
 
     def inputs(self, event: int, quietest: Floats) -> Floats:
         """(n_coefficients, n_items) an event's inputs; ``quietest`` is that day over this one."""
@@ -64,7 +64,8 @@ class Effects:
     def unsure(self, inputs: Floats) -> Floats:
         """(n_items,) the variance that the flags add to the logarithm of demand."""
         events, squares = self._added
-        added = np.maximum(squares + _FIRST_GUESS, 0) / (events + 1)
+        # A flag that has shown no effect is not to blame for the errors that came with it.
+        added = np.maximum(squares * self._shown[self._flags] + _FIRST_GUESS, 0) / (events + 1)
         return (np.minimum(inputs[self._flags], 1) * added[:, None]).max(axis=0, initial=0)
 
     def learn(
@@ -157,7 +158,8 @@ class Effects:
         )
         self._pooled = found
         evidence = found**2 * self._sums.diagonal()
-        shared = (found * (1 - self._needed / np.maximum(evidence, self._needed)))[:, None]
+        self._shown = 1 - self._needed / np.maximum(evidence, self._needed)
+        shared = (found * self._shown)[:, None]
         held, departures = self._own[0], self._own[1] - self._own[0] * shared
         tested, squares = (held > 0).sum(axis=1), divide(departures**2, held).sum(axis=1)
         chance = tested + _EVIDENCE * np.sqrt(2 * tested)
