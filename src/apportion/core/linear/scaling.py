@@ -59,26 +59,6 @@ def column_units(model: Model) -> Floats:
     return np.exp2(units.round())
 
 
-def cone_units(
-    matrix: Any, bound: Floats, cost: Floats, cones: Ints
-) -> tuple[Floats, Floats, float]:
-    """The units of a cone program's rows, columns and objective. ``cones`` labels each row.
-
-    The rows of one cone share a unit.
-    """
-    entries, height, width = matrix.tocoo(), int(cones.max()) + 1, len(cost)
-    limited, paid = np.flatnonzero(bound), np.flatnonzero(cost)
-    rows = np.r_[cones[entries.row], cones[limited], np.full(len(paid), height)]
-    columns = np.r_[entries.col, np.full(len(limited), width), paid] + height + 1
-    values = np.r_[entries.data, bound[limited], cost[paid]]
-    rows, columns, logs = rows[values != 0], columns[values != 0], np.log2(abs(values[values != 0]))
-    free = np.r_[np.ones(height + 1 + width, bool), False]
-    fitted = _fit(rows, columns, logs, np.ones(len(logs)), free)
-    misfit = logs + fitted[rows] + fitted[columns]
-    units = np.exp2(_fit(rows, columns, logs, 1 / (1 + (misfit / _NEAR) ** 4), free).round())
-    return 1 / units[cones], units[height + 1 : -1], float(1 / units[height])
-
-
 def row_units(matrix: Any, columns: Floats) -> Floats:
     """The unit of each row of a CSR matrix, given those of its columns."""
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

@@ -21,6 +21,7 @@ from apportion.core.scenarios import Scenarios
 from apportion.robust.general.expressions import SeparatedPiece, cp, split
 from apportion.robust.general.program import Ball
 from apportion.robust.general.scaled import ADVICE, solve_scaled
+from apportion.robust.general.units import turning
 from apportion.robust.general.worst_case import NOISE, SLIVER, WorstCase
 
 
@@ -162,7 +163,10 @@ def _supremum(
     """
     lifted = hypograph(uncertain, [feature for _, feature in parts[0].pairs], list(support))
     duals, slopes = cp.Variable((len(values), len(lifted.bound))), cp.Variable(values.shape)
-    rules = in_dual_cones(duals, lifted.cones)
+    # Turned, a cone's constant and its variable have a dual each, which can differ in their units.
+    turn = turning(lifted.cones, len(lifted.bound))
+    matrix, bound = sparse.csc_array(turn @ lifted.matrix), turn @ lifted.bound
+    rules = in_dual_cones(duals @ turn, lifted.cones)
     rules += [rule for each in parts for rule in each.constraints]
     offsets, start = cp.hstack([cp.vec(each.offset, order="C") for each in parts]), 0
     copies = np.eye(len(values)) if len(parts) > 1 else np.ones((len(values), 1))
@@ -174,12 +178,12 @@ def _supremum(
             rules.append(factors <= bounds)
             factors = bounds
         heights, start = lifted.height[start : start + factors.shape[1]], start + factors.shape[1]
-        rules.append(duals @ lifted.matrix[:, heights] == copies @ factors)
+        rules.append(duals @ matrix[:, heights] == copies @ factors)
     rest = np.setdiff1d(np.arange(lifted.matrix.shape[1]), np.r_[lifted.point, lifted.height])
     if len(rest):
-        rules.append(duals @ lifted.matrix[:, rest] == 0)
-    level = copies @ offsets + duals @ lifted.bound + cp.sum(cp.multiply(slopes, values), axis=1)
-    return level, slopes, -(duals @ lifted.matrix[:, lifted.point]) - slopes == 0, rules
+        rules.append(duals @ matrix[:, rest] == 0)
+    level = copies @ offsets + duals @ bound + cp.sum(cp.multiply(slopes, values), axis=1)
+    return level, slopes, -(duals @ matrix[:, lifted.point]) - slopes == 0, rules
 
 
 def _expected_loss(loss: Sequence[Any], uncertain: Any, worst: WorstCase) -> tuple[float, float]:
