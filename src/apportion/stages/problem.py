@@ -150,3 +150,20 @@ class Tasks:
     best: Floats
     half: Floats
     limits: tuple[Limit, ...] = ()
+
+    def move_caps(self, index: int) -> Floats:
+        """(n_stages,) the most units of a type that could change slot, if no other type moved."""
+        caps = np.full(len(self.problems[index].stages), np.inf)
+        for limit in self.limits:
+            used = 1 + np.flatnonzero(limit.use[index, 1:])
+            fitting = np.floor(limit.capacity[used] / limit.use[index, used] * (1 + TOLERANCE))
+            caps[used] = np.minimum(caps[used], fitting)
+        return caps
+
+    @property
+    def shares_moves(self) -> bool:
+        """Whether types compete for a limit on moves."""
+        return any(
+            (np.isfinite(limit.capacity) & (np.count_nonzero(limit.use, axis=0) > 1))[1:].any()
+            for limit in self.limits
+        )

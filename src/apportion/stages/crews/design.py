@@ -53,15 +53,23 @@ def design_crews(
 
     def gather(surcharges: Floats) -> list[list[CrewCandidate]]:
         return [
-            candidates(model, _dearer(each, surcharges), found, risk, aim / len(surveys), seeds[0])
-            for each, found in track(list(zip(tasks.problems, surveys, strict=True)), "Planning")
+            candidates(
+                model,
+                _dearer(tasks.problems[index], surcharges),
+                found,
+                risk,
+                aim / len(surveys),
+                seeds[0],
+                tasks.move_caps(index),
+            )
+            for index, found in track(list(enumerate(surveys)), "Planning")
         ]
 
     surcharges = np.zeros(len(tasks.problems[0].stages))
-    pools, limits_moves = gather(surcharges), any(limit.on_moves for limit in tasks.limits)
+    pools = gather(surcharges)
     for index in range(1, MOST_CHECKS + 1):
         chosen = choose_together(pools, tasks.limits, target / 10) if cautious else None
-        chosen = chosen or _choose(pools, tasks.limits, target, risk, bold=not limits_moves)
+        chosen = chosen or _choose(pools, tasks.limits, target, risk, bold=not tasks.shares_moves)
         if chosen is None:
             break
         rules = [
@@ -72,13 +80,13 @@ def design_crews(
         level = 1 - doubt_in_round(guarantee, index)
         check = ViolationCheck(draws, trial.violations, trial.shortfalls, level)
         planned = 1 - math.prod(1 - each.risk for each in chosen)
-        exact = all(each.exact for each in chosen) and not limits_moves
+        exact = all(each.exact for each in chosen) and not tasks.shares_moves
         assessment = _assessment(guarantee, index, check, planned if exact else None)
         if assessment.passed if model.random else not trial.violations:
             costed = (replace(r, cost=float(c)) for r, c in zip(rules, trial.costs, strict=True))
             policy = StagePolicy(tuple(costed), tasks.names, tasks.limits)
             return StagePlan(policy, assessment if model.random else None)
-        if trial.overloads.sum() > aim / 2:
+        if not exact and trial.overloads.sum() > aim / 2:
             crowded = trial.overloads >= trial.overloads.max() / 3
             surcharges[crowded] = np.maximum(_SURCHARGE * surcharges[crowded], 1.0)
             if surcharges.max() > _SURCHARGE**_MOST_SURCHARGES:

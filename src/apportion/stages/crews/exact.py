@@ -4,7 +4,7 @@ It minimises cost + penalty × chance of failure. Each penalty gives one policy 
 stages, and the exact cost and risk of every first placement under it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import permutations
 
@@ -21,6 +21,7 @@ _MOST_WORK = 6_000_000
 _MOST_SLOTS = 16
 _PENALTIES = 10
 _HALVINGS = 6
+_SAFEST = 1e4  # Times the largest penalty, at which cost hardly counts.
 
 
 def is_small(problem: StageProblem, most: int) -> bool:
@@ -35,23 +36,34 @@ def _box(problem: StageProblem, most: int) -> tuple[int, ...]:
 
 
 def exact_candidates(
-    problem: StageProblem, chances: Transitions, most: int, aim: float
+    problem: StageProblem, chances: Transitions, most: int, aim: float, caps: Floats
 ) -> list[CrewCandidate]:
-    """Try penalties over a wide range, and then close in on the one that just meets the aim."""
-    program = _Program(problem, chances, most, np.indices(_box(problem, most)))
+    """Try penalties over a wide range, and then close in on the one that just meets the aim.
+
+    ``caps`` are the most units that may change slot before each stage.
+    """
+    program = _Program(problem, chances, most, np.indices(_box(problem, most)), caps)
     later = [transfer_costs(problem, stage) for stage in range(1, len(problem.stages))]
     prices = np.concatenate([costs.ravel() for costs in later] or [np.zeros(0)])
     prices = prices[prices > 0] if prices.any() else np.ones(1)
     penalties = np.geomspace(prices.min() / 2, 300 * prices.max() / aim, _PENALTIES)
     found = {penalty: program.candidates(penalty) for penalty in penalties}
     ratio = penalties[1] / penalties[0]
+    safest = program.candidates(_SAFEST * penalties[-1]) if np.isfinite(caps).any() else []
     for _ in range(_HALVINGS):
         best = {p: each.cost for p, own in found.items() if (each := cheapest(own, aim))}
         if not best:
             break
         centre, ratio = min(best, key=lambda p: (best[p], p)), np.sqrt(ratio)
         found[centre / ratio] = program.candidates(centre / ratio)
-    return [each for own in found.values() for each in own]
+    return [each for own in (*found.values(), safest) for each in own]
+
+
+def least_risk(problem: StageProblem, chances: Transitions, most: int, caps: Floats) -> float:
+    """The least chance of failure of any policy for up to ``most`` units that keeps to the caps."""
+    free = replace(problem, weights=0 * problem.weights, routes=None)
+    program = _Program(free, chances, most, np.indices(_box(problem, most)), caps)
+    return min((each.risk for each in program.candidates(1.0)), default=0.999)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +74,7 @@ class _Program:
     chances: Transitions
     most: int
     states: Ints
+    caps: Floats
 
     def candidates(self, penalty: float) -> list[CrewCandidate]:
         """The first placements that none with as many units beats in both cost and risk."""
@@ -111,12 +124,34 @@ class _Program:
         """The least cost of moves plus value from each state, and the flat index of its teams."""
         best, picks = values.copy(), np.arange(values.size).reshape(values.shape)
         costs = transfer_costs(self.problem, stage)
+        if self.caps[stage] < self.most:
+            for _ in range(int(self.caps[stage])):
+                best, picks = _one_more_move(best, picks, costs)
+            return best, picks
         for pair in permutations(range(values.ndim), 2):
             check_time()
             reach, choice = (np.moveaxis(array, pair, (0, 1)) for array in (best, picks))
             for units in range(1, len(reach)):
                 moved = reach[units - 1, 1:] + costs[pair]
-                better = moved * (1 + 1e-11) + 1e-12 * costs.max(initial=1e-3) < reach[units, :-1]
+                better = _beats(moved, reach[units, :-1], costs)
                 np.copyto(reach[units, :-1], moved, where=better)
                 np.copyto(choice[units, :-1], choice[units - 1, 1:], where=better)
         return best, picks
+
+
+def _one_more_move(best: Floats, picks: Ints, costs: Floats) -> tuple[Floats, Ints]:
+    """The least values and their teams when each state may first move one unit."""
+    after, chosen = best.copy(), picks.copy()
+    for pair in permutations(range(best.ndim), 2):
+        check_time()
+        old, new, was, now = (np.moveaxis(a, pair, (0, 1)) for a in (best, after, picks, chosen))
+        moved = old[:-1, 1:] + costs[pair]
+        better = _beats(moved, new[1:, :-1], costs)
+        np.copyto(new[1:, :-1], moved, where=better)
+        np.copyto(now[1:, :-1], was[:-1, 1:], where=better)
+    return after, chosen
+
+
+def _beats(moved: Floats, best: Floats | Ints, costs: Floats) -> Bools:
+    """Where a move gains more than rounding."""
+    return np.asarray(moved * (1 + 1e-11) + 1e-12 * costs.max(initial=1e-3) < best)

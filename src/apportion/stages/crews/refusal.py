@@ -8,9 +8,11 @@ import numpy as np
 from apportion.core.errors import ApportionError, InfeasibleError, SolverError
 from apportion.core.text import listed
 from apportion.stages.crews.candidate import CrewCandidate, choose_together
+from apportion.stages.crews.exact import is_small, least_risk
 from apportion.stages.crews.rule import ListedMoves
 from apportion.stages.crews.safest import risk_floors
 from apportion.stages.crews.search import MOST_UNITS, placeable, survey
+from apportion.stages.crews.transitions import transitions
 from apportion.stages.problem import StageProblem
 from apportion.stages.solver import NO_ROOM, no_supply_will_do, too_small_a_supply
 from apportion.stages.survival import SurvivalModel
@@ -45,11 +47,22 @@ def refusal(model: SurvivalModel, risk: float) -> ApportionError:
         tight = [each for each in limits if choose_together(hopes, [each], risk) is None]
         names = listed(each.name for each in tight or limits)
         return InfeasibleError(f"too few units fit within {names} to staff every stage{terms}")
+    for index, problem in enumerate(problems):
+        caps, top = model.tasks.move_caps(index), int(min(placeable(problem), MOST_UNITS + 1))
+        solvable = model.independent and top <= MOST_UNITS and is_small(problem, top)
+        if solvable and np.isfinite(caps).any():
+            least = least_risk(problem, transitions(model, problem, top), top, caps)
+            if least > risk:
+                names = listed(k.name for k in limits if k.on_moves and k.use[index, 1:].any())
+                return InfeasibleError(
+                    f"too few units can move within {names} to staff every stage{terms}. Raise "
+                    f"that limit or the supply: the safest plan fails {least:.1%} of the time"
+                )
     cause = "the problem is too large to try every plan"
     if not all(map(within_reach, problems)):
         cause = f"no more than {MOST_UNITS:,} units of a type are followed one by one"
     elif any(limit.on_moves for limit in limits):
-        cause = "the search under a limit on moves does not try every plan"
+        cause = "with a limit on moves, only a small problem of one type is solved exactly"
     elif not model.independent:
         cause = "the search does not try every plan when rates depend on each other or on the teams"
     advice = _enough(model, problems[0], risk) if len(problems) == 1 and not limits else ""

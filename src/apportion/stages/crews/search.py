@@ -78,17 +78,30 @@ def candidates(
     risk: float,
     aim: float,
     seed: np.random.SeedSequence,
+    caps: Floats,
 ) -> list[CrewCandidate]:
-    """Gather policies, and go on to more units while the best uses all that were considered."""
+    """Gather policies, and go on to more units while the best uses all that were considered.
+
+    Only the exact method keeps to ``caps``, the most units that may move before each stage.
+    """
     top, gathered = min(placeable(problem), MOST_UNITS), _safest_candidates(model, problem, found)
+    capped, solved = bool(np.isfinite(caps).any()), False
+    if capped:
+        gathered = [replace(each, exact=False) for each in gathered]
     while True:
         if model.independent and is_small(problem, found.most):
-            gathered += exact_candidates(problem, found.chances, found.most, aim)
+            gathered = gathered if solved or not capped else []
+            gathered += exact_candidates(problem, found.chances, found.most, aim, caps)
+            solved = True
+        elif capped and solved and cheapest(gathered, risk):
+            return gathered
         else:
+            solved = False
             gathered += _approximate_candidates(model, problem, found, risk, aim, seed)
         gathered = [each for each in gathered if each.units <= top]
         best = cheapest(gathered, aim)
         hopeless = best is None and (model.independent or found.safe.risks[0, -1] > aim)
+        hopeless &= not (capped and solved)  # More units may make up for the moves.
         if found.most >= top or hopeless or (best is not None and best.units < found.most):
             return gathered
         found = _survey_of(model, problem, _more(found.most, top), found.proved)
