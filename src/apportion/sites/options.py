@@ -56,7 +56,8 @@ class EpidemicOptions(TypedDict, total=False):
     reproduction_number: Annotated[
         float, Option("Set the transmission so that a case causes this many.", "R")
     ]
-    fit: Annotated[Path, _file("Fit the transmission to these new cases: step or date, cases.")]
+    fit: Annotated[Path, _file("Fit to these new cases, and start where they end: date, cases.")]
+    reported: Annotated[float, Option("The share of cases that are in --fit.", "SHARE")]
     latency: Annotated[int, Option("Steps that a case waits before it is infectious.", "N", 0)]
     efficacy: Annotated[float, Option("The share of doses that protect.", "E", 1.0)]
     vaccine_delay: Annotated[int, Option("Steps before a dose protects.", "N", 0)]

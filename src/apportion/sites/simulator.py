@@ -49,6 +49,7 @@ class Batch(NamedTuple):
         lit: For the physical fire, the minute at which each cell caught, and last the minute at
             which the fire was observed; infinite for never. Otherwise of width 0.
         tasks: For the physical fire, what each crew is doing, (episodes, crews, fields).
+        pace: For an epidemic, each episode's hazard of infection over the site's own.
     """
 
     status: Codes
@@ -57,14 +58,14 @@ class Batch(NamedTuple):
     clock: Ints
     lit: Floats
     tasks: Floats
+    pace: Floats
 
     @classmethod
     def untimed(cls, status: Codes, detail: Counts, keys: Keys, step: int) -> "Batch":
         """Episodes at one step, of a model that moves in whole steps."""
         clock = np.full(len(keys), step, np.intp)
-        return cls(
-            status, detail, keys, clock, np.zeros((len(keys), 0)), np.zeros((len(keys), 0, 0))
-        )
+        lit, tasks = np.zeros((len(keys), 0)), np.zeros((len(keys), 0, 0))
+        return cls(status, detail, keys, clock, lit, tasks, np.ones(len(keys)))
 
     def take(self, rows: Ints) -> "Batch":
         """A copy of some episodes."""
@@ -84,11 +85,13 @@ class Trace:
         losses: What was lost in each step, (episodes, steps).
         active: People infected or cells burning after each step, (episodes, steps).
         status: The codes at the end, (episodes, nodes).
+        before: The codes at the start.
     """
 
     losses: Losses
     active: Counts
     status: Codes
+    before: Codes
 
     def utilities(self, discount: float = 1.0) -> Floats:
         """Minus each episode's discounted losses."""
@@ -240,9 +243,11 @@ class Simulator(Site[State]):
         return map_threads(run, range(0, len(keys), rows), threads)
 
     def _trace(self, batch: Batch, units: int, steps: int) -> Trace:
-        actor = self._actor if units else 0
+        actor, before = self._actor if units else 0, batch.status.copy()
         if isinstance(actor, int):
-            return Trace(*self._run(batch, actor, units if actor else 0, steps), batch.status)
+            return Trace(
+                *self._run(batch, actor, units if actor else 0, steps), batch.status, before
+            )
         losses = np.zeros((len(batch.keys), steps))
         active = np.zeros(losses.shape, np.int32)
         for step in range(steps):
@@ -251,7 +256,7 @@ class Simulator(Site[State]):
             if not active[:, step].any():
                 batch.clock[:] += steps - step - 1
                 break
-        return Trace(losses, active, batch.status)
+        return Trace(losses, active, batch.status, before)
 
 
 class Engine:

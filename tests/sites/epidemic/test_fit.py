@@ -10,7 +10,8 @@ from apportion.sites.epidemic.fit import fit_transmission
 from apportion.sites.epidemic.generate import generate_epidemic
 from apportion.sites.epidemic.model import Epidemic
 from apportion.sites.epidemic.read import epidemic_tables, read_epidemic
-from apportion.sites.epidemic.state import GroupRates
+from apportion.sites.epidemic.state import EpidemicState, GroupRates
+from apportion.sites.respond.incident import Incident, decide_shares
 from apportion.sites.simulate.model import simulate_site
 
 pytestmark = pytest.mark.filterwarnings("ignore::apportion.ApportionWarning")
@@ -81,3 +82,44 @@ def test_weeks_are_seven_steps_and_days_without_cases_may_be_left_out(times, ste
     site = read_epidemic(**epidemic_tables(TOWN), fit=pl.DataFrame({**times, "cases": [1, 2, 4]}))
     direct = fit_transmission(replace(TOWN, latency=0), [1, 2, 4], steps=steps)
     assert site.mean_transmission == pytest.approx(direct.transmission, rel=0.1)
+
+
+def played(town, steps):
+    state, cases = town.start(seed=3), []
+    for _ in range(steps):
+        state, utility = town.advance(state, 0, seed=3)
+        cases.append(round(-utility))
+    return state, cases
+
+
+def test_fitted_towns_start_where_their_counts_end():
+    town = replace(TOWN, latency=0, transmission=0.03, objective="infections")
+    (_, over), (state, growing) = played(town, 70), played(town, 8)
+    fits = {"over": over, "growing": growing}
+    sites = {name: fit_transmission(town, cases, episodes=40).site for name, cases in fits.items()}
+    assert decide_shares(Incident(sites, 3)).allocation == {"over": 0, "growing": 3}
+    site = sites["growing"]
+    assert np.median(site.present.ill) == pytest.approx(state.counts["infected"], rel=0.25)
+    assert len({site.start(episode=episode).pace for episode in range(20)}) > 10
+    run = simulate_site(site, 0, steps=5, episodes=20)
+    assert np.array_equal(run.outcomes["infected"], run.losses)
+
+
+def test_a_states_pace_scales_the_hazard():
+    status = TOWN.start().status
+    doubled = TOWN.with_transmission(1 - 0.98**2)
+    ahead = {"steps": 20, "seed": 0, "episodes": range(20)}
+    assert np.array_equal(
+        TOWN.utilities(EpidemicState(status, pace=2), 0, **ahead),
+        doubled.utilities(EpidemicState(status), 0, **ahead),
+    )
+
+
+def test_unreported_cases_are_allowed_for_or_the_assumption_is_named():
+    town = generate_epidemic(teens=0, adults=900, elderly=0, degree=8)
+    town = replace(town, transmission=0.035, first_cases=15, objective="infections")
+    cases = np.random.default_rng(0).binomial(played(town, 20)[1], 0.25)
+    known, naive = (fit_transmission(town, cases, reported=r, episodes=60) for r in (0.25, None))
+    assert naive.high < 0.035
+    assert known.low < 0.035 < known.high
+    assert ["assumed to be reported" in fit.summary() for fit in (known, naive)] == [False, True]

@@ -56,8 +56,7 @@ def build_graph(
     """
     people = len(group)
     mortality = np.array([rate.mortality for rate in rates], dtype=np.float64)
-    recovers = _recovery_chances(np.array([rate.recovery for rate in rates], dtype=np.float64))
-    ending = mortality[:, None] + (1 - mortality[:, None]) * recovers
+    ending = ending_chances(rates)
     remaining = np.ones_like(ending)
     for ill in range(ending.shape[1] - 2, -1, -1):
         remaining[:, ill] += (1 - ending[:, ill]) * remaining[:, ill + 1]
@@ -84,6 +83,12 @@ def build_graph(
         typical_illness=float(duration.mean()),
         top_fatality=float(fatality.max()) or 1.0,
     )
+
+
+def ending_chances(rates: Sequence[GroupRates]) -> Floats:
+    """The chance that an illness ends now, either way, (groups, steps ill)."""
+    mortality, recovery = np.array([(r.mortality, r.recovery) for r in rates], np.float64).T
+    return np.asarray(mortality[:, None] + (1 - mortality[:, None]) * _recovery_chances(recovery))
 
 
 def hazards(chances: Floats) -> Floats:

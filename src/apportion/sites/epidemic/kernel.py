@@ -182,13 +182,14 @@ def _break_through(
     ill: int,
     key: np.uint64,
     draws: np.uint64,
+    share: float,
 ) -> tuple[int, int]:
     """Drop the protected from ``dosed``, and move its newly infected to the end of ``ill``."""
     kept, takes = 0, stream(key, DOSE, 0)
     for person in work.dosed[:dosed]:
         if since[person] >= course.vaccine_delay and uniform(takes, person) < course.efficacy:
             continue
-        if uniform(draws, person) < -math.expm1(-work.pressure[person] / course.substeps):
+        if uniform(draws, person) < -math.expm1(-share * work.pressure[person]):
             status[person], since[person] = INFECTED, 0
             work.ill[ill] = person
             ill += 1
@@ -290,6 +291,7 @@ def run_episodes(
     imperfect = course.efficacy < 1 or course.vaccine_delay > 0
     for row in range(len(batch.keys)):
         status, since, key = batch.status[row], batch.detail[row], batch.keys[row]
+        share = batch.pace[row] / course.substeps
         susceptible, ill = survey(graph, status, work, rule == DEFAULT)
         ill, latent, dosed = _set_aside(graph, course, status, since, work, ill)
         if rule in (RANDOM, OLDEST_FIRST):
@@ -311,14 +313,12 @@ def run_episodes(
             listed, now = ill, (batch.clock[row] + step) * course.substeps
             for part in range(now, now + course.substeps):
                 draws, first = stream(key, SPREAD, part), listed
-                susceptible, listed = _infect(
-                    status, work, susceptible, listed, draws, 1 / course.substeps
-                )
+                susceptible, listed = _infect(status, work, susceptible, listed, draws, share)
                 for slot in range(first, listed if rule == DEFAULT else first):
                     _add(graph, work.ill[slot], graph.threat, -1.0, work.onward)
                 if dosed:
                     dosed, listed = _break_through(
-                        course, status, since, work, dosed, listed, key, draws
+                        course, status, since, work, dosed, listed, key, draws, share
                     )
                 for slot in range(first, first if course.latency else listed):
                     _add(graph, work.ill[slot], graph.hazard, 1.0, work.pressure)

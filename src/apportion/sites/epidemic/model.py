@@ -21,6 +21,7 @@ from apportion.sites.epidemic.state import (
     GroupRates,
     Health,
 )
+from apportion.sites.epidemic.tracking import SEES_ALL, Present
 from apportion.sites.options import EPIDEMIC
 from apportion.sites.simulator import (
     Batch,
@@ -31,7 +32,7 @@ from apportion.sites.simulator import (
     choose_actor,
     within,
 )
-from apportion.sites.streams import Keys, policy_generator, scatter
+from apportion.sites.streams import Keys, episode_keys, policy_generator, scatter
 
 VaccinationRule = Callable[["Epidemic", EpidemicState, int, np.random.Generator], Iterable[int]]
 EpidemicPolicy = str | VaccinationRule | BatchPolicy
@@ -64,6 +65,8 @@ class Epidemic(Simulator[EpidemicState]):
         objective: What the losses count: ``"deaths"`` or new ``"infections"``.
         substeps: The rounds of infection in a step. A case passes it on from the next round.
         transmission_interval: The 95% interval of a fitted transmission.
+        present: For a fitted site, the states and rates that runs start from: a sample of today's
+            ``reproduction`` numbers, and of the people ``ill``.
 
     Example:
         >>> pair = Epidemic([(0, 1)], ["adult", "adult"], transmission=1, first_cases=1, latency=3)
@@ -86,6 +89,7 @@ class Epidemic(Simulator[EpidemicState]):
     objective: str = EPIDEMIC["objective"]
     substeps: int = EPIDEMIC["substeps"]
     transmission_interval: tuple[float, float] | None = None
+    present: Present | None = None
 
     kind = "epidemic"
     policies = POLICIES
@@ -126,7 +130,7 @@ class Epidemic(Simulator[EpidemicState]):
     @property
     def loss_unit(self) -> str:
         """What its losses count: "deaths" or "infections"."""
-        return _OBJECTIVES[choose(self.objective, _OBJECTIVES, "objective")]
+        return _OBJECTIVES[self._course.counts_infections]
 
     @property
     def mean_transmission(self) -> float:
@@ -187,7 +191,29 @@ class Epidemic(Simulator[EpidemicState]):
         }
         if assumed := " and of ".join(name for name, same in papers.items() if same):
             notes.append(f"The rates of {assumed} are the paper's illustrations, not measurements.")
-        return tuple(notes)
+        if self.present and self.observed is None:
+            notes += self.present.notes()
+        return (*notes, SEES_ALL)
+
+    def _doubts(self, state: EpidemicState, units: int, steps: int) -> list[str]:
+        return list(self.present.doubts()) if self.present else []
+
+    def _onsets(self, units: int, steps: int, seed: int, episodes: range) -> Floats:
+        """The people who fall ill in each coming step, (episodes, steps)."""
+        counting = replace(self, objective="infections")
+        # Doses still go where the site's own objective sends them.
+        vars(counting)["_arrays"] = self._arrays
+        batch = counting._begin(self.observed, episode_keys(seed, episodes), units)
+        due = [counting._due(batch, step) for step in range(self._course.latency)]
+        infections = counting._trace(batch, units, steps).losses
+        return np.column_stack([*due, infections])[:, :steps].astype(np.float64)
+
+    def _due(self, batch: Batch, step: int) -> Ints:
+        """The latent people of each episode who fall ill so many steps from now."""
+        waited = self._course.latency - 1 - step
+        return np.asarray(
+            ((batch.status == Health.INFECTED) & (batch.detail == waited)).sum(axis=1)
+        )
 
     def _outcomes(self, change: Floats, losses: Floats) -> dict[str, Floats]:
         caught = change[:, [Health.INFECTED, Health.DEAD, Health.RECOVERED]].sum(axis=1)
@@ -204,22 +230,13 @@ class Epidemic(Simulator[EpidemicState]):
 
     @cached_property
     def _course(self) -> Course:
-        latency, delay = (
-            whole_number(number(getattr(self, name), name, 0, LONGEST_ILLNESS), name)
-            for name in ("latency", "vaccine_delay")
-        )
-        efficacy = number(self.efficacy, "efficacy, as a share,", 0, 1)
-        substeps = checked_substeps(self.substeps)
-        return Course(latency, delay, efficacy, substeps, self.loss_unit == "infections")
+        settings = self.latency, self.vaccine_delay, self.efficacy, self.substeps, self.objective
+        return checked_course(*settings)
 
     @cached_property
     def _arrays(self) -> Graph:
         names, group = np.unique(np.asarray(self.groups, dtype=str), return_inverse=True)
-        if unknown := [name for name in names if name not in self.rates]:
-            raise InputError(f"rates has no group {listed(unknown)}; it has {listed(self.rates)}")
-        if plain := [name for name in names if not isinstance(self.rates[name], GroupRates)]:
-            raise InputError(f"the rates of {listed(plain)} must be given as GroupRates(mortality)")
-        pairs, rates = self._pairs(), [self.rates[name] for name in names]
+        pairs, rates = self._pairs(), checked_rates(self.rates, list(names))
         chances = self._chances(len(pairs))
         return build_graph(pairs, chances, group, rates, self.loss_unit == "deaths")
 
@@ -253,6 +270,9 @@ class Epidemic(Simulator[EpidemicState]):
             raise InputError(f"the state has {len(state.status)} people; the site has {self.size}")
 
     def _begin(self, state: EpidemicState | None, keys: Keys, units: int | None) -> Batch:
+        drawn = self.present.draw(keys) if self.present else None
+        if drawn and state is None:
+            return Batch.untimed(drawn.status, drawn.detail, keys, 0)._replace(pace=drawn.pace)
         shape = (len(keys), self.size)
         status, since = np.zeros(shape, np.int8), np.zeros(shape, np.int32)
         if state is None:
@@ -263,7 +283,12 @@ class Epidemic(Simulator[EpidemicState]):
             self._check(state)
             waited = np.maximum(self._full_waits[state.status] - state.waiting, 0)
             status[:], since[:] = state.status, waited + state.steps_ill * (state.waiting == 0)
-        return Batch.untimed(status, since, keys, state.step if state else 0)
+        batch = Batch.untimed(status, since, keys, state.step if state else 0)
+        if state and state.pace is not None:
+            batch.pace[:] = state.pace
+        elif drawn:
+            batch.pace[:] = drawn.pace
+        return batch
 
     @cached_property
     def _full_waits(self) -> Counts:
@@ -279,6 +304,7 @@ class Epidemic(Simulator[EpidemicState]):
             steps_ill=np.maximum(past, 0),
             step=int(batch.clock[row]),
             waiting=np.maximum(-past, 0),
+            pace=batch.pace[row],
         )
 
     def _run(self, batch: Batch, rule: int, units: int, steps: int) -> tuple[Counts, Counts]:
@@ -286,6 +312,28 @@ class Epidemic(Simulator[EpidemicState]):
         doses, work = min(units, self.size), new_scratch(self.size)
         run_episodes(self._arrays, self._course, batch, work, rule, doses, losses, active)
         return losses, active
+
+
+def checked_course(
+    latency: int, vaccine_delay: int, efficacy: float, substeps: int, objective: str
+) -> Course:
+    """Check what an epidemic adds to the paper's model."""
+    latency, delay = (
+        whole_number(number(value, name, 0, LONGEST_ILLNESS), name)
+        for name, value in (("latency", latency), ("vaccine_delay", vaccine_delay))
+    )
+    efficacy = number(efficacy, "efficacy, as a share,", 0, 1)
+    infections = bool(choose(objective, _OBJECTIVES, "objective"))
+    return Course(latency, delay, efficacy, checked_substeps(substeps), infections)
+
+
+def checked_rates(rates: Mapping[str, GroupRates], groups: Sequence[str]) -> list[GroupRates]:
+    """The rates of each of the groups."""
+    if unknown := [name for name in groups if name not in rates]:
+        raise InputError(f"rates has no group {listed(unknown)}; it has {listed(rates)}")
+    if plain := [name for name in groups if not isinstance(rates[name], GroupRates)]:
+        raise InputError(f"the rates of {listed(plain)} must be given as GroupRates(mortality)")
+    return [rates[name] for name in groups]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from apportion.core.errors import InputError, warn
 from apportion.core.text import counted, listed
 from apportion.sites.epidemic.fit import fit_transmission
 from apportion.sites.epidemic.model import Epidemic, EpidemicPolicy
+from apportion.sites.epidemic.series import counts_and_steps, read_cases
 from apportion.sites.epidemic.state import (
     LONGEST_ILLNESS,
     PAPER_RATES,
@@ -22,15 +23,13 @@ from apportion.sites.epidemic.state import (
 )
 from apportion.sites.learning.store import read_policy
 from apportion.sites.options import EPIDEMIC
-from apportion.sites.times import elapsed, header_of
-from apportion.tables.events import is_date
 from apportion.tables.labels import match_labels, suggestion
 from apportion.tables.read import Field, InputTable, TableSource, read_table
 
 Columns = Mapping[str, str] | None
 
 _NODE = Field("node", "label", synonyms=("person", "id", "node_id", "person_id", "name"))
-_GROUP = Field("group", "label", synonyms=("age_group", "category", "class"))
+GROUP = Field("group", "label", synonyms=("age_group", "category", "class"))
 _CONTACTS = (
     Field("source", "label", synonyms=("from", "node1", "person1", "i", "u")),
     Field("target", "label", synonyms=("to", "node2", "person2", "j", "v")),
@@ -38,7 +37,7 @@ _CONTACTS = (
     Field("transmission", "number", required=False, synonyms=("probability",)),
 )
 _RATES = (
-    _GROUP,
+    GROUP,
     Field("mortality", "number", synonyms=("death_probability", "death_rate")),
     Field("recovery", "number", required=False, synonyms=("recovery_time",), blank=True),
 )
@@ -46,10 +45,6 @@ _STATE = (
     _NODE,
     Field("status", "label", synonyms=("state", "health")),
     Field("steps_ill", "number", required=False, synonyms=("days_ill", "days"), blank=True),
-)
-_CASES = (
-    Field("step", "event", synonyms=("day", "date", "onset", "onset_date", "week")),
-    Field("cases", "number", synonyms=("new_cases", "count", "incidence")),
 )
 _WHEN = re.compile(r"(?i)^(t|ts|when|step)$|time|date|^day|start|end$|begin|stamp")
 
@@ -71,6 +66,7 @@ def read_epidemic(
     vaccine_delay: int = EPIDEMIC["vaccine_delay"],
     objective: str = EPIDEMIC["objective"],
     substeps: int = EPIDEMIC["substeps"],
+    reported: float | None = None,
 ) -> Epidemic:
     """Build an epidemic from files or data frames.
 
@@ -88,7 +84,9 @@ def read_epidemic(
         columns: {our name: the table's header}, for headers that are not recognised.
         reproduction_number: Sets the transmission, in place of ``transmission``.
         fit: step, date or week, and cases: new cases since the ``first_cases``, to fit it to.
+            Without a ``state``, the site then starts where they end.
         latency, efficacy, vaccine_delay, objective, substeps: As in ``Epidemic``.
+        reported: The share of cases that are in ``fit``; by default all are assumed to be.
 
     Returns:
         The site.
@@ -102,7 +100,9 @@ def read_epidemic(
     """
     if reproduction_number is not None and fit is not None:
         raise InputError("reproduction_number and fit both set the transmission; give one")
-    roll = read_table(people, (_NODE, _GROUP), name="people", columns=columns)
+    if reported is not None and fit is None:
+        raise InputError("reported is the share of cases that are in fit, so give fit too")
+    roll = read_table(people, (_NODE, GROUP), name="people", columns=columns)
     roll = roll.without_duplicates(["node"])
     names = roll.frame["node"].to_list()
     if not names:
@@ -124,26 +124,20 @@ def read_epidemic(
         substeps=substeps,
     )
     if fit is not None:
-        return replace(_fitted(replace(site, observed=None), fit, columns), observed=site.observed)
+        fitted = _fitted(replace(site, observed=None), fit, reported, columns)
+        return replace(fitted, observed=site.observed)
     return (
         site if reproduction_number is None else site.with_reproduction_number(reproduction_number)
     )
 
 
-def _fitted(site: Epidemic, source: TableSource, columns: Columns) -> Epidemic:
-    """A step is a day if the rows are dates or weeks. The first row covers the shortest gap."""
-    table = read_table(source, _CASES, name="fit", columns=columns).without_duplicates(["step"])
-    cases, steps = table.numbers["cases"], elapsed(table, "step", np.timedelta64(1, "D"))
-    table.refuse((cases < 0) | (cases % 1 != 0), "cases", "it must be a whole number, from 0")
-    if len(cases) < 2:
-        raise InputError(f"{table.name} has one row; a fit needs a series")
-    weekly = "week" in header_of(source, _CASES, "step", columns).lower()
-    if weekly and not is_date(table.frame["step"][0]):
-        steps *= 7
-    order = np.argsort(steps)
-    ends = steps[order] + np.diff(steps[order]).min()
+def _fitted(
+    site: Epidemic, source: TableSource, reported: float | None, columns: Columns
+) -> Epidemic:
+    table, unit = read_cases(source, columns)
+    cases, steps = counts_and_steps(table, unit)
     try:
-        return fit_transmission(site, cases[order], steps=ends).site
+        return fit_transmission(site, cases, steps=steps, reported=reported).site
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
 
@@ -158,7 +152,7 @@ def epidemic_tables(site: Epidemic) -> dict[str, pl.DataFrame]:
     }
 
 
-def _positions(table: InputTable, column: str, known: Sequence[str], missing: str) -> Ints:
+def positions(table: InputTable, column: str, known: Sequence[str], missing: str) -> Ints:
     """Each row's position in ``known``; ``missing`` completes the refusal of an unknown label."""
     coded = table.coded[column]
     places = match_labels(coded.labels, known)[coded.codes]
@@ -173,7 +167,7 @@ def _read_contacts(
     source: TableSource, names: Sequence[str], roll: str, transmission: float, columns: Columns
 ) -> tuple[Ints, Floats]:
     table = read_table(source, _CONTACTS, name="contacts", columns=columns, rest="label")
-    ends = [_positions(table, end, names, f"is not in {roll}") for end in ("source", "target")]
+    ends = [positions(table, end, names, f"is not in {roll}") for end in ("source", "target")]
     low, high = np.minimum(*ends), np.maximum(*ends)
     if (loops := low == high).any():
         warn(
@@ -238,10 +232,7 @@ def _group_rates(
     source: TableSource | None, roll: InputTable, columns: Columns
 ) -> dict[str, GroupRates]:
     groups = roll.coded["group"].used()
-    rates, origin = dict(PAPER_RATES), ""
-    if source is not None:
-        table = read_table(source, _RATES, name="rates", columns=columns, settings=True)
-        rates, origin = _read_rates(table.without_duplicates(["group"])), table.name
+    rates, origin = known_rates(source, columns)
     known = list(rates)
     places = dict(zip(groups, match_labels(groups, known), strict=True))
     unknown = [group for group in groups if places[group] < 0]
@@ -258,7 +249,12 @@ def _group_rates(
     return {group: rates[known[at]] if at >= 0 else adult for group, at in places.items()}
 
 
-def _read_rates(table: InputTable) -> dict[str, GroupRates]:
+def known_rates(source: TableSource | None, columns: Columns) -> tuple[dict[str, GroupRates], str]:
+    """The rates in a table, and its name; or else the paper's, and no name."""
+    if source is None:
+        return dict(PAPER_RATES), ""
+    table = read_table(source, _RATES, name="rates", columns=columns, settings=True)
+    table = table.without_duplicates(["group"])
     mortality = table.numbers["mortality"]
     table.refuse((mortality < 0) | (mortality > 1), "mortality", "a probability is from 0 to 1")
     recovery = table.numbers.get("recovery", np.full(len(mortality), np.nan))
@@ -266,7 +262,7 @@ def _read_rates(table: InputTable) -> dict[str, GroupRates]:
     table.refuse(bad, "recovery", f"it must be from 0 to {LONGEST_ILLNESS:,} steps")
     recovery = np.nan_to_num(recovery, nan=GroupRates.recovery)
     rows = zip(table.frame["group"], mortality.tolist(), recovery.tolist(), strict=True)
-    return {group: GroupRates(*values) for group, *values in rows}
+    return {group: GroupRates(*values) for group, *values in rows}, table.name
 
 
 def _read_state(
@@ -274,10 +270,10 @@ def _read_state(
 ) -> EpidemicState:
     table = read_table(source, _STATE, name="state", columns=columns, settings=True)
     table = table.without_duplicates(["node"])
-    person = _positions(table, "node", names, f"is not in {roll}")
+    person = positions(table, "node", names, f"is not in {roll}")
     words = {code.name.lower(): code for code in Health} | {"exposed": Health.INFECTED}
     codes = words | {str(code.value): code for code in Health}
-    spelling = _positions(table, "status", list(codes), f"is none of {listed(words)}")
+    spelling = positions(table, "status", list(codes), f"is none of {listed(words)}")
     exposed = spelling == list(codes).index("exposed")
     status, steps_ill, waiting = np.zeros((3, len(names)))
     status[person] = np.array(list(codes.values()))[spelling]

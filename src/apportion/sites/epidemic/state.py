@@ -62,6 +62,8 @@ class EpidemicState:
         step: The clock, which selects the random numbers.
         waiting: The steps until each infected person is infectious, or each vaccinated person's
             dose takes effect, (people,); by default 0.
+        pace: The hazard of infection over the site's own. By default 1, or at a fitted site a draw
+            from the rates that fit.
 
     Example:
         >>> EpidemicState([0, 1, 1, 4], steps_ill=[0, 2, 5, 0]).counts["infected"]
@@ -72,9 +74,16 @@ class EpidemicState:
     steps_ill: Counts
     step: int
     waiting: Counts
+    pace: float | None
 
     def __init__(
-        self, status: ArrayLike, *, steps_ill: ArrayLike = 0, step: int = 0, waiting: ArrayLike = 0
+        self,
+        status: ArrayLike,
+        *,
+        steps_ill: ArrayLike = 0,
+        step: int = 0,
+        waiting: ArrayLike = 0,
+        pace: float | None = None,
     ) -> None:
         codes = within(status, "status", 0, max(Health), whole=True).astype(np.int8)
         ill = within(steps_ill, "steps_ill", 0, 10**9, whole=True)
@@ -87,6 +96,7 @@ class EpidemicState:
         if wait.shape not in ((), codes.shape):
             raise InputError(f"waiting has shape {wait.shape}; give one for every person")
         vars(self)["waiting"] = np.broadcast_to(wait, codes.shape).astype(np.int32)
+        vars(self)["pace"] = None if pace is None else number(pace, "pace", 0)
         ill_now = np.where(codes == Health.INFECTED, ill, 0).astype(np.int32)
         vars(self).update(status=codes, steps_ill=ill_now, step=whole_number(step, "step"))
 

@@ -10,9 +10,9 @@ from apportion.core.arrays import Floats
 from apportion.core.intervals import Interval
 from apportion.pages import style
 from apportion.pages.content import Chart
-from apportion.sites.respond.incident import Incident
+from apportion.sites.respond.incident import BUILT_IN, Incident
 from apportion.sites.respond.rolling import Response
-from apportion.sites.simulator import LOSS_WORDS, Simulator
+from apportion.sites.simulator import LOSS_WORDS
 from apportion.sites.times import step_label
 from apportion.sites.wildfire.maps import draw_fire as draw_fire
 
@@ -53,7 +53,7 @@ _KINDS = {
 
 def labels_for(incident: Incident) -> IncidentLabels:
     """The words of the sites' kind; plain ones if any site is of a user's own."""
-    sites = [site for site in incident.sites.values() if isinstance(site, Simulator)]
+    sites = [site for site in incident.sites.values() if isinstance(site, BUILT_IN)]
     if len(sites) < len(incident.sites):
         return IncidentLabels()
     return replace(_KINDS[sites[0].kind], outcome=LOSS_WORDS[sites[0].loss_unit])

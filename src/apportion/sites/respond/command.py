@@ -38,7 +38,7 @@ def respond(
         Path, Argument(metavar="SCENARIO.toml", help="The sites, the supply and the planner.")
     ],
     live: Annotated[
-        bool, Option("--live", help="Give only today's shares, from the observed states.")
+        bool, Option("--live", help="Give only today's shares, from the observed states or counts.")
     ] = False,
     state: Annotated[
         list[str] | None,
@@ -99,23 +99,24 @@ def _require_states(incident: "Incident") -> None:
     from apportion.core.text import listed
 
     sites = incident.sites.items()
-    starts = ("observed", "ignition")
+    starts = ("observed", "ignition", "present")
     if unseen := [
         name for name, site in sites if all(getattr(site, each, None) is None for each in starts)
     ]:
         raise InputError(
             f"--live needs the observed state of {listed(unseen)}: give --state SITE=FILE, or a "
-            "state in the scenario"
+            "state in the scenario, or for an epidemic its counts as fit"
         )
 
 
 def _print_today(incident: "Incident", decision: "Decision", as_json: bool) -> None:
-    from apportion.sites.respond.page import fire_reasons, site_notes, today_frame, today_summary
+    from apportion.sites.respond.page import fire_reasons, result_notes, today_frame, today_summary
 
     if not as_json:
         print_table(today_frame(incident, decision))
+        _print_outbreaks(incident)
         summary = " ".join(today_summary(incident, decision))
-        print_text(summary, *fire_reasons(decision), *site_notes(incident))
+        print_text(summary, *fire_reasons(decision), *result_notes(decision))
         return
     clearing = decision.clearing
     curves = [
@@ -126,11 +127,11 @@ def _print_today(incident: "Incident", decision: "Decision", as_json: bool) -> N
         )
     ]
     answer = {"allocation": decision.allocation, "price": clearing.price}
-    print_json({**answer, "utility": clearing.utility, "curves": curves, **_about(incident)})
+    print_json({**answer, "utility": clearing.utility, "curves": curves, **_about(decision)})
 
 
 def _print_response(response: "Response", as_json: bool) -> None:
-    from apportion.sites.respond.page import outcome_frame, shares_by_step, site_notes, verdict
+    from apportion.sites.respond.page import outcome_frame, result_notes, shares_by_step, verdict
 
     decisions = response.first_run.decisions
     if as_json:
@@ -144,17 +145,28 @@ def _print_response(response: "Response", as_json: bool) -> None:
                 for step, made in decisions.items()
             ],
         }
-        print_json(document | _about(response.incident))
+        print_json(document | _about(response))
         return
     shares = shares_by_step(response)
     more = " (--out gives them all)" if len(decisions) >= shares.width else ""
     print_table(shares, f"Shares in the first run{more}")
     print_table(outcome_frame(response), "Outcome by rule, with 95% intervals")
-    print_text(verdict(response), *site_notes(response.incident))
+    _print_outbreaks(response.incident)
+    print_text(verdict(response), *result_notes(response))
 
 
-def _about(incident: "Incident") -> dict[str, object]:
+def _print_outbreaks(incident: "Incident") -> None:
+    from apportion.sites.respond.outbreaks import TITLE, outbreak_frame
+
+    if len(frame := outbreak_frame(incident)):
+        print_table(frame, TITLE)
+
+
+def _about(result: "Decision | Response") -> dict[str, object]:
     from apportion.sites.respond.charts import labels_for
-    from apportion.sites.respond.page import site_notes
+    from apportion.sites.respond.outbreaks import outbreak_frame
+    from apportion.sites.respond.page import result_notes
 
-    return {"losses": labels_for(incident).outcome, "notes": site_notes(incident)}
+    about = {"losses": labels_for(result.incident).outcome, "notes": result_notes(result)}
+    outbreaks = outbreak_frame(result.incident).to_dicts()
+    return {**about, **({"outbreaks": outbreaks} if outbreaks else {})}

@@ -54,6 +54,25 @@ fuel_table = "fuel-codes.csv"
 state = "valley-today.asc"
 """
 
+_DISTRICTS = """\
+# Synthetic data. A step is a day.
+version = 1
+kind = "epidemic"
+supply = 6000
+horizon = 28
+objective = "infections"
+travel = "district-travel.csv"
+
+[districts]
+population = "districts.csv"
+fit = "district-cases.csv"
+rates = "district-rates.csv"
+reported = 0.25
+latency = 2
+efficacy = 0.7
+vaccine_delay = 7
+"""
+
 _FUELS = """\
 code,name,vegetation,density,burnable
 1,grass,-0.3,0,yes
@@ -79,14 +98,34 @@ def respond() -> Example:
     files |= {"fires.toml": _FIRES, "fuel-codes.csv": _FUELS}
     files |= _fire("ridge", (0.1, 0.3, 0.6), 4) | _fire("valley", (0.9, 0.1, 0.0), 2)
     return Example(
-        files,
+        files | _districts(),
         [
             "respond towns.toml --runs 20 --report demo-towns.html",
             "respond towns.toml --live --state North=north-today.csv --state South=south-today.csv",
             "respond fires.toml --runs 20 --report demo-fires.html",
             "respond fires.toml --live",
+            "respond districts.toml --live",
         ],
     )
+
+
+def _districts() -> dict[str, pl.DataFrame | str]:
+    """Ten weeks of a wave that has passed, one that is rising, and one that has hardly begun."""
+    weeks, rng = np.arange(1, 11), np.random.default_rng(0)
+    waves = {"Harbour": (4, 2500), "Hills": (14, 3000), "Plain": (16, 4000)}
+    cases = [
+        (name, week, rng.poisson(top * np.exp(-((week - peak) ** 2) / 30) + 2))
+        for name, (peak, top) in waves.items()
+        for week in weeks
+    ]
+    return {
+        "districts.toml": _DISTRICTS,
+        "district-cases.csv": pl.DataFrame(cases, ["district", "week", "cases"], orient="row"),
+        "districts.csv": "district,population,vaccinated\n"
+        "Harbour,600000,50000\nHills,250000,0\nPlain,400000,20000\n",
+        "district-rates.csv": "group,mortality,recovery\nall,0.0005,6\n",
+        "district-travel.csv": "from,to,travellers\nHills,Harbour,4000\nPlain,Hills,2000\n",
+    }
 
 
 def _fire(name: str, mix: tuple[float, ...], width: int) -> dict[str, str]:

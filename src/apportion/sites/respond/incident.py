@@ -1,7 +1,8 @@
 """Sites that share one supply, and today's decision between them."""
 
 import copy
-from collections.abc import Mapping
+import warnings
+from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -11,23 +12,29 @@ import numpy as np
 
 from apportion.core.arrays import Floats, Ints, number, whole_number
 from apportion.core.budget import round_shares
-from apportion.core.errors import InputError, warn
+from apportion.core.errors import ApportionWarning, InputError, warn
 from apportion.core.text import listed
 from apportion.market.clearing import Clearing, clear_market, clear_quietly
 from apportion.market.options import DEFAULTS
 from apportion.market.problem import MarketProblem
 from apportion.market.single import spare_supply
 from apportion.pages.result import Result
+from apportion.sites.district.model import District
+from apportion.sites.district.travel import contact_shares, foreseen
 from apportion.sites.estimate import CurveRequest, estimate_curves
 from apportion.sites.options import RESPOND
+from apportion.sites.respond.fitted import LOW_SHARE, fitted_sites, less_reported
 from apportion.sites.simulator import LOSS_WORDS, Simulator, engine
 from apportion.sites.site import Site
 from apportion.sites.times import step_minutes
-from apportion.sites.wildfire.advice import leaves_map
+from apportion.sites.wildfire.advice import leaves_map, spotting
 from apportion.sites.wildfire.model import Wildfire
 from apportion.sites.wildfire.refine import refined
 
 WORLD, PLANNER = 0, 1
+BUILT_IN = (Simulator, District)
+
+_FEW_MOVED = 0.1  # A share of the supply.
 
 _RANGES = {
     "supply": (0, 1e9),
@@ -80,6 +87,11 @@ class Incident:
         for name, site in self.sites.items():
             if not isinstance(site, Site):
                 raise InputError(f"site {name!r} is a {type(site).__name__}; it must be a Site")
+        for name, shares in contact_shares(self.sites).items():
+            if absent := shares.keys() - self.sites.keys():
+                raise InputError(
+                    f"{name!r} has travel with {listed(sorted(absent))}, which is no site"
+                )
         vars(self)["sites"] = _in_one_unit(self.sites)
         for name, (low, high) in _RANGES.items():
             vars(self)[name] = whole_number(number(getattr(self, name), name, low, high), name)
@@ -125,7 +137,7 @@ def _in_one_unit(sites: Mapping[str, Site[Any]]) -> Mapping[str, Site[Any]]:
         warn(f"the cells of {listed(cells)} are counted as hectares, so that the sites compare")
         converted = {name: replace(fire, objective="hectares") for name, fire in cells.items()}
         sites = {**sites, **converted}
-    units = {site.loss_unit: name for name, site in sites.items() if isinstance(site, Simulator)}
+    units = {site.loss_unit: name for name, site in sites.items() if isinstance(site, BUILT_IN)}
     if len(units) > 1:
         counts = " but ".join(f"{name!r} counts {LOSS_WORDS[unit]}" for unit, name in units.items())
         raise InputError(
@@ -152,12 +164,17 @@ class Decision(Result):
         clearing: The curves, the price and the market's own amounts.
         states: The states that the planner saw, by site.
         incident: The sites and the supply.
+        notes: Whether the shares rest on the assumption that every case is reported.
+        cases: (n_sites,) the people infected or the cells burning, if every state counts them. At
+            a site that is known by its counts, the median.
     """
 
     units: Ints
     clearing: Clearing
     states: Mapping[str, Any]
     incident: Incident = field(repr=False)
+    notes: tuple[str, ...] = ()
+    cases: Floats | None = None
 
     @property
     def allocation(self) -> dict[str, int]:
@@ -178,7 +195,8 @@ def decide_shares(
 
     Args:
         incident: The sites and the supply.
-        states: By site. One that is left out is taken from the site's own ``start``.
+        states: By site. One that is left out is taken from the site's own ``start``; at a
+            fitted site, afresh for each episode.
         seed: Selects the planner's random numbers.
         executor: Spreads the simulations over workers.
 
@@ -207,8 +225,44 @@ def decide_shares(
     ahead = copy.copy(incident)
     vars(ahead)["sites"] = sites
     warn_of_doubts(ahead, detailed)
-    decision = decide(ahead, detailed, (seed, 0, 0), executor, judge=True)
-    return replace(decision, states=present, incident=incident)
+    unseen = fitted_sites(sites).keys() - given.keys()
+    decision = decide(ahead, detailed, (seed, 0, 0), executor, unseen, judge=True)
+    decision = with_reporting_note(decision, unseen, seed, executor)
+    # A fire's cells are counted on its own map, not on the smaller ones.
+    cases = decision.cases if unseen else active_cases(present)
+    return replace(decision, states=present, incident=incident, cases=cases)
+
+
+def with_reporting_note(
+    decision: Decision, unseen: Collection[str], seed: int, executor: Executor | None
+) -> Decision:
+    """Where full reporting was assumed, decide again with far less, and say what that moves."""
+    incident = decision.incident
+    names = [
+        name
+        for name, site in fitted_sites(incident.sites).items()
+        if name in unseen and site.present and site.present.series.reported is None
+    ]
+    if not names or not incident.supply:
+        return decision
+    other = copy.copy(incident)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ApportionWarning)
+            vars(other)["sites"] = less_reported(incident.sites, names)
+    except InputError:
+        return replace(decision, notes=("The contacts could not give many more cases than these.",))
+    units = decide(other, decision.states, (seed, 0, 0), executor, unseen).units
+    moved = int(np.maximum(units - decision.units, 0).sum())
+    depends = moved > _FEW_MOVED * incident.supply
+    note = (
+        f"The shares {'depend' if depends else 'hardly depend' if moved else 'do not depend'} on "
+        f"the share reported: if it were {LOW_SHARE:.0%} (or the least that the population allows) "
+        f"where it is not given, {moved:,} of {incident.supply:,} doses would go elsewhere."
+    )
+    if depends:
+        warn(f"every case was assumed to be reported. {note}")
+    return replace(decision, notes=(note,))
 
 
 def warn_of_doubts(incident: Incident, states: Mapping[str, Any]) -> None:
@@ -217,8 +271,12 @@ def warn_of_doubts(incident: Incident, states: Mapping[str, Any]) -> None:
         if isinstance(site, Simulator):
             for doubt in engine(site).doubts(states[name], incident.supply, incident.horizon):
                 warn(f"site {name!r}: {doubt}")
-        if step_minutes(site):
+        for doubt in site.present.doubts() if isinstance(site, District) else ():
+            warn(f"site {name!r}: {doubt}")
+        if isinstance(site, Wildfire) and (minutes := step_minutes(site)):
             unfought = site.advance(states[name], 0, steps=incident.horizon, seed=0, episode=0)[0]
+            for caution in spotting(site, unfought.status > 0, minutes * unfought.step):
+                warn(f"site {name!r}, unfought: {caution}")
             if leaves_map(unfought.status > 0):
                 warn(
                     f"site {name!r}: unfought, the fire reaches the edge of its map within the "
@@ -231,12 +289,18 @@ def decide(
     states: Mapping[str, Any],
     moment: tuple[int, int, int],
     executor: Executor | None,
+    unseen: Collection[str] = (),
     judge: bool = False,
 ) -> Decision:
-    """Decide at a moment (seed, run, step); ``judge`` warns of curves far from concave."""
+    """Decide at a moment (seed, run, step); ``judge`` warns of curves far from concave.
+
+    At the ``unseen`` sites, each episode starts from its own draw of the states that fit.
+    """
+    starts = {name: None if name in unseen else state for name, state in states.items()}
+    sites = foreseen(incident.sites, starts, incident.supply, incident.horizon)
     requests = [
-        CurveRequest(site, states[name], amounts, seed_of(moment[0], PLANNER, name, *moment[1:]))
-        for (name, site), amounts in zip(incident.sites.items(), incident._amounts, strict=True)
+        CurveRequest(site, starts[name], amounts, seed_of(moment[0], PLANNER, name, *moment[1:]))
+        for (name, site), amounts in zip(sites.items(), incident._amounts, strict=True)
     ]
     found = estimate_curves(
         requests, incident.horizon, incident.episodes, incident.discount, executor
@@ -248,10 +312,15 @@ def decide(
         )
     else:
         clearing = clear_quietly(curves, incident._problem)[0]
-    units, cases = clearing.amounts, case_weights(incident, states)
-    if cases is not None and cases.any():
+    units, active = clearing.amounts, active_cases(states)
+    if active is not None:
+        for name, site in fitted_sites(incident.sites).items():
+            if name in unseen and site.present:
+                active[list(sites).index(name)] = round(np.median(site.present.ill))
+    if active is not None and active.any():
+        cases = active * cell_widths(incident)
         units = units + round_shares((incident.supply - units.sum()) * cases / cases.sum())
-    return Decision(units.astype(np.intp), clearing, states, incident)
+    return Decision(units.astype(np.intp), clearing, states, incident, cases=active)
 
 
 def seed_of(seed: int, role: int, site: str, run: int = 0, step: int = 0) -> int:

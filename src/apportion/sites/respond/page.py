@@ -13,9 +13,10 @@ from apportion.pages.content import Chart, Page, Section, Table
 from apportion.pages.report import page_of
 from apportion.sites.respond import charts
 from apportion.sites.respond.charts import RULES, IncidentLabels, first_site, labels_for
-from apportion.sites.respond.incident import Decision, Incident, active_cases
+from apportion.sites.respond.fitted import fitted_sites
+from apportion.sites.respond.incident import BUILT_IN, Decision, Incident
+from apportion.sites.respond.outbreaks import outbreak_sections
 from apportion.sites.respond.rolling import Response
-from apportion.sites.simulator import Simulator
 from apportion.sites.times import duration, step_minutes
 from apportion.sites.wildfire.advice import crew_work, open_edge
 from apportion.sites.wildfire.model import Wildfire
@@ -90,12 +91,25 @@ def site_notes(incident: Incident) -> list[str]:
     """What was assumed at the sites. A note that is not true of them all names its sites."""
     whose: dict[str, list[str]] = {}
     for name, site in incident.sites.items():
-        for note in site.notes if isinstance(site, Simulator) else ():
+        for note in site.notes if isinstance(site, BUILT_IN) else ():
             whose.setdefault(note, []).append(name)
     shared = [note for note, names in whose.items() if len(names) == len(incident.sites)]
     own = [f"{listed(names)}: {note}" for note, names in whose.items() if note not in shared]
     more = [f"There are {len(own) - _MOST_NOTES:,} more such notes."] * (len(own) > _MOST_NOTES)
     return [*shared, *own[:_MOST_NOTES], *more]
+
+
+def result_notes(result: Decision | Response) -> list[str]:
+    """Those of the sites, and what the result rests on where they are known by their counts."""
+    if isinstance(result, Decision):
+        return [*site_notes(result.incident), *result.notes]
+    notes = result_notes(result.first_run.decisions[0])
+    if fitted_sites(result.incident.sites):
+        notes.append(
+            "After its first decision the planner sees each run's true state, so it will gain "
+            "less from counts alone."
+        )
+    return notes
 
 
 def outcome_section(response: Response) -> Section:
@@ -128,11 +142,12 @@ def response_page(response: Response, settings: Mapping[str, object] | None = No
         for rule in ("market", response.strongest_rival)
     }
     sections = [outcome_section(response), Section("The first run in detail", blocks)]
+    sections += outbreak_sections(history.decisions[0])
     opening = f"At the first decision of the first run, {_who_gets(history.decisions[0])}"
     every = {**incident_settings(incident), "steps": incident.steps, "period": incident.period}
     return Page(
         "Rolling response",
-        [opening, verdict(response), *_notes_paragraph(incident)],
+        [opening, verdict(response), *_notes_paragraph(response)],
         sections,
         figures,
         {**(settings or {}), **every},
@@ -141,7 +156,7 @@ def response_page(response: Response, settings: Mapping[str, object] | None = No
 
 def today_frame(incident: Incident, decision: Decision) -> pl.DataFrame:
     """A row a site: its active cases, its share, and the look-ahead with and without it."""
-    words, cases = labels_for(incident), active_cases(decision.states)
+    words, cases = labels_for(incident), decision.cases
     fits = list(decision.clearing.fits.values())
     if decision.clearing.method == "samples":
         fits = list(decision.clearing.curves.values())
@@ -228,9 +243,9 @@ def today_page(decision: Decision, settings: Mapping[str, object] | None = None)
             _who_gets(decision),
             " ".join(today_summary(incident, decision)),
             *filter(None, [" ".join(fire_reasons(decision))]),
-            *_notes_paragraph(incident),
+            *_notes_paragraph(decision),
         ],
-        [Section("Shares", shares), Section("Why", why)],
+        [Section("Shares", shares), *outbreak_sections(decision), Section("Why", why)],
         {"Supply": f"{incident.supply:,}", "Price": format_number(decision.clearing.price, 3)},
         {**(settings or {}), **incident_settings(incident)},
     )
@@ -252,8 +267,8 @@ def _who_gets(decision: Decision) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]])) + "."
 
 
-def _notes_paragraph(incident: Incident) -> list[str]:
-    return [" ".join(notes)] if (notes := site_notes(incident)) else []
+def _notes_paragraph(result: Decision | Response) -> list[str]:
+    return [" ".join(notes)] if (notes := result_notes(result)) else []
 
 
 def _curves(decision: Decision, words: IncidentLabels, title: str) -> Chart:

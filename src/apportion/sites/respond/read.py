@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from apportion.core.errors import InputError
 from apportion.core.text import choose, listed
+from apportion.sites.district.read import read_district, read_districts, with_travel
 from apportion.sites.learning.store import read_policy
 from apportion.sites.read import build_site
 from apportion.sites.respond.incident import Incident
@@ -71,6 +72,7 @@ class EpidemicKeys(SiteKeys):
     optional = ("rates",)
     series = "fit"
 
+    reported: Chance | None = None
     contacts: str = ""
     people: str = ""
     rates: str | None = None
@@ -81,6 +83,46 @@ class EpidemicKeys(SiteKeys):
     latency: Count | None = None
     efficacy: Chance | None = None
     vaccine_delay: Count | None = None
+
+
+class _DiseaseKeys(SiteKeys):
+    """What one district shares with a table of them. Neither has a state: the counts give it."""
+
+    needed = ()
+    optional: ClassVar[tuple[str, ...]] = ("rates",)
+    series = "fit"
+
+    fit: str
+    rates: str | None = None
+    reported: Chance | None = None
+    latency: Count | None = None
+    efficacy: Chance | None = None
+    vaccine_delay: Count | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_people(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+        others = {*EpidemicKeys.model_fields} - {*cls.model_fields}
+        if extra := [key for key in keys if key in others | {"location", "state", "substeps"}]:
+            raise ValueError(
+                f"a district is known by its counts, so it cannot have {listed(extra)}"
+            )
+        return keys
+
+
+class DistrictKeys(_DiseaseKeys):
+    """An epidemic site with a population."""
+
+    population: float | dict[str, float]
+    vaccinated: float | dict[str, float] = 0
+
+
+class DistrictsKeys(_DiseaseKeys):
+    """``[districts]``: a site for each district in a table."""
+
+    optional = ("rates", "population")
+
+    population: str | None = None
 
 
 class WildfireKeys(SiteKeys):
@@ -131,9 +173,12 @@ class ScenarioKeys(_Keys):
     policy: str = "default"
     objective: str | None = None
     step_minutes: float | None = None
-    sites: dict[str, dict[str, Any]]
+    travel: str | None = None
+    districts: dict[str, Any] | None = None
+    sites: dict[str, dict[str, Any]] = {}
 
 
+_TABLE = "[districts]"
 _SITE_KEYS: dict[str, type[SiteKeys]] = {"epidemic": EpidemicKeys, "wildfire": WildfireKeys}
 
 
@@ -161,8 +206,17 @@ def parse_scenario(path: Path) -> tuple[ScenarioKeys, dict[str, SiteKeys]]:
     top = checked(ScenarioKeys, document)
     if top.kind == "epidemic" and top.step_minutes is not None:
         raise InputError(f"{_place(path, text, None, ['step_minutes'])}: step_minutes is for fires")
-    model = _SITE_KEYS[top.kind]
-    return top, {name: checked(model, keys, name) for name, keys in top.sites.items()}
+    if top.kind == "wildfire" and (extra := list(top.given("travel", "districts"))):
+        raise InputError(f"{_place(path, text, None, extra)}: {extra[0]} is for epidemics")
+    if not top.given("sites", "districts"):
+        raise InputError(f"{path}: the key 'sites' is missing; add one such as [sites.North]")
+    entries = {}
+    for name, keys in top.sites.items():
+        district = top.kind == "epidemic" and "population" in keys
+        entries[name] = checked(DistrictKeys if district else _SITE_KEYS[top.kind], keys, name)
+    if top.districts is not None:
+        entries[_TABLE] = checked(DistrictsKeys, top.districts, _TABLE)
+    return top, entries
 
 
 def _place(path: Path, text: str, site: str | None, keys: Sequence[Any]) -> str:
@@ -176,7 +230,8 @@ def _place(path: Path, text: str, site: str | None, keys: Sequence[Any]) -> str:
 
 def _cause(error: Mapping[str, Any], model: type[_Keys]) -> str:
     parts = [part for part in error["loc"] if isinstance(part, str)]
-    key = parts[0] if parts and parts[0] in ("ignition", "moisture") else ".".join(parts)
+    unions = ("ignition", "moisture", "population", "vaccinated")
+    key = parts[0] if parts and parts[0] in unions else ".".join(parts)
     if error["type"] == "extra_forbidden":
         known = list(model.model_fields)
         if model is not ScenarioKeys and key in ScenarioKeys.model_fields:
@@ -219,7 +274,8 @@ def read_incident(path: str | Path, *, states: Mapping[str, str | Path] | None =
     today = {
         names[choose(site, names, "site")]: Path(file) for site, file in (states or {}).items()
     }
-    sites = {}
+    sites: dict[str, Any] = {}
+    least: dict[str, int] = {}
     for name, keys in entries.items():
         with _naming(f"{path}, site {name!r}"):
             given = keys.given(*keys.model_fields_set - {"policy", "minimum"})
@@ -227,19 +283,38 @@ def read_incident(path: str | Path, *, states: Mapping[str, str | Path] | None =
             if name in today:
                 given.pop("ignition", None)
                 given["state"] = today[name]
-            site = build_site(top.kind, given)
-            policy = read_policy(keys.policy or top.policy, top.kind, folder=path.parent)
-            sites[name] = site.with_policy(policy)
+            built = _build(name, keys, top, given, path.parent)
+            if twice := built.keys() & sites.keys():
+                raise InputError(f"{listed(sorted(twice))} is also a site of its own")
+        sites |= built
+        least |= dict.fromkeys(built, keys.minimum)
+    if top.travel is not None:
+        sites = with_travel(sites, path.parent / top.travel)
     settings = top.given("steps", "period", "horizon", "episodes", "discount", "points", "method")
     with _naming(str(path)):
-        least = {name: keys.minimum for name, keys in entries.items()}
         return Incident(sites, top.supply, minimum=least, **settings)
+
+
+def _build(
+    name: str, keys: SiteKeys, top: ScenarioKeys, given: dict[str, Any], folder: Path
+) -> Mapping[str, Any]:
+    """The site, or the table of districts, that one heading describes."""
+    policy = keys.policy or top.policy
+    if not isinstance(keys, _DiseaseKeys):
+        site = build_site(top.kind, given)
+        return {name: site.with_policy(read_policy(policy, top.kind, folder=folder))}
+    if "state" in given:
+        raise InputError("a district takes no state; add today's cases to its counts")
+    if isinstance(keys, DistrictsKeys):
+        return read_districts(**given, policy=policy)
+    return {name: read_district(**given, policy=policy)}
 
 
 def named_files(path: Path) -> list[Path]:
     """The tables and grids that a scenario file names."""
-    sites = parse_scenario(path)[1].values()
-    return [file for keys in sites for file in keys.files(path.parent).values()]
+    top, sites = parse_scenario(path)
+    files = [file for keys in sites.values() for file in keys.files(path.parent).values()]
+    return files + ([path.parent / top.travel] if top.travel else [])
 
 
 @contextmanager

@@ -13,7 +13,9 @@ from apportion.core.intervals import Interval, interval
 from apportion.core.parallel import fan_out, worker_count
 from apportion.core.text import choose
 from apportion.pages.result import Result
+from apportion.sites.district.travel import as_they_stand, contact_shares
 from apportion.sites.options import RESPOND
+from apportion.sites.respond.fitted import fitted_sites
 from apportion.sites.respond.incident import (
     WORLD,
     Decision,
@@ -24,6 +26,7 @@ from apportion.sites.respond.incident import (
     seed_of,
     state_counts,
     warn_of_doubts,
+    with_reporting_note,
 )
 
 States = Mapping[str, Any]
@@ -116,6 +119,8 @@ def respond(
     results = fan_out(play, range(runs), outer, description="Playing the runs")
     totals, history = results[0]
     assert history is not None
+    first = with_reporting_note(history.decisions[0], fitted_sites(incident.sites), seed, executor)
+    history = replace(history, decisions={**history.decisions, 0: first})
     utilities = {rule: np.array([result[0][rule] for result in results]) for rule in totals}
     return Response(incident, utilities, history)
 
@@ -126,13 +131,17 @@ def _run(
     """Play one world under every rule. Only the first run's history is kept."""
     world = _World(incident, seed, run)
     decisions: dict[int, Decision] = {}
+    fitted = fitted_sites(incident.sites)
 
     def market(step: int, states: States) -> Ints:
-        decisions[step] = decide(incident, states, (seed, run, step), executor)
+        decisions[step] = decide(
+            incident, states, (seed, run, step), executor, () if step else fitted
+        )
         return decisions[step].units
 
     sizes = [number(site.size, f"the size of {name!r}", 0) for name, site in incident.sites.items()]
-    once = decide(replace(incident, horizon=incident.steps), world.start, (seed, run, 0), executor)
+    to_the_end = replace(incident, horizon=incident.steps)
+    once = decide(to_the_end, world.start, (seed, run, 0), executor, fitted)
     rules: dict[str, SharingRule] = {
         "market": market,
         "fixed": lambda step, states: once.units,
@@ -179,12 +188,14 @@ class _World:
         return History(decisions, _by_status(tallies), states)
 
     def _advance(self, states: States, units: Ints, steps: int) -> tuple[States, float]:
-        after, total = {}, 0.0
-        for (name, site), share in zip(self.incident.sites.items(), units.tolist(), strict=True):
-            after[name], gained = site.advance(
-                states[name], share, steps=steps, seed=self.seeds[name], episode=self.run
-            )
-            total += gained
+        after, total = dict(states), 0.0
+        for span in [1] * steps if contact_shares(self.incident.sites) else [steps]:
+            sites = as_they_stand(self.incident.sites, after)
+            for (name, site), share in zip(sites.items(), units.tolist(), strict=True):
+                after[name], gained = site.advance(
+                    after[name], share, steps=span, seed=self.seeds[name], episode=self.run
+                )
+                total += gained
         return after, total
 
 

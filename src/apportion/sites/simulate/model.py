@@ -57,7 +57,7 @@ class Simulation(Result):
 
 
 class _Tally(NamedTuple):
-    """Each episode's losses and count of each status, and then sums over the episodes."""
+    """Each episode's losses and rise in each status, and then sums over the episodes."""
 
     losses: Floats
     counts: Ints
@@ -106,13 +106,12 @@ def simulate_site(
     run = partial(_run, site, units, steps, seed)
     total = _merge(fan_out(run, jobs, executor, description="Simulating"))
     losses = total.losses.astype(np.float64)
-    change = total.counts - np.bincount(start.status.ravel(), minlength=site.codes)
     return Simulation(
         losses,
         total.by_step.cumsum().round(6) / episodes,  # Rounding hides the order of the sum.
         total.active / episodes,
         total.endings / episodes,
-        engine(site).outcomes(change.astype(np.float64), losses),
+        engine(site).outcomes(total.counts.astype(np.float64), losses),
         site,
         units,
         seed,
@@ -135,6 +134,7 @@ def _run(site: Simulator[Any], units: int, steps: int, seed: int, episodes: rang
 def _tally(codes: int, trace: Trace) -> _Tally:
     ends = [trace.status == code for code in range(codes)]
     counts, endings = (np.column_stack([end.sum(axis) for end in ends]) for axis in (1, 0))
+    counts -= np.column_stack([(trace.before == code).sum(axis=1) for code in range(codes)])
     return _Tally(trace.losses.sum(1), counts, trace.losses.sum(0), trace.active.sum(0), endings)
 
 

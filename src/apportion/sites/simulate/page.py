@@ -20,7 +20,7 @@ from apportion.sites.epidemic.state import Health
 from apportion.sites.simulate.model import Simulation, paired_table
 from apportion.sites.simulator import LOSS_WORDS
 from apportion.sites.times import duration, step_label, step_minutes
-from apportion.sites.wildfire.advice import cautions
+from apportion.sites.wildfire.advice import cautions, spotting
 from apportion.sites.wildfire.maps import draw_chances
 from apportion.sites.wildfire.model import Wildfire
 from apportion.sites.wildfire.state import Cell
@@ -148,6 +148,9 @@ class PolicyRuns:
         notes = list(self.site.notes)
         if isinstance(self.site, Wildfire) and step_minutes(self.site):
             notes += cautions(self.run.endings, self.site.terrain.shape)
+            minutes = len(self.run.cumulative) * self.site.step_minutes
+            chances = self.burn_probability()
+            notes += spotting(self.site, chances >= max(chances.max(), 1e-9) / 4, minutes)
         return notes
 
     def burn_probability(self, policy: str | None = None) -> Floats:

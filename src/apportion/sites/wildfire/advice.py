@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from apportion.core.arrays import Bools, Floats
 from apportion.core.errors import InputError, warn
@@ -16,6 +17,9 @@ from apportion.sites.wildfire.settings import FireSettings
 from apportion.sites.wildfire.state import Cell, WildfireState
 
 _SHORT_LINE = 100  # Cells.
+_POCKET = 0.02  # The share of the fuel below which a patch of it is a pocket.
+_SPOTTING_WIND, _SPOTTING_REACH = 6.0, 500.0  # Metres a second; metres.
+_TIMBER = (8, 9, 10, *range(161, 190))
 _PHYSICAL_ONLY = (
     *("step_minutes", "moisture", "wind", "wind_adjustment"),
     *("travel_speed", "line_rate", "rate_sd", "direction_sd"),
@@ -79,8 +83,69 @@ def assumptions(site: FireSettings) -> Iterator[str]:
     if not _is_set(site, "line_rate"):
         rate = format_number(60 * crew_rates(site)[1])
         yield f"A crew is assumed to put out {rate} m of the fire's edge an hour."
+    yield from _wind_assumptions(site)
     if abs(north := site.terrain.georeference.north) > 2 and wind_rows(site)[:, 1].any():
         yield f"Winds are from true north, which is {abs(north):.0f}° off the top of the grid."
+
+
+def _wind_assumptions(site: FireSettings) -> Iterator[str]:
+    if not (fastest := wind_rows(site)[:, 1].max()):
+        yield "The air is taken to be calm."
+        return
+    yield (
+        f"The wind is taken as up to {format_number(fastest, 3)} m/s ({3.6 * fastest:.0f} km/h) at "
+        "10 m, from the direction given, and the same over the whole map."
+    )
+    if site.wind_adjustment is None:
+        models = site.terrain.fuel_models
+        timber = 0 if models is None else np.isin(models[site.terrain.burnable], _TIMBER).mean()
+        yield "No shelter from the wind is assumed, as on open ground." + (
+            f" But {timber:.0%} of the fuel is timber: under trees, a wind adjustment of 0.1 to "
+            "0.3 gives a far smaller fire."
+        ) * bool(timber >= 0.05)
+
+
+def _cut_off(site: FireSettings, state: WildfireState) -> Iterator[str]:
+    """Name a fire that is shut in a pocket of fuel, and the nearest fuel that is open."""
+    land, burning = site.terrain, state.status == Cell.BURNING
+    patches = ndimage.label(land.burnable | burning)[0]
+    sizes = np.bincount(patches.ravel())
+    pockets = (sizes <= max(_POCKET * land.burnable.sum(), 1))[patches] & (patches > 0)
+    shut, fuel = np.argwhere(burning & pockets), np.argwhere(land.burnable & ~pockets)
+    if len(shut) and len(fuel):
+        metres = np.hypot(*((fuel - shut[0]) * land.georeference.metres).T)
+        (row, column), place = fuel[metres.argmin()], land.georeference
+        x, y = place.west + (column + 0.5) * place.dx, place.top - (row + 0.5) * place.dy
+        yield (
+            f"the fire at row {shut[0, 0]}, column {shut[0, 1]} is cut off by cells that cannot "
+            f"burn, with {counted(int(sizes[patches[tuple(shut[0])]]), 'cell')} of fuel. The "
+            f"nearest open fuel is {metres.min():,.0f} m away, at {x:.10g},{y:.10g} (row {row}, "
+            f"column {column})"
+        )
+
+
+def spotting(site: FireSettings, burned: Bools, minutes: float) -> Iterator[str]:
+    """Say so if the strongest wind of those minutes drives the fire at a break with fuel beyond."""
+    winds, land = wind_rows(site), site.terrain
+    winds = winds[: max(int((60 * winds[:, 0] < minutes).sum()), 1)]
+    _, speed, source = winds[winds[:, 1].argmax()]
+    if speed < _SPOTTING_WIND or not burned.any():
+        return
+    angle = np.radians(source + land.georeference.north)
+    downwind = np.array([np.cos(angle), -np.sin(angle)])
+    cells, metres = np.argwhere(burned), np.array(land.georeference.metres)
+    along = cells * metres @ downwind
+    head = cells[along >= along.max() - 1.5 * land.cell_size]
+    distances = np.arange(1, 2 * max(_SPOTTING_REACH / land.cell_size, 3)) * land.cell_size / 2
+    paths = np.rint(head[:, None] + distances[:, None] * downwind / metres).astype(np.intp)
+    places = tuple(np.moveaxis(paths.clip(0, np.array(land.shape) - 1), 2, 0))
+    fuel = land.burnable[places]
+    beyond = fuel & ~burned[places] & (np.cumsum(~fuel, axis=1) > 0)
+    if (~fuel[:, :3].all(axis=1) & beyond.any(axis=1)).any():
+        yield (
+            f"In a wind of {format_number(speed, 3)} m/s the fire's head stops at a break with "
+            "fuel beyond it. The area rests on there being no spotting, and embers may well cross."
+        )
 
 
 def open_edge(site: FireSettings, state: WildfireState) -> float:
@@ -120,6 +185,8 @@ def doubts(site: FireSettings, state: WildfireState, units: int, steps: int) -> 
     fire = np.argwhere(state.status == Cell.BURNING)
     if not len(fire):
         return
+    if site.observed is not None or site.ignition is not None:
+        yield from _cut_off(site, state)
     if site.model == "physical":
         hours, minutes = wind_rows(site)[:, 0], steps * site.step_minutes
         if len(hours) > 1 and (state.step + steps) * site.step_minutes > 60 * (

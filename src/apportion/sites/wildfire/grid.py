@@ -27,11 +27,12 @@ _ESRI_BINARY = (".bil", ".flt")
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A file's cells (rows, columns), NaN where it has no data, and their place on the map."""
+    """A file's cells (rows, columns), NaN where it has no data, their place, and any unit."""
 
     name: str
     values: Floats
     place: Georeference
+    unit: str = ""
 
     def refuse(self, bad: Bools, cause: str) -> None:
         """Refuse the first of the ``bad`` cells, if any, quoting its value."""
@@ -65,12 +66,15 @@ class Grid:
         )
 
 
-def read_grid(path: str | Path) -> Grid:
-    """Read an ESRI ASCII grid, an ESRI .bil or .flt beside its .hdr, or a GeoTIFF."""
+def read_grid(path: str | Path, layer: str = "") -> Grid:
+    """Read an ESRI ASCII grid, an ESRI .bil or .flt beside its .hdr, or a GeoTIFF.
+
+    Of several bands, that which is named for the ``layer`` is read.
+    """
     if read_raw(path).startswith(_TIFF):
-        grid = Grid(str(path), *read_raster(path, "GTiff"))
+        grid = Grid(str(path), *read_raster(path, "GTiff", layer))
     elif Path(path).suffix.lower() in _ESRI_BINARY:
-        grid = Grid(str(path), *read_raster(path, "EHdr"))
+        grid = Grid(str(path), *read_raster(path, "EHdr", layer))
     else:
         grid = _read_ascii(Path(path))
     grid.refuse(np.isinf(grid.values), "a cell must be a finite number")

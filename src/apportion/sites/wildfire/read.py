@@ -1,6 +1,7 @@
 """Read a wildfire's terrain and observed state."""
 
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,15 @@ _ANSWERS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "
 _FACTOR_RULE = "it must be at least -1, as fire spreads 1 + that times as readily"
 _LOWEST, _HIGHEST = -500, 9000  # Metres of dry land.
 _MOST_CLIFFS = 0.1  # The share of burnable land that can plausibly be steeper than 45°.
+_NEEDED = "a cell that can burn needs a value"
+_MOST_VOIDS, _WIDEST_VOID = 0.05, 5  # A share of the burnable land; cells from a known height.
+_HEIGHT_UNITS = {
+    r"m|met(er|re)s?": 1.0,
+    r"ft|f(oo|ee)t|international f(oo|ee)t": 0.3048,
+    r"us[ _-]?(survey[ _-])?(ft|f(oo|ee)t)|ftus|foot_us": 1200 / 3937,
+    r"dm|decimet(er|re)s?": 0.1,
+    r"cm|centimet(er|re)s?": 0.01,
+}
 
 
 def read_terrain(
@@ -46,11 +56,12 @@ def read_terrain(
 
     Args:
         fuel: A grid of standard fuel models' numbers, as LANDFIRE gives; or of the codes in
-            ``fuel_table``. A cell with no data cannot burn.
+            ``fuel_table``. A cell with no data, or a standard grid's 0, cannot burn. In any
+            grid with several bands, the layer's own is found by its name.
         fuel_table: code, and either fuel_model (a number, or a name such as GR2) or vegetation;
             with vegetation, optionally density and burnable (yes or no).
         elevation: A grid of heights, in the unit that it states, or else in metres (in feet on
-            a map in feet). Without it the land is flat.
+            a map in feet). A small void is filled. Without it the land is flat.
         density: A grid of each cell's density, in place of the table's.
         columns: {our name: the table's header}, for headers that are not recognised.
         values: A grid of what is lost if each cell burns. No data counts as 0.
@@ -67,18 +78,21 @@ def read_terrain(
         ...     read_terrain(grid).burnable
         array([[ True,  True, False]])
     """
-    codes = read_grid(fuel)
+    codes = read_grid(fuel, "fuel")
     place = on_the_ground(codes.place, codes.values.shape, codes.name)
     land = _standard_fuels(codes) if fuel_table is None else _own_fuels(codes, fuel_table, columns)
     burnable = land["burnable"]
     if density is not None:
-        grid = _layer(density, codes, burnable)
+        grid = _layer(density, "density", codes)
+        grid.refuse(np.isnan(grid.values) & burnable, _NEEDED)
         grid.refuse(grid.values < -1, _FACTOR_RULE)
         land["density"] = np.nan_to_num(grid.values)
     if elevation is not None:
-        land["elevation"] = _heights(_layer(elevation, codes, burnable), place, burnable)
+        land["elevation"] = _heights(
+            _filled(_layer(elevation, "elevation", codes), burnable), place, burnable
+        )
     if values is not None:
-        grid = _layer(values, codes, np.zeros_like(burnable))
+        grid = _layer(values, "values", codes)
         grid.refuse(grid.values < 0, "a value at risk cannot be negative")
         land["values"] = np.nan_to_num(grid.values)
         if not land["values"][burnable].any():
@@ -88,7 +102,7 @@ def read_terrain(
 
 def _heights(grid: Grid, place: Georeference, burnable: Bools) -> Floats:
     """Checked heights, in the unit of ``place``."""
-    unit = grid.place.stated_height_unit or place.unit
+    unit = _band_unit(grid) or grid.place.stated_height_unit or place.unit
     metres = unit * np.where(burnable, grid.values, np.nan)
     grid.refuse(
         (metres < _LOWEST) | (metres > _HIGHEST),
@@ -105,13 +119,42 @@ def _heights(grid: Grid, place: Georeference, burnable: Bools) -> Floats:
     return np.nan_to_num(grid.values) * (unit / place.unit)
 
 
+def _band_unit(grid: Grid) -> float | None:
+    """Metres in the unit that a band of heights states."""
+    if not (stated := grid.unit.strip().lower()):
+        return None
+    for spellings, metres in _HEIGHT_UNITS.items():
+        if re.fullmatch(spellings, stated):
+            return metres
+    raise InputError(f"{grid.name}: its unit is {grid.unit!r}; heights must be in metres or feet")
+
+
+def _filled(grid: Grid, burnable: Bools) -> Grid:
+    """Give each cell of a small void the nearest known height."""
+    from scipy.ndimage import distance_transform_edt
+
+    unknown = np.isnan(grid.values)
+    if not (voids := unknown & burnable).any():
+        return grid
+    gaps, nearest = distance_transform_edt(unknown, return_indices=True)
+    large = voids.sum() > _MOST_VOIDS * burnable.sum()
+    grid.refuse(voids & (large | (gaps > _WIDEST_VOID)), f"{_NEEDED}; only a small void is filled")
+    cells = counted(int(voids.sum()), "cell")
+    warn(f"{grid.name}: the nearest height was used for {cells} with none")
+    grid.values[voids] = grid.values[tuple(nearest)][voids]
+    return grid
+
+
 def _standard_fuels(codes: Grid) -> dict[str, Any]:
     models = np.nan_to_num(codes.values, nan=BARE)
+    zeros = models == 0
     codes.refuse(
-        ~np.isin(models, list(CODES.values())),
+        ~np.isin(models, [*CODES.values(), *([] if zeros.all() else [0])]),
         f"the standard fuel models are {KNOWN_CODES}. For codes of your own, give a fuel table",
     )
-    return _modelled(models)
+    if zeros.any():
+        warn(f"{codes.name}: code 0 is taken as unburnable, in {counted(int(zeros.sum()), 'cell')}")
+    return _modelled(np.where(zeros, BARE, models))
 
 
 def _modelled(models: Floats) -> dict[str, Any]:
@@ -172,7 +215,7 @@ def read_wildfire_state(path: str | Path, terrain: Terrain) -> WildfireState:
         ...     read_wildfire_state(grid, Terrain([[0, 0, 0]])).counts["burning"]
         1
     """
-    grid = read_grid(path)
+    grid = read_grid(path, "state")
     grid.require_cells(terrain.shape, terrain.georeference, "the terrain")
     status = np.nan_to_num(grid.values)
     grid.refuse(
@@ -186,10 +229,9 @@ def read_wildfire_state(path: str | Path, terrain: Terrain) -> WildfireState:
     return WildfireState(status)
 
 
-def _layer(path: str | Path, codes: Grid, needed: Bools) -> Grid:
-    grid = read_grid(path)
+def _layer(path: str | Path, layer: str, codes: Grid) -> Grid:
+    grid = read_grid(path, layer)
     grid.require_cells(codes.values.shape, codes.place, codes.name)
-    grid.refuse(np.isnan(grid.values) & needed, "a cell that can burn needs a value")
     return grid
 
 
