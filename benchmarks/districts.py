@@ -180,7 +180,8 @@ def speed(districts=50, days=90):
     peaks = rng.uniform(40, 140, (districts, 1))
     cases = rng.poisson(600 * np.exp(-(((day - peaks) / 35) ** 2)) + 1)
     table = {"district": np.repeat(range(districts), days), "day": np.tile(day, districts)}
-    top = 'version = 1\nkind = "epidemic"\nsupply = 100000\nhorizon = 30\n[districts]\nfit = "a.csv"\n'
+    top = 'version = 1\nkind = "epidemic"\nsupply = 100000\nhorizon = 30\n'
+    top += '[districts]\nfit = "a.csv"\n'
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         pl.DataFrame({**table, "cases": cases.ravel(), "population": 10**6}).write_csv(

@@ -10,7 +10,7 @@ from apportion.sites.wildfire.wind import read_wind
     [("0", "1.5"), ("13:00", "14:30"), ("0900", "1030"), ("2025-08-01 23:00", "2025-08-02 00:30")],
 )
 def test_wind_is_timed_from_its_first_row(hours):
-    table = pl.DataFrame({"hour": hours, "speed": [3, 5], "direction": [270, 0]})
+    table = pl.DataFrame({"hour": hours, "speed (m/s)": [3, 5], "direction": [270, 0]})
     assert read_wind(table).tolist() == [[0, 3, 270], [1.5, 5, 0]]
 
 

@@ -96,6 +96,7 @@ class District(Site[DistrictState]):
 
     Example:
         >>> city = District(500_000, [40, 70, 130, 220], steps=[7, 14, 21, 28], reported=0.25)
+        >>> import numpy as np
         >>> bool(np.median(city.present.reproduction) > 1)
         True
     """
@@ -173,8 +174,8 @@ class District(Site[DistrictState]):
             )
         if self.links.shares:
             notes.append(
-                "A dose's gain includes the losses that it prevents in the districts that are one "
-                "journey away, as judged with doses shared by population."
+                "A district's losses ahead include those that it causes one journey away, so a "
+                "dose is credited with what it prevents there, and the losses do not add up."
             )
         if self._course.efficacy == 1 and not self._course.vaccine_delay:
             notes.append("Every dose is taken to protect at once; see efficacy and vaccine_delay.")

@@ -183,7 +183,8 @@ class Epidemic(Simulator[EpidemicState]):
             fitted = f", fitted to the cases (95% interval {low} to {high})"
         notes = [
             f"Transmission is {format_number(self.mean_transmission, 3)} a contact a step{fitted}; "
-            f"the reproduction number is {format_number(self.reproduction_number, 3)}."
+            f"the reproduction number is {format_number(self.reproduction_number, 3)}"
+            f"{' while everybody is susceptible' * bool(self.present)}."
         ]
         papers = {
             "transmission": math.isclose(self.mean_transmission, EPIDEMIC["transmission"]),

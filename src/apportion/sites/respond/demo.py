@@ -60,6 +60,7 @@ version = 1
 kind = "epidemic"
 supply = 6000
 horizon = 28
+episodes = 500
 objective = "infections"
 travel = "district-travel.csv"
 

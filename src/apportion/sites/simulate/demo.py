@@ -66,7 +66,7 @@ def landscape_files() -> dict[str, pl.DataFrame | str]:
     values = np.ones(terrain.shape)
     values[40:46, 50:58] = 200
     place = Georeference(500_000, 4_202_100, 30, 30, (30, 30))
-    wind = {"hour": range(6), "speed": [3, 4, 5, 5, 4, 3], "direction": [270] * 3 + [315] * 3}
+    wind = {"hour": range(6), "speed (m/s)": [3, 4, 5, 5, 4, 3], "direction": [270] * 3 + [315] * 3}
     return {
         "landfire.asc": grid_text(np.where(terrain.burnable, models, 99), place),
         "heights.asc": grid_text(terrain.elevation.round(1) + 400, place),
