@@ -39,6 +39,7 @@ from .robust.general.polytope import Polytope
 from .robust.general.solve import RobustSolution, solve_robust
 from .robust.general.worst_case import WorstCase, worst_case
 from .robust.newsvendor.problem import Constraint
+from .sites.district.model import District
 from .sites.epidemic.fit import TransmissionFit, fit_transmission
 from .sites.epidemic.generate import epidemic_location, generate_epidemic
 from .sites.epidemic.model import Epidemic
@@ -80,6 +81,7 @@ __all__ = [
     "Decision",
     "DemandForecast",
     "DemandHistory",
+    "District",
     "Epidemic",
     "EpidemicState",
     "Exponential",
