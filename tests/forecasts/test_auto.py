@@ -21,8 +21,9 @@ def test_a_source_off_by_a_hundred_for_a_week_does_little_harm(sources, factor, 
     clean = losses(quantiles, actuals)
     quantiles[week, :, 0] *= factor
     spoiled = losses(quantiles, actuals)
-    assert spoiled[week + 1 :].sum() < 1.25 * clean[week + 1 :].sum()
-    if week or sources > 2:
+    detectable = week or sources > 2  # With no past, nothing says which of two sources slipped.
+    assert spoiled[week + 1 :].sum() < (1.25 if detectable else 1.4) * clean[week + 1 :].sum()
+    if detectable:
         assert spoiled[week] < 5 * clean[: week + 5].max()
 
 

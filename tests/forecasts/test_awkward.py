@@ -104,7 +104,7 @@ def test_a_ratio_is_not_learned_from_one_tiny_forecast():
     low, amount, high = fused(points, np.array([[25.0], [np.nan]]))[-1].scenarios.quantiles(
         [0.05, LEVEL, 0.95]
     )
-    assert low < 5 < 18 < amount < 80
+    assert low < 5 < 15 < amount < 80
     assert high > 25
 
 

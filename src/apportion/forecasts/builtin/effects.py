@@ -15,6 +15,7 @@ _PRIOR = {"flag": 1.0, "detail": 0.25, "number": 0.25, "ratio": 0.25}
 _EVIDENCE = 4.0  # An effect is left out until its squared t-statistic passes this.
 _FIRST_GUESS = 0.1  # The variance that a flag adds, until it has been seen.
 _SETTLING = 6  # The ordinary events that it takes to know an item's level.
+_MOST_STEP = 1.5  # The largest logarithm of a miss that is believed; the fit is only local.
 _BEYOND = 1.5  # A number is followed to this many times its largest departure so far.
 
 
@@ -40,8 +41,8 @@ class Effects:
             np.zeros((2, len(self._numbers), items)),
             np.zeros((3, len(self._numbers))),
         )
-        self._errors, self._added = np.zeros((3, items)), np.zeros((2, len(self._flags)))
-        self._settled, self._shown = np.zeros(items), np.zeros(size)
+        self._errors, self._added = np.zeros((3, items)), np.zeros((2, len(self._flags) + 1))
+        self._settled = np.zeros(items)
 
     def inputs(self, event: int, quietest: Floats) -> Floats:
         """(n_coefficients, n_items) an event's inputs; ``quietest`` is that day over this one."""
@@ -63,9 +64,10 @@ class Effects:
 
     def unsure(self, inputs: Floats) -> Floats:
         """(n_items,) the variance that the flags add to the logarithm of demand."""
-        events, squares = self._added
-        # A flag that has shown no effect is not to blame for the errors that came with it.
-        added = np.maximum(squares * self._shown[self._flags] + _FIRST_GUESS, 0) / (events + 1)
+        # The last record is of all events, whose rare large errors are no fault of a flag.
+        events, squares = self._added[:, :-1]
+        excess = squares - events * max(float(divide(*self._added[::-1, -1])), 0)
+        added = (np.maximum(excess, 0) + _FIRST_GUESS) / (events + 1)
         return (np.minimum(inputs[self._flags], 1) * added[:, None]).max(axis=0, initial=0)
 
     def learn(
@@ -99,14 +101,15 @@ class Effects:
         slope, variance = divide(expected, expected + lift, 1.0), noise + unsure
         before = self._coefficients
         information = weights * slope**2 / variance
-        fitted = self._fit(inputs, errors / np.maximum(slope, FLOOR), information, weights)
+        steps = np.clip(errors / np.maximum(slope, FLOOR), -_MOST_STEP, _MOST_STEP)
+        fitted = self._fit(inputs, steps, information, weights)
 
         # What the fit has just explained was ignorance of an effect, and will not come again.
         left = errors - slope * np.einsum("dk,dk->k", inputs, fitted - before)
-        flagged = np.minimum(inputs[self._flags], 1) * weights
+        flagged = np.vstack([np.minimum(inputs[self._flags], 1) * weights, weights])
         seen = np.minimum(flagged.sum(axis=1), 1)
-        self._added *= 1 - SLOW * seen
-        self._added += [seen, seen * divide(flagged @ (left**2 - noise), flagged.sum(axis=1))]
+        excess = np.minimum(left**2, 1) - noise
+        self._added += [seen, seen * divide(flagged @ excess, flagged.sum(axis=1))]
         telling = noise / variance
         errors = np.clip(errors, -SURPRISE * np.sqrt(noise) / 2, SURPRISE * np.sqrt(noise) / 2)
         self._errors *= 1 - LONG * 2 * weights * telling
@@ -158,8 +161,7 @@ class Effects:
         )
         self._pooled = found
         evidence = found**2 * self._sums.diagonal()
-        self._shown = 1 - self._needed / np.maximum(evidence, self._needed)
-        shared = (found * self._shown)[:, None]
+        shared = (found * (1 - self._needed / np.maximum(evidence, self._needed)))[:, None]
         held, departures = self._own[0], self._own[1] - self._own[0] * shared
         tested, squares = (held > 0).sum(axis=1), divide(departures**2, held).sum(axis=1)
         chance = tested + _EVIDENCE * np.sqrt(2 * tested)
