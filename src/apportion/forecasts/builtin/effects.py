@@ -41,7 +41,7 @@ class Effects:
             np.zeros((2, len(self._numbers), items)),
             np.zeros((3, len(self._numbers))),
         )
-        self._errors, self._added = np.zeros((3, items)), np.zeros((2, len(self._flags) + 1))
+        self._errors, self._added = np.zeros((3, items)), np.zeros((2, 2, len(self._flags)))
         self._settled = np.zeros(items)
 
     def inputs(self, event: int, quietest: Floats) -> Floats:
@@ -64,9 +64,9 @@ class Effects:
 
     def unsure(self, inputs: Floats) -> Floats:
         """(n_items,) the variance that the flags add to the logarithm of demand."""
-        # The last record is of all events, whose rare large errors are no fault of a flag.
-        events, squares = self._added[:, :-1]
-        excess = squares - events * max(float(divide(*self._added[::-1, -1])), 0)
+        # A flag adds the difference between the squared errors with it and those without.
+        (events, others), (squares, usual) = self._added
+        excess = squares - events * divide(usual, others)
         added = (np.maximum(excess, 0) + _FIRST_GUESS) / (events + 1)
         return (np.minimum(inputs[self._flags], 1) * added[:, None]).max(axis=0, initial=0)
 
@@ -106,10 +106,11 @@ class Effects:
 
         # What the fit has just explained was ignorance of an effect, and will not come again.
         left = errors - slope * np.einsum("dk,dk->k", inputs, fitted - before)
-        flagged = np.vstack([np.minimum(inputs[self._flags], 1) * weights, weights])
-        seen = np.minimum(flagged.sum(axis=1), 1)
+        on = np.minimum(inputs[self._flags], 1)
+        flagged = np.array([on, 1 - on]) * weights
+        seen = np.minimum(flagged.sum(axis=2), 1)
         excess = np.minimum(left**2, 1) - noise
-        self._added += [seen, seen * divide(flagged @ excess, flagged.sum(axis=1))]
+        self._added += [seen, seen * divide(flagged @ excess, flagged.sum(axis=2))]
         telling = noise / variance
         errors = np.clip(errors, -SURPRISE * np.sqrt(noise) / 2, SURPRISE * np.sqrt(noise) / 2)
         self._errors *= 1 - LONG * 2 * weights * telling
