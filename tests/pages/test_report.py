@@ -38,6 +38,7 @@ RESULTS = {
     "Backtest": lambda: apportion.backtest(FORECASTS, ACTUALS, **COSTS),
     "Clearing": lambda: apportion.clear_market({"a": apportion.Curve([0, 2], [0, 1])}, 1),
     "Decision": lambda: apportion.decide_shares(INCIDENT),
+    "DemandForecast": lambda: apportion.forecast(SALES, ahead=2),
     "Orders": lambda: apportion.restock(SALES, STOCK, lead_time=1, **COSTS),
     "Plan": lambda: apportion.plan(FORECASTS, ACTUALS, **COSTS),
     "Portfolio": lambda: apportion.solve_portfolio([[0.02, -0.01], [-0.01, 0.03]]),

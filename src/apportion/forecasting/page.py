@@ -33,7 +33,7 @@ def forecast_page(result: DemandForecast) -> Page:
     trust = trust.select(
         pl.col("source").alias("Source"), *(pl.col(h).alias(f"{h} ahead (%)") for h in shown)
     )
-    note = "Demand is expected to stay under the 95% figure 19 times in 20, and so on."
+    note = "Demand stays under each figure with the chance that heads its column."
     sections = [
         Section(
             "Coming demand", [_fans(result), Table("Every forecast", wide_table(result), note)]
