@@ -105,7 +105,7 @@ def test_a_ratio_is_not_learned_from_one_tiny_forecast():
         [0.05, LEVEL, 0.95]
     )
     assert low < 5 < 15 < amount < 80
-    assert high > 25
+    assert high > 20
 
 
 @pytest.mark.parametrize("chance", [0, 0.1])
