@@ -260,10 +260,10 @@ def _stack(constraints: Sequence[Constraint], count: int) -> tuple[Floats, Float
     rows, bounds = np.empty((len(constraints), count)), np.empty((2, len(constraints)))
     for i, constraint in enumerate(constraints):
         name = f"constraints[{i}]"
-        if isinstance(constraint.coefficients, Mapping):
-            raise InputError(f"{name} names regions, but these have no names; give a list")
         if not isinstance(constraint, Constraint):
             raise InputError(f"{name} must be an apportion.Constraint")
+        if isinstance(constraint.coefficients, Mapping):
+            raise InputError(f"{name} names regions, but these have no names; give a list")
         row = as_floats(constraint.coefficients, f"{name}.coefficients")
         if row.shape != (count,):
             raise InputError(f"{name} has shape {row.shape}; it needs {count} coefficients")
