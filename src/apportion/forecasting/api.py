@@ -20,7 +20,7 @@ from apportion.inputs.history import read_history
 from apportion.inputs.load import Forecasts, load_evidence
 from apportion.inputs.settings import Reading
 from apportion.pages.result import Result
-from apportion.planning.tables import effects_table
+from apportion.planning.tables import effects_table, labels
 from apportion.tables.calendar import Calendar
 from apportion.tables.keys import with_region_columns
 from apportion.tables.read import TableSource
@@ -133,16 +133,16 @@ def _levels(given: Sequence[float] | str) -> Floats:
 
 
 def _long(
-    events: Sequence[str], regions: Sequence[str], values: Floats, name: str, labels: np.ndarray
+    events: Sequence[str], regions: Sequence[str], values: Floats, name: str, keys: np.ndarray
 ) -> pl.DataFrame:
     """A row for each of (n_events, n_labels, n_regions) values."""
-    event, region, label = np.indices((len(events), len(regions), len(labels))).reshape(3, -1)
+    event, region, label = np.indices((len(events), len(regions), len(keys))).reshape(3, -1)
     return pl.DataFrame(
         {
-            "event": pl.Series(events).gather(event),
-            "region": pl.Series(regions).gather(region),
+            "event": labels(events, event),
+            "region": labels(regions, region),
             "horizon": event + 1,
-            name: labels[label],
+            name: keys[label],
             "value": values[event, label, region],
         }
     )

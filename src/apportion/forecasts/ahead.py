@@ -11,7 +11,7 @@ from apportion.core.arrays import Floats, divide
 from apportion.forecasts.builtin.sources import SOURCES
 from apportion.forecasts.cautions import warn_of_surprises
 from apportion.forecasts.drivers import Effect
-from apportion.forecasts.engine import Engine, Step, run_in_blocks, run_steps
+from apportion.forecasts.engine import TESTS, Engine, Step, run_in_blocks, run_steps
 from apportion.forecasts.forecast import Forecast
 from apportion.forecasts.fusion import DOUBTED, Blend
 from apportion.forecasts.given import GivenForecasts
@@ -81,10 +81,10 @@ class Outlook:
 def learned_horizons(far: int, events: int) -> list[int]:
     """The horizons 1, 2, 3, 6, 12, 24, ... that reach ``far``, if the history can test them."""
     horizons = [1, 2]
-    while (
-        horizons[-1] < far
-        and 3 * (following := 3 if horizons[-1] == 2 else 2 * horizons[-1]) <= events
-    ):
+    while horizons[-1] < far:
+        following = 3 if horizons[-1] == 2 else 2 * horizons[-1]
+        if TESTS * following > events:
+            break
         horizons.append(following)
     return horizons
 

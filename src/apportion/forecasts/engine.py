@@ -25,7 +25,7 @@ BLOCK_REGIONS = 8192
 """The most regions that learn together. More would add nothing, and blocks can run side by side."""
 
 _BATCH = 16  # Steps in one job of a block.
-_TESTS = 3  # A horizon is used once the history is this many times as long.
+TESTS = 3  # A horizon is used once the history is this many times as long.
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class Engine:
             assert isinstance(blend.forecast, Forecast)
             return blend, blend.forecast
 
-        tested = [each for each in blends if each == 1 or _TESTS * each <= step.event]
+        tested = [each for each in blends if each == 1 or TESTS * each <= step.event]
         below = max(each for each in tested if each <= horizon)
         above = min((each for each in tested if each >= horizon), default=None)
         blend, forecast = by(below)

@@ -44,10 +44,8 @@ def history_panel(made: HistorySources, lag: int, next_event: str, first_wanted:
             ranges.append(
                 forecasts.ranges[source[stated], :, region[stated]] + centres[rows][stated, None]
             )
-    taught = np.array(
-        [*map(history._taught, range(len(history.events))), np.full(len(history.regions), np.nan)]
-    )
     ahead, in_stock = ((0, 1), (0, 0)), history.in_stock
+    taught = np.pad(history._taught(), ahead, constant_values=np.nan)
     return Panel(
         (*history.events[first:], next_event),
         history.regions,

@@ -34,11 +34,16 @@ class DemandHistory:
         event, count = len(self.events) - 1 + horizon, len(self.regions)
         return {term.label: np.broadcast_to(term.at(event), count) for term in self._drivers.terms}
 
-    def _taught(self, event: int) -> Floats:
-        """One event's actuals, but for the regions that were shut."""
-        return np.where(
-            self._drivers.shut_at(event, len(self.regions)), np.nan, self.actuals[event]
-        )
+    def _taught(self, events: int | slice = slice(None)) -> Floats:
+        """A copy of some events' actuals, unknown where a region was shut."""
+        shut = self._drivers.shut
+        unknown = False if shut is None else shut[: len(self.events)][events]
+        return np.where(unknown, np.nan, self.actuals[events])
+
+    def _demand(self) -> Floats:
+        """The same for all events, without the sales that may have been cut short."""
+        taught = self._taught()
+        return taught if self.in_stock is None else np.where(self.in_stock, taught, np.nan)
 
     def _first(self, count: int) -> "DemandHistory":
         """The first so many events, whose actuals a source cannot change."""

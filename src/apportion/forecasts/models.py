@@ -55,14 +55,6 @@ def _fitted_on(seen: int) -> int:
     return count if seen >= _FEWEST else 0
 
 
-def _demand(history: DemandHistory) -> Floats:
-    """The actuals, without shut days and the sales that may have been cut short."""
-    unknown = np.zeros(1, dtype=bool) if history.in_stock is None else ~history.in_stock
-    if (shut := history._drivers.shut) is not None:
-        unknown = unknown | shut[: len(history.events)]
-    return np.where(unknown, np.nan, history.actuals)
-
-
 class _Boosted:
     """LightGBM, with scikit-learn's two methods."""
 
@@ -99,7 +91,7 @@ class _Regressor:
         self._seasons: dict[int, list[int]] = {}
 
     def forecast(self, history: DemandHistory, horizons: Sequence[int]) -> Floats:
-        demand, count = _demand(history), _fitted_on(len(history.events))
+        demand, count = history._demand(), _fitted_on(len(history.events))
         means = np.full((len(horizons), demand.shape[1]), np.nan)
         if count not in self._seasons:
             self._seasons = {count: _season_lengths(history.events[:count])}
@@ -182,7 +174,7 @@ class _SeriesModel:
             for sign, side in ((-1, "lo"), (1, "hi"))
         }
         found = {level: np.full((len(horizons), len(history.regions)), np.nan) for level in names}
-        for item, series in enumerate(_demand(history).T):
+        for item, series in enumerate(history._demand().T):
             if len(known := np.flatnonzero(series == series)) < _FEWEST:
                 continue
             filled = np.interp(np.arange(known[0], known[-1] + 1), known, series[known])

@@ -50,15 +50,7 @@ def warn_of_doubtful_demand(history: DemandHistory, forecast: Bools) -> None:
             "may raise the forecast. If it is a slip or will not recur, correct it or leave it "
             "blank"
         )
-    if history.in_stock is not None:
-        actuals = np.where(history.in_stock[:, ~forecast], actuals, np.nan)
-    if (shut := history._drivers.shut) is not None:
-        actuals = np.where(
-            np.broadcast_to(shut[: len(actuals)], history.actuals.shape)[:, ~forecast],
-            np.nan,
-            actuals,
-        )
-    if (silent := _fallen_silent(actuals)).any():
+    if (silent := _fallen_silent(history._demand()[:, ~forecast])).any():
         warn(
             f"the steady demand for {listed(names[silent])} has just dropped to 0, which lowers "
             "the forecast. If it was not reported or the shelf was empty, leave those actuals "

@@ -85,11 +85,8 @@ def _open(
     fields = [EVENT, *(Field(key, "label", False, blank=True) for key in keys)]
     sheet = open_sheet(source, "drivers", wanted_headers(fields, columns))
     places = locate(sheet, fields, columns)
-    others = {
-        h: at
-        for h, at in other_columns(sheet, places).items()
-        if at not in not_drivers(sheet, places, columns)
-    }
+    taken = not_drivers(sheet, places, columns)
+    others = {h: at for h, at in other_columns(sheet, places).items() if at not in taken}
     if chosen:
         headers = [
             list(others)[choose(name, list(others), "column of the history")] for name in chosen
