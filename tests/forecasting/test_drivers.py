@@ -198,3 +198,21 @@ def test_lightgbm_is_one_more_source(promo):
 def test_bad_drivers_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         medians(sales(np.full((10, 1), 50)), **options)
+
+
+def test_the_command_learns_the_weeks_that_hold_a_holiday(cli, tmp_path):
+    start, feasts = date(2021, 1, 11), holidays.country_holidays("US")
+    days = [[start + timedelta(7 * week + k) for k in range(7)] for week in range(130)]
+    means = np.array([[200 if any(day in feasts for day in week) else 400] for week in days])
+    sales(means, start=start).write_csv(tmp_path / "sales.csv")
+    run = cli("forecast", tmp_path / "sales.csv", "--holidays", "US", "--json")
+    assert run.json["means"][0]["mean"] == pytest.approx(200, rel=0.15)
+
+
+def test_a_promotion_of_uneven_effect_widens_the_range(promo):
+    factors = np.random.default_rng(4).lognormal(np.log(3), 0.4, promo.shape)
+    plan = apportion.plan(
+        actuals=sales(1000 * factors**promo), drivers=cells(promo=promo), **COSTS
+    ).table
+    widths = (plan["demand_p95"] - plan["demand_p05"]) / plan["demand_median"]
+    assert widths[:2].min() > 2 * widths[2:].max()
